@@ -1,0 +1,1 @@
+"""The target function, its solvers, and the ranks that share the work."""

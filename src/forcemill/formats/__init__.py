@@ -1,0 +1,1 @@
+"""Potentials to and from files."""

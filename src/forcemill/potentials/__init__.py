@@ -1,0 +1,1 @@
+"""Functions of one variable, the families built from them, and their evaluation."""

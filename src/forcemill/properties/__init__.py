@@ -1,0 +1,1 @@
+"""Properties of crystals, and the verdict on a potential."""

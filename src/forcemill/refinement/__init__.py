@@ -1,0 +1,1 @@
+"""New reference data: exploration, selection and labelling."""
