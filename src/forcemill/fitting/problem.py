@@ -42,3 +42,16 @@ class Problem(Protocol):
 
     def transposed_product(self, x: Floats, rows: Floats) -> Floats:
         """Return Jᵀ u."""
+
+
+class Sample(Problem, Protocol):
+    """A problem whose data are frames drawn from a population: what uncertainty estimates need."""
+
+    frame_count: int
+    observations: int  # rows of r that hold data and have a weight above zero
+
+    def reweight(self, factors: Floats | None) -> None:
+        """Multiply each frame's squared errors by a factor, (frames,); None restores them."""
+
+    def gauge_jacobian(self, x: Floats) -> Floats:
+        """Return the rows of J that only fix a gauge, (gauges, parameters)."""

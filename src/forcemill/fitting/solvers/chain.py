@@ -1,0 +1,191 @@
+"""The front door: run one solver, or several in turn, each from the best point of those before it."""
+
+import json
+import logging
+import math
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forcemill.arrays import Floats
+from forcemill.errors import InputError, suggestion
+from forcemill.fitting.problem import Problem
+from forcemill.fitting.solvers.checkpoint import Progress
+from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.solvers.search import OnBest, Outcome, Search, Stop
+
+logger = logging.getLogger(__name__)
+
+StepSettings = str | Mapping[str, Any]
+Chain = StepSettings | Sequence[StepSettings]
+
+# Method: (module, function). A function takes the search, and its options as keywords with defaults.
+METHODS = {
+    "lm": ("levenberg_marquardt", "levenberg_marquardt"),
+    "powell": ("powell", "powell"),
+    "minimize": ("scipy_methods", "minimize"),
+    "least_squares": ("scipy_methods", "least_squares"),
+    "multistart": ("multistart", "multistart"),
+    "annealing": ("annealing", "anneal"),
+    "evolution": ("evolution", "evolve"),
+}
+# These find and hold unseen parameters as they go; after the others, such parameters are put back.
+HOLDING_METHODS = {"lm", "powell"}
+# Of the time left, a step may take this share if others follow, so that the last always gets to run.
+STEP_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: Floats
+    cost: float
+    start_cost: float
+    stopped_because: str
+    converged: bool
+    interrupted: bool  # by SIGTERM: the fit is unfinished, and resumes from the checkpoint
+    held: tuple[str, ...]  # parameters that the data cannot see
+    at_bounds: tuple[str, ...]
+    steps: list[dict[str, Any]]  # for each: method, cost, converged, stopped_because, and its own details
+    evaluations: dict[str, int]
+    trace: list[list[float]]  # [CPU seconds of this process and those it resumes, best cost]
+
+    def record(self) -> dict[str, Any]:
+        """Return all but the point itself, as JSON can hold it."""
+        return {key: value for key, value in asdict(self).items() if key != "x"}
+
+
+class Step(NamedTuple):
+    method: str
+    run: Callable[..., Outcome]
+    options: dict[str, Any]
+
+
+def solve(
+    problem: Problem,
+    chain: Chain = "lm",
+    monitor: Monitor | None = None,
+    *,
+    seed: int = 0,
+    start: Floats | None = None,
+    on_best: OnBest | None = None,
+) -> Solution:
+    """Minimise the problem's cost within its bounds.
+
+    ``on_best(x, cost)`` is there to keep the best point on disk. It is called every few seconds while the
+    cost falls, and when the fit is cut short by SIGTERM or an exception.
+    """
+    steps, monitor = read_chain(chain), monitor or Monitor()
+    x = np.clip(
+        np.array(problem.start if start is None else start, dtype=float), problem.lower, problem.upper
+    )
+    cost = problem.cost(x)
+    if not math.isfinite(cost):
+        raise InputError(
+            "the starting potential gives an energy or force that is not finite",
+            remedy="change its parameters, or remove structures with overlapping atoms",
+        )
+    progress = monitor.begin(Progress(_task(problem, steps, seed), x, cost, x, cost, evaluations={"cost": 1}))
+    search = Search(problem, progress, monitor, seed, on_best)
+    search.mark_trace()
+    try:
+        unfinished = _run_steps(search, steps) if len(x) else [_record("none", NOTHING_FREE, cost)]
+    except BaseException:
+        _save_what_can_be_saved(search)
+        raise
+    search.mark_trace()
+    if monitor.terminated:
+        search.save()
+    else:
+        monitor.save()
+    if progress.unseen:
+        logger.warning("The data cannot see these parameters, which are held: %s", ", ".join(progress.unseen))
+    records = progress.steps + unfinished
+    on_bound = (progress.x <= problem.lower) | (progress.x >= problem.upper)
+    return Solution(
+        x=search.best,
+        cost=progress.cost,
+        start_cost=cost,
+        stopped_because=records[-1]["stopped_because"],
+        converged=records[-1]["converged"],
+        interrupted=monitor.terminated,
+        held=tuple(progress.unseen),
+        at_bounds=tuple(problem.names[index] for index in np.flatnonzero(on_bound)),
+        steps=records,
+        evaluations=dict(progress.evaluations),
+        trace=list(progress.trace),
+    )
+
+
+NOTHING_FREE = Outcome(True, "there are no free parameters")
+
+
+def read_chain(chain: Chain) -> list[Step]:
+    """Return the steps, having checked every method and option name before any work is done."""
+    steps = []
+    for given in [chain] if isinstance(chain, str | Mapping) else chain:
+        options = {"method": given} if isinstance(given, str) else dict(given)
+        method = options.pop("method", "lm")
+        if method not in METHODS:
+            raise InputError(f"unknown method {method!r}", place="solver", remedy=suggestion(method, METHODS))
+        module, function = METHODS[method]
+        run = getattr(import_module(f"{__package__}.{module}"), function)
+        for name in options.keys() - run.__kwdefaults__.keys():
+            remedy = suggestion(name, run.__kwdefaults__)
+            raise InputError(f"{method} has no option {name!r}", place="solver", remedy=remedy)
+        steps.append(Step(method, run, options))
+    if not steps:
+        raise InputError("the list of steps is empty", place="solver", remedy="name a method, such as lm")
+    return steps
+
+
+def _run_steps(search: Search, steps: list[Step]) -> list[dict[str, Any]]:
+    """Run the steps that remain. Return the record of one that was cut short and can be resumed, if any."""
+    progress, monitor = search.progress, search.monitor
+    for step in steps[len(progress.steps) :]:
+        now = monitor.clock()
+        search.step_deadline = math.inf if step is steps[-1] else now + STEP_SHARE * (monitor.deadline - now)
+        try:
+            outcome, final = step.run(search, **step.options), False
+        except Stop as stop:
+            outcome, final = Outcome(False, str(stop)), stop.final
+        if step.method not in HOLDING_METHODS and not monitor.terminated:
+            _put_back_unseen(search)
+        logger.info("%s stopped at cost %.8g because %s", step.method, progress.cost, outcome.reason)
+        record = _record(step.method, outcome, progress.cost)
+        if final:
+            return [record]
+        progress.steps.append(record)
+        progress.state = {}
+    return []
+
+
+def _record(method: str, outcome: Outcome, cost: float) -> dict[str, Any]:
+    ending = {"cost": cost, "converged": outcome.converged, "stopped_because": outcome.reason}
+    return {"method": method, **ending, **(outcome.details or {})}
+
+
+def _put_back_unseen(search: Search) -> None:
+    """Return parameters that have wandered unseen to their start, unless the cost can tell."""
+    progress, problem = search.progress, search.problem
+    norms = np.sqrt(np.diag(problem.normal_equations(progress.x).matrix))
+    x = np.where(search.unseen(progress.x, norms, progress.cost), progress.start, progress.x)
+    if (x != progress.x).any() and (cost := problem.cost(x)) <= progress.cost * (1 + 1e-7):
+        progress.x, progress.cost = x, cost
+
+
+def _save_what_can_be_saved(search: Search) -> None:
+    try:
+        search.save()
+    except Exception as error:  # The error that ended the fit is the one to raise.
+        logger.warning("The best point could not be saved: %s", error)
+
+
+def _task(problem: Problem, steps: list[Step], seed: int) -> str:
+    settings = [(step.method, step.options) for step in steps]
+    parts = [list(problem.names), problem.lower, problem.upper, settings, seed]
+    text = json.dumps(parts, sort_keys=True, default=lambda array: array.tolist())
+    return f"{len(problem.names)} parameters, {zlib.crc32(text.encode()):08x}"
