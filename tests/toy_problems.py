@@ -63,4 +63,4 @@ def decay(start=(1.0, 0.5, 0.0), **bounds):
 def wave():
     """A frequency and an amplitude: many local minima, and the lowest near (4, 2)."""
     data = 2 * np.sin(4 * TIMES) + 0.05 * np.cos(37 * TIMES)
-    return Toy(lambda x: x[1] * np.sin(x[0] * TIMES) - data, [1.5, 1.0], lower=[0.5, 0.1], upper=[8.0, 5.0])
+    return Toy(lambda x: x[1] * np.sin(x[0] * TIMES) - data, [1.9, 0.5], lower=[0.5, 0.1], upper=[8.0, 5.0])

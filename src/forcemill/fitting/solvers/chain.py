@@ -37,6 +37,7 @@ METHODS = {
 HOLDING_METHODS = {"lm", "powell"}
 # Of the time left, a step may take this share if others follow, so that the last always gets to run.
 STEP_SHARE = 0.8
+NOTHING_FREE = Outcome(True, "there are no free parameters")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +73,13 @@ def solve(
     seed: int = 0,
     start: Floats | None = None,
     on_best: OnBest | None = None,
+    quiet: bool = False,
 ) -> Solution:
     """Minimise the problem's cost within its bounds.
 
     ``on_best(x, cost)`` is there to keep the best point on disk. It is called every few seconds while the
-    cost falls, and when the fit is cut short by SIGTERM or an exception.
+    cost falls, and when the fit is cut short by SIGTERM or an exception. ``quiet`` leaves out the
+    messages on how each step ended.
     """
     steps, monitor = read_chain(chain), monitor or Monitor()
     x = np.clip(
@@ -88,11 +91,13 @@ def solve(
             "the starting potential gives an energy or force that is not finite",
             remedy="change its parameters, or remove structures with overlapping atoms",
         )
-    progress = monitor.begin(Progress(_task(problem, steps, seed), x, cost, x, cost, evaluations={"cost": 1}))
+    progress = monitor.begin(
+        Progress(_task(problem, steps, seed), x, cost, x, x, cost, evaluations={"cost": 1})
+    )
     search = Search(problem, progress, monitor, seed, on_best)
     search.mark_trace()
     try:
-        unfinished = _run_steps(search, steps) if len(x) else [_record("none", NOTHING_FREE, cost)]
+        unfinished = _run_steps(search, steps, quiet) if len(x) else [_record("none", NOTHING_FREE, cost)]
     except BaseException:
         _save_what_can_be_saved(search)
         raise
@@ -101,7 +106,7 @@ def solve(
         search.save()
     else:
         monitor.save()
-    if progress.unseen:
+    if progress.unseen and not quiet:
         logger.warning("The data cannot see these parameters, which are held: %s", ", ".join(progress.unseen))
     records = progress.steps + unfinished
     on_bound = (progress.x <= problem.lower) | (progress.x >= problem.upper)
@@ -120,9 +125,6 @@ def solve(
     )
 
 
-NOTHING_FREE = Outcome(True, "there are no free parameters")
-
-
 def read_chain(chain: Chain) -> list[Step]:
     """Return the steps, having checked every method and option name before any work is done."""
     steps = []
@@ -131,18 +133,24 @@ def read_chain(chain: Chain) -> list[Step]:
         method = options.pop("method", "lm")
         if method not in METHODS:
             raise InputError(f"unknown method {method!r}", place="solver", remedy=suggestion(method, METHODS))
-        module, function = METHODS[method]
-        run = getattr(import_module(f"{__package__}.{module}"), function)
+        module_name, function = METHODS[method]
+        module = import_module(f"{__package__}.{module_name}")
+        run = getattr(module, function)
         for name in options.keys() - run.__kwdefaults__.keys():
             remedy = suggestion(name, run.__kwdefaults__)
             raise InputError(f"{method} has no option {name!r}", place="solver", remedy=remedy)
+        if "algorithm" in options and options["algorithm"] not in module.ALGORITHMS[method]:
+            remedy = suggestion(options["algorithm"], module.ALGORITHMS[method])
+            raise InputError(
+                f"{method} has no algorithm {options['algorithm']!r}", place="solver", remedy=remedy
+            )
         steps.append(Step(method, run, options))
     if not steps:
         raise InputError("the list of steps is empty", place="solver", remedy="name a method, such as lm")
     return steps
 
 
-def _run_steps(search: Search, steps: list[Step]) -> list[dict[str, Any]]:
+def _run_steps(search: Search, steps: list[Step], quiet: bool) -> list[dict[str, Any]]:
     """Run the steps that remain. Return the record of one that was cut short and can be resumed, if any."""
     progress, monitor = search.progress, search.monitor
     for step in steps[len(progress.steps) :]:
@@ -154,12 +162,13 @@ def _run_steps(search: Search, steps: list[Step]) -> list[dict[str, Any]]:
             outcome, final = Outcome(False, str(stop)), stop.final
         if step.method not in HOLDING_METHODS and not monitor.terminated:
             _put_back_unseen(search)
-        logger.info("%s stopped at cost %.8g because %s", step.method, progress.cost, outcome.reason)
+        if not quiet:
+            logger.info("%s stopped at cost %.8g because %s", step.method, progress.cost, outcome.reason)
         record = _record(step.method, outcome, progress.cost)
         if final:
             return [record]
         progress.steps.append(record)
-        progress.state = {}
+        progress.origin, progress.state = search.best, {}
     return []
 
 

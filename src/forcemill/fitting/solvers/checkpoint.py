@@ -26,6 +26,7 @@ class Progress:
     task: str  # the parameters' names and bounds, the chain and the seed
     start: Floats
     start_cost: float
+    origin: Floats  # where the running step set out
     x: Floats  # the best point so far
     cost: float
     steps: list[dict[str, Any]] = field(default_factory=list)  # a record of each finished step
@@ -35,10 +36,10 @@ class Progress:
     trace: list[list[float]] = field(default_factory=list)  # [CPU seconds, best cost]
 
     def __post_init__(self) -> None:
-        self.start, self.x = np.array(self.start, dtype=float), np.array(self.x, dtype=float)
+        self.start, self.origin, self.x = np.array([self.start, self.origin, self.x], dtype=float)
         self.start_cost, self.cost = float(self.start_cost), float(self.cost)
-        if self.x.shape != self.start.shape or not np.isfinite(self.x).all():
-            raise ValueError("the best point does not belong to the start")
+        if self.x.ndim != 1 or not np.isfinite([self.origin, self.x]).all():
+            raise ValueError("the points are not lists of numbers")
 
     def same_solve(self, other: "Progress") -> bool:
         return self.task == other.task and bool(

@@ -66,6 +66,11 @@ class Monitor:
     def _terminate(self, *_: object) -> None:
         self.terminated = True
 
+    @property
+    def expired(self) -> bool:
+        """Whether all work should end now."""
+        return self.terminated or self.clock() >= self.deadline
+
     def stop_requested(self) -> bool:
         if self._stop_requested is None or self.clock() < self._next_question:
             return False

@@ -10,6 +10,7 @@ import numpy as np
 
 from forcemill.arrays import Bools, Floats
 from forcemill.fitting.problem import NormalEquations, Problem
+from forcemill.fitting.solvers import scales
 from forcemill.fitting.solvers.checkpoint import Progress
 from forcemill.fitting.solvers.monitor import Monitor
 
@@ -19,8 +20,6 @@ OnBest = Callable[[Floats, float], None]
 
 TRACE_RESOLUTION = 1e-4  # the relative gain that earns a point in the trace
 SAVING_SHARE = 0.05  # of the wall time, at most
-# A parameter is unseen if changing it by its own size moves the residuals by less than this share of them.
-UNSEEN = 1e-8
 
 
 class Outcome(NamedTuple):
@@ -56,6 +55,12 @@ class Search:
     @property
     def best(self) -> Floats:
         return self.progress.x.copy()
+
+    @property
+    def origin(self) -> tuple[Floats, float]:
+        """The point from which this step set out, and its cost."""
+        progress = self.progress
+        return progress.origin.copy(), progress.steps[-1]["cost"] if progress.steps else progress.start_cost
 
     @property
     def state(self) -> dict[str, Any]:
@@ -116,18 +121,11 @@ class Search:
     # Scales
 
     def sizes(self, x: Floats) -> Floats:
-        """Return for each parameter a change that would be large, judged without any derivative."""
-        span = self.upper - self.lower
-        sizes = np.maximum(np.abs(x), np.where(np.isfinite(span), span / 20, 0.0))
-        for curve in self.curves:
-            if len(curve):
-                sizes[curve] = np.sqrt(np.mean(x[curve] ** 2))
-        return np.minimum(np.where(sizes > 1e-12, sizes, 1.0), span)
+        return scales.sizes(self.problem, x)
 
     def unseen(self, x: Floats, column_norms: Floats, cost: float) -> Bools:
         """Return which parameters the data cannot see at x, and note their names."""
-        reach = np.maximum(self.sizes(x), 1.0)
-        unseen: Bools = column_norms * reach <= UNSEEN * math.sqrt(cost)
+        unseen = scales.unseen(self.problem, x, column_norms, cost)
         self.progress.unseen = [self.problem.names[index] for index in np.flatnonzero(unseen)]
         return unseen
 

@@ -1,0 +1,34 @@
+"""An ensemble of fits, each to as many structures as there are, drawn with replacement.
+
+Whole structures are drawn because the errors within one are far from independent.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from forcemill.arrays import Floats
+from forcemill.fitting.problem import Sample
+from forcemill.fitting.solvers.chain import solve
+from forcemill.fitting.solvers.monitor import Monitor
+
+# A member starts at the full fit, about (parameters / structures) of the cost above its own minimum.
+REFIT = {"method": "lm", "tolerance": 1e-4, "max_iterations": 10}
+
+
+def bootstrap(
+    problem: Sample, x: Floats, members: int, monitor: Monitor, seed: int = 0
+) -> tuple[Floats, dict[str, Any]]:
+    """Return the members, (members, parameters), and a record. There are fewer if the monitor expires."""
+    frames, random = problem.frame_count, np.random.default_rng(seed)
+    points, converged = [], 0
+    try:
+        while len(points) < members and frames > 1 and not monitor.expired:
+            problem.reweight(random.multinomial(frames, np.full(frames, 1 / frames)).astype(float))
+            solution = solve(problem, REFIT, monitor, start=x, quiet=True)
+            if not monitor.expired:
+                points.append(solution.x)
+                converged += solution.converged
+    finally:
+        problem.reweight(None)
+    return np.reshape(points, (len(points), len(x))), {"structures": frames, "converged": converged}
