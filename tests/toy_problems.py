@@ -64,3 +64,17 @@ def wave():
     """A frequency and an amplitude: many local minima, and the lowest near (4, 2)."""
     data = 2 * np.sin(4 * TIMES) + 0.05 * np.cos(37 * TIMES)
     return Toy(lambda x: x[1] * np.sin(x[0] * TIMES) - data, [1.9, 0.5], lower=[0.5, 0.1], upper=[8.0, 5.0])
+
+
+class Measurements(Toy):
+    """A model of data in frames, (frames, rows in each), with optional rows that fix a gauge."""
+
+    def __init__(self, model, data, start, gauge=lambda x: [], **bounds):
+        super().__init__(lambda x: [*(self.roots * (model(x) - data)).ravel(), *gauge(x)], start, **bounds)
+        self.frame_count, self.observations, self.roots = len(data), data.size, 1.0
+
+    def reweight(self, factors):
+        self.roots = 1.0 if factors is None else np.sqrt(factors)[:, None]
+
+    def gauge_jacobian(self, x):
+        return self.jacobian(x)[self.observations :]
