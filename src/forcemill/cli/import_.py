@@ -1,0 +1,68 @@
+"""``forcemill import``: build a reference set from DFT output."""
+
+import argparse
+import os
+from typing import Any
+
+from forcemill.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
+    parser.add_argument("--out", required=True, metavar="SET.extxyz", help="the set to write")
+    parser.add_argument("--config", help="take the settings of this configuration; options override them")
+    parser.add_argument("--energy", metavar="free|sigma0", help="which energy to take (default: free)")
+    parser.add_argument(
+        "--keep-unconverged", action="store_true", default=None, help="keep every complete step"
+    )
+    parser.add_argument("--steps", metavar="last|START:STOP", help="steps of each file, counted from 0")
+    parser.add_argument("--stride", metavar="N", help="take every N-th of them")
+    parser.add_argument(
+        "--thin", metavar="DISTANCE", help="skip frames until the atoms have moved this far (Å)"
+    )
+    for option, metavar, purpose in (
+        ("--key", "LABEL=NAME", "name of a label in extended XYZ, such as energy=pbe_energy"),
+        ("--unit", "QUANTITY=UNIT", "unit in extended XYZ, such as energy=Hartree"),
+    ):
+        parser.add_argument(option, action="append", default=[], metavar=metavar, help=purpose)
+    parser.add_argument("--json", action="store_true", help="print the record and the diagnosis as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from forcemill.config import complete, read_config
+    from forcemill.limits import applied
+    from forcemill.output import to_json
+    from forcemill.references.build import build_set
+    from forcemill.references.record import counted
+    from forcemill.references.sets import write_set
+    from forcemill.references.sources import find_files
+
+    config = read_config(arguments.config) if arguments.config else complete({})
+    options = ("energy", "keep_unconverged", "steps", "stride", "thin")
+    reading: dict[str, Any] = config["reading"]
+    reading |= {name: value for name in options if (value := getattr(arguments, name)) is not None}
+    reading["keys"] |= {label: name or [] for label, name in _pairs(arguments.key, "--key").items()}
+    reading["units"] |= _pairs(arguments.unit, "--unit")
+    config = complete(config | {"references": arguments.files})
+
+    with applied(config["limits"]):
+        inputs = find_files(arguments.files)
+    if os.path.realpath(arguments.out) in map(os.path.realpath, inputs):
+        raise InputError(
+            "is also among the files to read",
+            path=arguments.out,
+            remedy="write the set elsewhere, or remove it",
+        )
+    frames, record = build_set(arguments.files, config)
+    write_set(arguments.out, frames)
+    if arguments.json:
+        print(to_json(record))
+    else:
+        print(f"Wrote {counted(len(frames), 'frame')} to {arguments.out}")
+
+
+def _pairs(words: list[str], option: str) -> dict[str, str]:
+    for word in words:
+        if "=" not in word:
+            raise InputError(f"{word!r} has no =", place=option, remedy="write it as in energy=VALUE")
+    return dict(word.split("=", 1) for word in words)
