@@ -1,0 +1,278 @@
+"""What pw.x and VASP have in common: k-points, bands, pseudopotentials, running, and reading the result."""
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from forcemill.arrays import Settings
+from forcemill.errors import InputError
+from forcemill.frames import Frame, elements_of
+from forcemill.references.dft_settings import BOLTZMANN
+from forcemill.refinement.labellers.method import Attempt, Failed, Killed, Label
+from forcemill.text import read_blocks
+
+_HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
+_THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4
+_ROUNDING_UP = 1.5  # how much denser a typical grid is than its spacing asks for
+_SAME_PLACE = 2e-3  # Å; outputs print few digits
+_ENDED_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU)
+_CANNOT_START = (126, 127)  # the shell's exit statuses
+
+
+@dataclass(frozen=True)
+class Pseudopotential:
+    name: str
+    content: bytes | None = None  # None by hand, when the library is on another machine
+    valence: float | None = None
+
+    @property
+    def checksum(self) -> str:
+        return self.name if self.content is None else hashlib.sha256(self.content).hexdigest()
+
+
+class Program(ABC):
+    """A plane-wave code that is given a folder of inputs. Its subclasses know the files' formats."""
+
+    code: ClassVar[str]
+    default_command: ClassVar[str]
+    log_name: ClassVar[str]  # takes the standard output
+    output_names: ClassVar[tuple[str, ...]]  # in order of preference
+    # Names of parameters, in the case that ``parameters`` uses.
+    fixed: ClassVar[dict[str, Any]]  # what a label needs; users cannot change these
+    reserved: ClassVar[frozenset[str]]  # set for each structure
+    path_only: ClassVar[frozenset[str]]  # change the way to the result, but not the result
+
+    def __init__(self, settings: Settings, parameters: dict[str, Any]) -> None:
+        self.settings = settings
+        self.parameters = {name: value for name, value in parameters.items() if value is not None}
+        self.command: str = settings.get("command", self.default_command)
+        self.is_cheap: bool = settings["by_hand"]
+        self._pseudopotentials: dict[str, Pseudopotential] = {}
+        for name, value in self.parameters.items():
+            if name in self.reserved or self.fixed.get(name, value) != value:
+                raise InputError(
+                    f"{name} is set for each calculation by forcemill",
+                    place=f"labeller.parameters.{name}",
+                    remedy="remove it; k-points follow from labeller.kspacing",
+                )
+
+    @abstractmethod
+    def find_pseudopotential(self, element: str) -> Pseudopotential: ...
+
+    @abstractmethod
+    def smearing(self) -> tuple[str, float] | None:
+        """Return its name as the readers give it, and its width in eV."""
+
+    @abstractmethod
+    def write_inputs(self, frame: Frame, folder: Path, careful: bool = False) -> None:
+        """Write all that a run needs. ``careful`` asks for slower and safer convergence."""
+
+    @abstractmethod
+    def has_ended(self, output: Path) -> bool:
+        """Return whether the program wrote this file to its end, successfully or not."""
+
+    @abstractmethod
+    def complaint(self, log: str) -> str | None:
+        """Return the program's own error message in its standard output."""
+
+    @abstractmethod
+    def tidy(self, frame: Frame, folder: Path) -> None:
+        """Remove the bulky files that a finished run no longer needs."""
+
+    def require_numbers(self, *names: str) -> None:
+        for name in names:
+            if not isinstance(value := self.parameters.get(name, 0), int | float):
+                place = f"labeller.parameters.{name}"
+                raise InputError(
+                    f"expected a number, found {value!r}", place=place, remedy="give it without a unit"
+                )
+
+    def expected_settings(self, elements: Sequence[str]) -> dict[str, Any]:
+        density = _ROUNDING_UP * (2 * np.pi / self.settings["kspacing"]) ** 3
+        smearing = dict(zip(("smearing", "smearing_width"), self.smearing() or (), strict=False))
+        return {"kpoint_density": density, **smearing}
+
+    def atom_order(self, frame: Frame) -> list[int]:
+        """Return the frame's index of each atom in the program's files."""
+        return list(range(len(frame)))
+
+    def command_line(self, tasks: int | str) -> str:
+        """Return the shell command. It runs in another folder, so a relative program is made absolute."""
+        command = self.command.strip().replace("{tasks}", str(tasks))
+        first = command.split()[0]
+        if "/" in first and Path(first).is_file():
+            return shlex.quote(str(Path(first).absolute())) + command.removeprefix(first)
+        return command
+
+    def environment(self) -> dict[str, str]:
+        return dict(os.environ)
+
+    def pseudopotential(self, element: str) -> Pseudopotential:
+        if element not in self._pseudopotentials:
+            self._pseudopotentials[element] = self.find_pseudopotential(element)
+        return self._pseudopotentials[element]
+
+    def identity(self) -> dict[str, Any]:
+        ignored = self.path_only | self.fixed.keys()
+        return {
+            "calculator": self.code,
+            "parameters": {name: value for name, value in self.parameters.items() if name not in ignored},
+        }
+
+    def ingredients(self, frame: Frame) -> dict[str, Any]:
+        return {
+            "kpoints": self.kpoints(frame),
+            "kshift": self.kshift(frame),
+            "pseudopotentials": {name: self.pseudopotential(name).checksum for name in elements_of([frame])},
+        }
+
+    def kpoints(self, frame: Frame) -> list[int]:
+        """Return the grid: the frame's own, or else the coarsest that keeps to ``kspacing``."""
+        if "kpoints" in frame.info:
+            return list(frame.info["kpoints"])
+        if frame.volume == 0:
+            remedy = "put it in a box with enough vacuum"
+            raise InputError(f"{self.code} needs a cell", place=frame.origin, remedy=remedy)
+        lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(frame.cell), axis=0)
+        counts = np.ceil(lengths / self.settings["kspacing"] - 1e-6)
+        return [int(count) if periodic else 1 for count, periodic in zip(counts, frame.pbc, strict=True)]
+
+    def kshift(self, frame: Frame) -> list[int]:
+        """Return 1 for each direction in which the grid lies half a step off Γ."""
+        return [int(self.settings["kshift"] and count % 2 == 0) for count in self.kpoints(frame)]
+
+    def hot_bands(self, frame: Frame, te: float) -> int:
+        """Return enough bands at an electron temperature, counting the states of a free-electron gas."""
+        valences = [self.pseudopotential(name).valence for name in frame.species]
+        if None in valences:
+            raise InputError(
+                "the number of bands for hot electrons follows from the pseudopotentials' valences",
+                place="labeller.pseudo_dir",
+                remedy="name the library, or set the number of bands in labeller.parameters",
+            )
+        electrons = sum(valence or 0.0 for valence in valences)
+        fermi_energy = _HBAR2_OVER_2M * (3 * np.pi**2 * electrons / frame.volume) ** (2 / 3)
+        growth = (1 + _THERMAL_TAIL * BOLTZMANN * te / fermi_energy) ** 1.5
+        return int(np.ceil(max(growth * electrons / 2, 0.6 * electrons + 4)))
+
+    def check(self, elements: Sequence[str], with_te: bool) -> None:
+        for element in elements:
+            self.pseudopotential(element)
+        # A compound command may load its own modules, so only a plain one can be looked up.
+        if not self.settings["by_hand"] and re.fullmatch(r"[\w./+-]+( [^;&|$`]*)?", self.command.strip()):
+            program = self.command.split()[0]
+            if not shutil.which(program):
+                raise self._cannot_start(f"{program} is not a program on the PATH")
+
+    def _cannot_start(self, cause: str) -> InputError:
+        remedy = "install it, give its full path, load its module in the command, or set labeller.by_hand"
+        return InputError(cause, place="labeller.command", remedy=remedy)
+
+    def compute(self, frame: Frame, attempt: Attempt) -> Label:
+        folder = attempt.folder
+        self.write_inputs(frame, folder, careful=attempt.number > 0)
+        with (folder / self.log_name).open("wb") as output, (folder / "errors.txt").open("wb") as errors:
+            status = subprocess.run(
+                self.command_line(attempt.tasks),
+                shell=True,  # the user's own command; nothing else enters it
+                cwd=folder,
+                env=self.environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=errors,
+                pass_fds=[attempt.lock],
+                check=False,
+            ).returncode
+        if label := self.recover(frame, folder):
+            self.tidy(frame, folder)
+            return label
+        if any(status in (-number, 128 + number) for number in _ENDED_FROM_OUTSIDE):
+            raise Killed(f"{self.code} was killed in {folder}; it may need more memory or time")
+        last_words = " ".join(tail(folder / "errors.txt", 300).split()[-30:])
+        if status in _CANNOT_START:
+            raise self._cannot_start(f"{self.command!r} cannot be run ({last_words})")
+        raise Failed(
+            f"{self.code} ended early with exit status {status}" + (last_words and f": {last_words}")
+        )
+
+    def recover(self, frame: Frame, folder: Path) -> Label | None:
+        if complaint := self.complaint(tail(folder / self.log_name)):
+            raise Failed(f"{self.code} reports: {complaint}")
+        for name in self.output_names:
+            for ending in ("", ".gz", ".bz2", ".xz"):
+                if (output := folder / (name + ending)).is_file() and self.has_ended(output):
+                    return self._read(frame, output)
+        return None
+
+    def _read(self, frame: Frame, output: Path) -> Label:
+        found = _only_step(output, "free")
+        order = self.atom_order(frame)
+        if found.species != tuple(frame.species[index] for index in order) or not _same_geometry(
+            replace(frame, positions=frame.positions[order]), found
+        ):
+            raise Failed(f"{output.name} holds another structure than the inputs")
+        if found.energy is None or found.forces is None:
+            raise Failed(f"{output.name} lacks the energy or the forces")
+        if frame.te is not None and abs((found.te or 0.0) - frame.te) > 0.01 * frame.te + 60:
+            raise Failed(f"{output.name} was not computed with Fermi smearing at {frame.te:g} K")
+        return Label(
+            found.energy,
+            found.forces[np.argsort(order)],
+            found.stress if frame.pbc.all() else None,
+            energy_sigma0=_only_step(output, "sigma0").energy,
+            te=found.te if frame.te is None else frame.te,
+            dft=found.info.get("dft", {}),
+        )
+
+
+def _only_step(output: Path, energy: str) -> Frame:
+    from forcemill.config import complete
+    from forcemill.references.read import read_frames
+
+    try:
+        frames, record = read_frames(output, complete({"reading": {"energy": energy}}))
+    except InputError as error:
+        raise Failed(f"{output.name}: {error.cause}") from error
+    if not frames:
+        reasons = ", ".join(record["dropped"]) or "no complete step"
+        raise Failed(f"{output.name} has no usable step: {reasons}")
+    return frames[0]
+
+
+def _same_geometry(asked: Frame, found: Frame) -> bool:
+    """Compare lattices up to their sign, and positions up to lattice vectors."""
+    if not any(np.allclose(sign * asked.cell, found.cell, atol=_SAME_PLACE) for sign in (1, -1)):
+        return False
+    shifts = (found.positions - asked.positions) @ np.linalg.inv(asked.cell)
+    return bool(np.abs((shifts - shifts.round()) @ asked.cell).max() < _SAME_PLACE)
+
+
+def as_meant(value: Any) -> Any:
+    """Return the number or truth value that text such as 1d-8 or .true. spells in Fortran."""
+    if isinstance(value, str):
+        if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([de][-+]?\d+)?", value, re.IGNORECASE):
+            return int(value) if value.isdigit() else float(value.lower().replace("d", "e"))
+        return {".true.": True, ".false.": False}.get(value.lower(), value)
+    return value
+
+
+def tail(path: Path, size: int = 20000) -> str:
+    """Return the end of a text file that may be compressed, still growing, or absent."""
+    last = b""
+    try:
+        for block in read_blocks(path):
+            last = (last + block)[-size:]
+    except InputError:
+        pass
+    return last.decode(errors="replace")

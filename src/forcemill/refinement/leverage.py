@@ -1,0 +1,49 @@
+"""Greedy choice of the structures that would teach a least-squares fit the most.
+
+Let A = JᵀJ be the normal matrix of the training set, and B the weighted Jacobian rows that a candidate would
+add. Its leverage is the matrix H = B A⁻¹ Bᵀ, and labelling it multiplies det A by det(1 + H). Neither needs
+the labels. After each pick A grows by BᵀB, so that structures like it lose their appeal.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forcemill.arrays import Floats
+
+_RIDGE = 1e-8  # relative to each parameter's own information; it makes gauge directions harmless
+
+
+def pick_by_leverage(blocks: Sequence[Floats], information: Floats, count: int) -> list[int]:
+    """Return the indices of ``count`` blocks, the most informative first.
+
+    Parameters
+    ----------
+    blocks : sequence of ndarray, shape (rows, parameters)
+        B of each candidate.
+    information : ndarray, shape (parameters, parameters)
+        A.
+    """
+    whitening = _whitening(blocks, information)
+    # In these coordinates A is the unit matrix. More rows than parameters say nothing more.
+    remaining = {index: np.linalg.qr(block @ whitening, mode="r") for index, block in enumerate(blocks)}
+    picks: list[int] = []
+    while remaining and len(picks) < count:
+        picks.append(max(remaining, key=lambda index: _gain(remaining[index])))
+        _, strengths, directions = np.linalg.svd(remaining.pop(picks[-1]), full_matrices=False)
+        shrinkage = (1 - 1 / np.sqrt(1 + strengths**2))[:, None] * directions
+        for block in remaining.values():
+            block -= (block @ directions.T) @ shrinkage
+    return picks
+
+
+def _whitening(blocks: Sequence[Floats], information: Floats) -> Floats:
+    """Return W with Wᵀ A W = 1."""
+    scale = np.sqrt(np.diag(information) + sum((block**2).sum(axis=0) for block in blocks))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    return np.array(vectors / scale[:, None] / np.sqrt(np.maximum(values, 0.0) + _RIDGE))
+
+
+def _gain(block: Floats) -> float:
+    return float(np.linalg.slogdet(np.eye(len(block)) + block @ block.T)[1])

@@ -1,0 +1,92 @@
+"""Which candidates are worth a label, within the budget."""
+
+import logging
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forcemill.arrays import Settings
+from forcemill.errors import InputError
+from forcemill.frames import Frame
+from forcemill.references.identity import fingerprint
+from forcemill.refinement.leverage import pick_by_leverage
+
+if TYPE_CHECKING:
+    from forcemill.potentials.potential import Potential
+
+log = logging.getLogger(__name__)
+
+
+def allowance(config: Settings, spent: int) -> int:
+    """Return how many structures a round may label, after ``spent`` have been sent to the labeller."""
+    per_round, total = config["select"]["per_round"], config["select"]["total"]
+    return int(per_round if total is None else max(min(per_round, total - spent), 0))
+
+
+def select(
+    config: Settings,
+    candidates: Sequence[Frame],
+    count: int,
+    potential: "Potential",
+    train: Sequence[Frame],
+    round_number: int,
+) -> list[Frame]:
+    """Return up to ``count`` candidates, in their given order. None repeats another or a training frame."""
+    fresh = _without_repeats(candidates, train)
+    if not 0 < count < len(fresh):
+        return fresh[:count]
+    method = config["select"]["method"]
+    if method == "random":
+        picks = np.random.default_rng([config["seed"], round_number]).permutation(len(fresh))[:count].tolist()
+    elif method == "even":
+        picks = [(2 * index + 1) * len(fresh) // (2 * count) for index in range(count)]
+    elif method == "uncertainty":
+        picks = _most_uncertain(fresh, count, potential)
+    else:
+        from forcemill.fitting.fit import design_rows, information
+
+        picks = pick_by_leverage(
+            design_rows(potential, fresh, config), information(potential, train, config), count
+        )
+    log.info("Selected %d of %d candidates (%s)", count, len(fresh), method)
+    return [fresh[index] for index in sorted(picks)]
+
+
+def _without_repeats(candidates: Sequence[Frame], train: Sequence[Frame]) -> list[Frame]:
+    seen = {fingerprint(frame) for frame in train}
+    fresh = []
+    for frame in candidates:
+        if (key := fingerprint(frame)) not in seen:
+            seen.add(key)
+            fresh.append(frame)
+    return fresh
+
+
+def _most_uncertain(candidates: Sequence[Frame], count: int, potential: "Potential") -> list[int]:
+    """Rank by the most uncertain atom. Each pick halves the scores of its trajectory, to spread the batch."""
+    from ase.calculators.calculator import PropertyNotImplementedError
+
+    from forcemill.potentials.calculator import Calculator
+
+    calculators = {te: Calculator(potential, te=te) for te in {frame.te for frame in candidates}}
+    try:
+        scores = np.array(
+            [
+                np.max(calculators[frame.te].get_property("uncertainty", frame.to_atoms()))
+                for frame in candidates
+            ]
+        )
+    except PropertyNotImplementedError as error:
+        raise InputError(
+            "this potential gives no uncertainty",
+            place="select.method",
+            remedy="use leverage, or fit an ensemble, a committee or a network with dropout",
+        ) from error
+    trajectories = np.array([frame.info.get("trajectory", "") for frame in candidates])
+    picks = []
+    for _ in range(count):
+        picks.append(best := int(np.argmax(scores)))
+        scores[trajectories == trajectories[best]] /= 2
+        scores[best] = -np.inf
+    return picks
