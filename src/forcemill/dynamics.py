@@ -166,7 +166,7 @@ class _System:
         """Return the forces. Unless in doubt, tell the calculator what changed: comparing is slow."""
         names = ["energy", "forces", "stress"] if with_stress else ["energy", "forces"]
         if self.changes is None:
-            self.changes = self.calculator.check_state(self.atoms)
+            self.changes = self.calculator.check_state(self.atoms) or ["positions"]
             self.calculator.atoms = self.atoms.copy()
         self.calculator.results = {}
         self.calculator.calculate(self.atoms, names, self.changes)

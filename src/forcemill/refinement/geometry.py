@@ -51,7 +51,7 @@ def supercell(crystal: Atoms, most_atoms: int) -> Atoms:
     matrices = _supercell_matrices(max(most_atoms // len(crystal), 1))
     steps = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
     reach = np.linalg.norm(steps @ matrices @ crystal.cell.array, axis=2).min(axis=1)
-    return make_supercell(bare(crystal), matrices[np.argmax(reach > reach.max() - 1e-3)])
+    return bare(make_supercell(crystal, matrices[np.argmax(reach > reach.max() - 1e-3)]))
 
 
 @cache

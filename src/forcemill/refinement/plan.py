@@ -107,7 +107,7 @@ class _Planner:
         return [name for name, atoms in self.crystals.items() if kind == "nvt" or atoms.pbc.all()]
 
     def steered(self, choice: dict[str, Any], hint: Settings) -> dict[str, Any]:
-        kind = _HINT_KINDS.get(hint["kind"], hint["kind"])
+        kind = str(_HINT_KINDS.get(hint["kind"], hint["kind"]))
         if not (suited := self._suited(kind)):
             return choice
         named = [name for name in (hint.get("crystal"), choice["crystal"]) if name in suited]

@@ -20,7 +20,7 @@ class StoredCalculator(BaseCalculator):
     implemented_properties = ["energy", "free_energy", "forces", "stress"]  # noqa: RUF012
 
     def __init__(self, labeller: "Labeller", te: float | None) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.labeller, self.te = labeller, te
         self._first_cells: list[Frame] = []
 
