@@ -1,0 +1,1 @@
+"""Machine-learned terms: descriptors of atomic environments, SNAP and neural networks."""
