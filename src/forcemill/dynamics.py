@@ -42,7 +42,6 @@ class Snapshot:
     velocities: Floats  # (atoms, 3), Å/fs
     kinetic_energy: float  # eV
     total_energy: float  # eV
-    uncertainty: Floats | None  # (atoms,), if the calculator gives one
 
     @property
     def temperature(self) -> float:
@@ -165,11 +164,11 @@ class _System:
     def evaluate(self, with_stress: bool) -> Floats:
         """Return the forces. Unless in doubt, tell the calculator what changed: comparing is slow."""
         names = ["energy", "forces", "stress"] if with_stress else ["energy", "forces"]
-        if self.changes is None:
-            self.changes = self.calculator.check_state(self.atoms) or ["positions"]
-            self.calculator.atoms = self.atoms.copy()
+        changes = self.changes or self.calculator.check_state(self.atoms) or ["positions"]
         self.calculator.results = {}
-        self.calculator.calculate(self.atoms, names, self.changes)
+        self.calculator.calculate(self.atoms, names, changes)
+        if "numbers" in changes:
+            self.calculator.atoms = self.atoms.copy()  # not every calculator keeps track by itself
         self.changes = ["positions"]
         self.results, self.calculator.results = self.calculator.results, {}
         return self.results["forces"]
@@ -193,9 +192,8 @@ class _System:
             forces=results["forces"].copy(),
             stress=results["stress"].copy() if "stress" in results else None,
         )
-        uncertainty = np.array(results["uncertainty"]) if "uncertainty" in results else None
         self.changes = None
-        return Snapshot(step, time, frame, velocities.copy(), kinetic, energy + kinetic, uncertainty)
+        return Snapshot(step, time, frame, velocities.copy(), kinetic, energy + kinetic)
 
 
 class _Barostat:

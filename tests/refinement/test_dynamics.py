@@ -1,3 +1,4 @@
+import needs
 import numpy as np
 import pytest
 from ase import Atoms, units
@@ -6,6 +7,7 @@ from ase.calculators.calculator import BaseCalculator
 from ase.calculators.emt import EMT
 from ase.md.verlet import VelocityVerlet
 
+import forcemill
 from forcemill.dynamics import Exploded, run_md, safe_timestep
 
 
@@ -125,3 +127,15 @@ def test_light_and_hot_atoms_get_short_steps():
     assert safe_timestep(["Cu"], 300) == 2.0
     assert safe_timestep(["Cu", "H"], 300) == pytest.approx(0.5, abs=0.01)
     assert safe_timestep(["O"], 8000) == pytest.approx(1.0, abs=0.01)
+
+
+def test_our_calculator_follows_every_step():
+    potential = forcemill.read_potential(needs.lammps_potential("Cu_mishin1.eam.alloy"))
+    atoms = bulk("Cu", cubic=True) * 2
+    atoms.calc = forcemill.Calculator(potential)
+    for snapshot in run_md(atoms, steps=200, every=7, ensemble="npt", temperature=2000):
+        afresh = forcemill.Calculator(potential).get_forces(snapshot.frame.to_atoms())
+        assert snapshot.frame.forces == pytest.approx(afresh, abs=1e-10)
+        atoms.get_forces()
+    drifts = [snapshot.total_energy for snapshot in run_md(atoms, steps=200, every=1, ensemble="nve")]
+    assert np.ptp(drifts) / len(atoms) < 2e-4

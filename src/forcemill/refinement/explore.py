@@ -2,8 +2,8 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -12,26 +12,26 @@ from forcemill.arrays import Settings
 from forcemill.dynamics import Exploded, Snapshot, run_md
 from forcemill.errors import InputError
 from forcemill.frames import Frame
+from forcemill.potentials.calculator import Calculator
+from forcemill.potentials.potential import Potential
 from forcemill.refinement.fitted_range import FittedRange
 
-if TYPE_CHECKING:
-    from forcemill.potentials.potential import Potential
-
 log = logging.getLogger(__name__)
+
+Check = Callable[[Frame], str | None]  # says what is wrong with a frame, if anything
 
 _CHECK_INTERVAL = 10  # steps
 _LAST_SANE_FRAMES = 3
 _LARGEST_EXPANSION = 2.0  # of the starting volume; beyond it, a cell is boiling away
 
 
-def run_trajectory(record: Settings, potential: "Potential") -> list[Frame]:
+def run_trajectory(record: Settings, potential: Potential) -> list[Frame]:
     """Return unlabelled candidates from a record of ``plan.plan_trajectories``."""
-    from forcemill.potentials.calculator import Calculator
+    calculator = Calculator(potential, te=record["te"])
+    return explore(record, calculator, lambda frame: calculator.outside_range(frame.to_atoms()))
 
-    return explore(record, Calculator(potential, te=record["te"]))
 
-
-def explore(record: Settings, calculator: Any) -> list[Frame]:
+def explore(record: Settings, calculator: Any, *more_checks: Check) -> list[Frame]:
     """Run a record on any ASE calculator, and return evenly spaced snapshots.
 
     A trajectory that explodes or leaves the fitted range stops. Its last sane frames are then candidates too,
@@ -39,7 +39,7 @@ def explore(record: Settings, calculator: Any) -> list[Frame]:
     """
     atoms = Atoms(**record["structure"], calculator=calculator)
     start = Frame.from_atoms(atoms)
-    fitted_range = FittedRange(**record["fitted_range"])
+    checks = [FittedRange(**record["fitted_range"]).objection, *more_checks]
     steps = sum(stage["steps"] for stage in record["stages"])
     spacing = steps / record["snapshots"]
     kept: dict[int, Frame] = {}
@@ -47,15 +47,14 @@ def explore(record: Settings, calculator: Any) -> list[Frame]:
     reason = None
     try:
         for step, snapshot in _through_stages(record, atoms, int(np.clip(spacing, 1, _CHECK_INTERVAL))):
-            if reason := fitted_range.objection(snapshot.frame) or _runaway(snapshot, start, record):
+            objections = (check(snapshot.frame) for check in checks)
+            if reason := _runaway(snapshot, start, record) or next(filter(None, objections), None):
                 break
             recent.append((step, snapshot.frame))
             if step >= (len(kept) + 1) * spacing - 1e-6:
                 kept[step] = snapshot.frame
-    except Exploded as error:
-        reason = error.cause
-    except InputError as error:
-        # The model refuses the structure, as in a polarisation catastrophe.
+    except (Exploded, InputError) as error:
+        # An InputError is the model's refusal of a structure, as in a polarisation catastrophe.
         reason = error.cause
     last_sane = dict(recent) if reason else {}
     if reason:

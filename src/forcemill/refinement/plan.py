@@ -102,9 +102,12 @@ class _Planner:
 
     def _suited(self, kind: str) -> list[str]:
         """Return the names of the crystals on which this kind of trajectory can run."""
-        if kind == "swap":
-            return [name for name, atoms in self.crystals.items() if geometry.can_swap(atoms, self.elements)]
-        return [name for name, atoms in self.crystals.items() if kind == "nvt" or atoms.pbc.all()]
+        return [
+            name
+            for name, atoms in self.crystals.items()
+            if (kind == "nvt" or atoms.pbc.all())
+            and (kind != "swap" or geometry.can_swap(atoms, self.elements))
+        ]
 
     def steered(self, choice: dict[str, Any], hint: Settings) -> dict[str, Any]:
         kind = str(_HINT_KINDS.get(hint["kind"], hint["kind"]))
@@ -118,7 +121,7 @@ class _Planner:
 
     def record(self, choice: Settings, random: Generator) -> dict[str, Any]:
         atoms = self._structure(choice, random)
-        stages = self._stages(choice, periodic=bool(atoms.pbc.all()))
+        stages = self._stages(choice)
         timestep = self.settings["timestep"]
         if timestep == "auto":
             timestep = safe_timestep(atoms.symbols, max(stage["temperature"] for stage in stages))
@@ -165,7 +168,7 @@ class _Planner:
                 return geometry.swapped(atoms, random, self.elements, self.volumes)
         return atoms
 
-    def _stages(self, choice: Settings, periodic: bool) -> list[dict[str, Any]]:
+    def _stages(self, choice: Settings) -> list[dict[str, Any]]:
         """Return the keyword arguments of ``run_md`` for each part of the trajectory."""
         kind, steps, hot = choice["kind"], self.settings["steps"], self.settings["melt_temperature"]
         nvt = {"ensemble": "nvt", "temperature": choice["temperature"], "steps": steps}
@@ -178,5 +181,4 @@ class _Planner:
                 {**nvt, "temperature": hot, "steps": steps // 3},
                 {**npt, **ramp, "steps": steps - steps // 3},
             ]
-        free_volume = kind in ("npt", "swap", "interstitial", "vacancy")
-        return [npt if free_volume and periodic else nvt]
+        return [npt if kind in ("npt", "swap", "interstitial", "vacancy") else nvt]

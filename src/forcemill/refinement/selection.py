@@ -2,18 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from ase.calculators.calculator import PropertyNotImplementedError
 
 from forcemill.arrays import Settings
 from forcemill.errors import InputError
 from forcemill.frames import Frame
+from forcemill.potentials.calculator import Calculator
+from forcemill.potentials.potential import Potential
 from forcemill.references.identity import fingerprint
 from forcemill.refinement.leverage import pick_by_leverage
-
-if TYPE_CHECKING:
-    from forcemill.potentials.potential import Potential
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ def select(
     config: Settings,
     candidates: Sequence[Frame],
     count: int,
-    potential: "Potential",
+    potential: Potential,
     train: Sequence[Frame],
     round_number: int,
 ) -> list[Frame]:
@@ -63,12 +62,8 @@ def _without_repeats(candidates: Sequence[Frame], train: Sequence[Frame]) -> lis
     return fresh
 
 
-def _most_uncertain(candidates: Sequence[Frame], count: int, potential: "Potential") -> list[int]:
+def _most_uncertain(candidates: Sequence[Frame], count: int, potential: Potential) -> list[int]:
     """Rank by the most uncertain atom. Each pick halves the scores of its trajectory, to spread the batch."""
-    from ase.calculators.calculator import PropertyNotImplementedError
-
-    from forcemill.potentials.calculator import Calculator
-
     calculators = {te: Calculator(potential, te=te) for te in {frame.te for frame in candidates}}
     try:
         scores = np.array(

@@ -16,7 +16,6 @@ from forcemill.refinement.labellers.program import Program, Pseudopotential, as_
 _RYDBERG = 13.605693123  # eV
 _DEBIAN_LIBRARY = "/usr/share/espresso/pseudo"
 _NAMELISTS = ("control", "system", "electrons")
-_SMEARING: dict[str, Any] = {"occupations": "smearing", "smearing": "mv", "degauss": 0.02}
 _SMEARING_NAMES = {
     **dict.fromkeys(("gaussian", "gauss"), "Gaussian"),
     **dict.fromkeys(("methfessel-paxton", "m-p", "mp"), "Methfessel-Paxton 1"),
@@ -32,6 +31,7 @@ class Espresso(Program):
     default_command = "pw.x"
     log_name = "pw.out"
     output_names = ("pw.out",)
+    defaults: ClassVar = {"occupations": "smearing", "smearing": "mv", "degauss": 0.02}
     fixed: ClassVar = {"calculation": "scf", "tprnfor": True, "tstress": True, "ibrav": 0}
     reserved = frozenset({"nat", "ntyp", "pseudo_dir", "outdir", "scf_must_converge"})
     path_only = frozenset(
@@ -77,7 +77,7 @@ class Espresso(Program):
         }
 
     def smearing(self) -> tuple[str, float] | None:
-        variables = _SMEARING | self.parameters
+        variables = self.parameters
         name = _SMEARING_NAMES.get(str(variables["smearing"]).lower())
         return (
             (name, variables["degauss"] * _RYDBERG)
@@ -122,7 +122,8 @@ class Espresso(Program):
             "nat": len(frame),
             "ntyp": len(set(frame.species)),
             "conv_thr": _CONV_THR_PER_ATOM * len(frame),
-            **(_SMEARING if self.parameters.get("occupations", "smearing") == "smearing" else {}),
+            # pw.x would unfold a shifted grid with the lattice's symmetry, into up to four times the points.
+            "nosym": any(self.kshift(frame)),
             **self.parameters,
         }
         if frame.te is not None:

@@ -49,13 +49,15 @@ class Program(ABC):
     log_name: ClassVar[str]  # takes the standard output
     output_names: ClassVar[tuple[str, ...]]  # in order of preference
     # Names of parameters, in the case that ``parameters`` uses.
+    defaults: ClassVar[dict[str, Any]]
     fixed: ClassVar[dict[str, Any]]  # what a label needs; users cannot change these
     reserved: ClassVar[frozenset[str]]  # set for each structure
     path_only: ClassVar[frozenset[str]]  # change the way to the result, but not the result
 
     def __init__(self, settings: Settings, parameters: dict[str, Any]) -> None:
         self.settings = settings
-        self.parameters = {name: value for name, value in parameters.items() if value is not None}
+        given = {name: value for name, value in parameters.items() if value is not None}
+        self.parameters = self.defaults | given
         self.command: str = settings.get("command", self.default_command)
         self.is_cheap: bool = settings["by_hand"]
         self._pseudopotentials: dict[str, Pseudopotential] = {}

@@ -16,14 +16,6 @@ from forcemill.references.dft_settings import BOLTZMANN, FERMI_DIRAC
 from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
 from forcemill.text import read_text
 
-_DEFAULTS: dict[str, Any] = {
-    "PREC": "Accurate",
-    "EDIFF": 1e-6,
-    "ISMEAR": 0,
-    "SIGMA": 0.1,
-    "LWAVE": False,
-    "LCHARG": False,
-}
 _WITHOUT_ELEMENT = {"LDAUL": -1}  # for an element that a mapping leaves out; 0 for other tags
 
 
@@ -32,6 +24,14 @@ class Vasp(Program):
     default_command = "vasp_std"
     log_name = "vasp.out"
     output_names = ("vasprun.xml", "OUTCAR")
+    defaults: ClassVar = {
+        "PREC": "Accurate",
+        "EDIFF": 1e-6,
+        "ISMEAR": 0,
+        "SIGMA": 0.1,
+        "LWAVE": False,
+        "LCHARG": False,
+    }
     fixed: ClassVar = {"NSW": 0, "IBRION": -1, "ISIF": 2, "ML_LMLFF": False}
     reserved = frozenset({"KSPACING", "KGAMMA"})
     path_only = frozenset(
@@ -95,7 +95,7 @@ class Vasp(Program):
         }
 
     def smearing(self) -> tuple[str, float] | None:
-        tags = _DEFAULTS | self.parameters
+        tags = self.parameters
         name = {-1: FERMI_DIRAC, 0: "Gaussian"}.get(tags["ISMEAR"], f"Methfessel-Paxton {tags['ISMEAR']}")
         return (name, tags["SIGMA"]) if tags["ISMEAR"] >= -1 else None
 
@@ -136,7 +136,7 @@ class Vasp(Program):
             (folder / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
     def _tags(self, frame: Frame, careful: bool) -> dict[str, Any]:
-        tags: dict[str, Any] = {**_DEFAULTS, **self.parameters, **self.fixed}
+        tags = self.parameters | self.fixed
         if frame.te is not None:
             tags |= {"ISMEAR": -1, "SIGMA": round(BOLTZMANN * frame.te, 8)}
             if "NBANDS" not in tags:
