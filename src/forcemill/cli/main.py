@@ -17,6 +17,7 @@ COMMANDS = {
     "evaluate": ("evaluate", "print a potential's errors on labelled structures"),
     "export": ("export", "write a potential for another program"),
     "validate": ("validate", "compute a potential's properties for a crystal"),
+    "status": ("status", "print a project's result; the exit status gives the verdict"),
     "potfit": ("potfit", "run a potfit parameter file"),
 }
 

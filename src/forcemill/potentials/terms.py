@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 from forcemill.arrays import Floats
 from forcemill.potentials.families import ROLES
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from forcemill.potentials.batch import Batch
     from forcemill.potentials.prediction import Prediction
 
+Made = TypeVar("Made")
 Key = tuple[str, ...]
 """The elements of the central atom and of its neighbours, as far as a role tells them apart."""
 
@@ -41,16 +42,14 @@ class FunctionTerm:
         return max((function.cutoff for function in radial), default=0.0)
 
 
-def indexed(
-    role: str, elements: Sequence[str], by: str, make: Callable[[Key], Function]
-) -> dict[Key, Function]:
+def indexed(role: str, elements: Sequence[str], by: str, make: Callable[[Key], Made]) -> dict[Key, Made]:
     """Return a role's full table, with one function from ``make`` for each distinct short key.
 
     ``by`` names the atoms that matter, among i, j and k; those in braces are unordered. So "{ij}" is
     a pair term, "j" the density of eam/alloy, "ij" that of eam/fs, and "i{jk}" a triplet.
     """
     ordered, _, unordered = by.rstrip("}").partition("{")
-    made: dict[Key, Function] = {}
+    made: dict[Key, Made] = {}
     table = {}
     for key in product(elements, repeat=ROLES[role].arity):
         first, rest = ([key["ijk".index(atom)] for atom in atoms] for atoms in (ordered, unordered))

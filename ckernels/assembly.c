@@ -1,0 +1,24 @@
+/* Assembly for terms that compute their own gradients. */
+#include "assembly.h"
+
+FM_INLINE fm_quad padded(const double v[3]) { return (fm_quad){v[0], v[1], v[2], 0}; }
+
+FM_CLONES void fm_add_bond_gradients(const fm_bonds *bonds, const double (*gradients)[3], const fm_rows *rows) {
+    for (int atom = 0; atom < rows->n_atoms; atom++) {
+        fm_site_sums sums = {0};
+        for (int64_t bond = bonds->first[atom]; bond < bonds->first[atom + 1]; bond++)
+            fm_add_bond(rows->values, &sums, bonds->neighbours[bond], padded(bonds->vectors[bond]),
+                        padded(gradients[bond]));
+        fm_finish_site(rows, atom, bonds->frame[atom], &sums);
+    }
+}
+
+FM_CLONES void fm_add_bond_tangents(const fm_bonds *bonds, const double *tangents, int32_t column, int32_t width,
+                                    const fm_rows *rows) {
+    for (int atom = 0; atom < rows->n_atoms; atom++) {
+        fm_site_rows site = fm_rows_of(rows, atom, bonds->frame[atom]);
+        for (int64_t bond = bonds->first[atom]; bond < bonds->first[atom + 1]; bond++)
+            fm_spread_tangents(&site, bonds->neighbours[bond], padded(bonds->vectors[bond]),
+                               tangents + bond * 3 * width, width, column, width);
+    }
+}

@@ -1,0 +1,168 @@
+/* Evaluation of cubics and of compiled formulas. */
+#include "forcemill.h"
+#include "simd.h"
+
+#define EACH(formula)                                 \
+    for (int block = 0; block < n; block += 8) {      \
+        _Pragma("omp simd") for (int lane = 0; lane < 8; lane++) { \
+            int k = block + lane;                     \
+            result[k] = formula;                      \
+        }                                             \
+    }                                                 \
+    break
+
+FM_CLONES void fm_run(const fm_instruction *code, int32_t n_instructions, double (*registers)[FM_CHUNK], int32_t n) {
+    for (const fm_instruction *step = code; step < code + n_instructions; step++) {
+        const double *a = registers[step->a], *b = registers[step->b], *c = registers[step->c];
+        double *result = registers[step->result];
+        switch ((fm_operation)step->operation) {
+        case FM_ADD: EACH(a[k] + b[k]);
+        case FM_SUBTRACT: EACH(a[k] - b[k]);
+        case FM_MULTIPLY: EACH(a[k] * b[k]);
+        case FM_NEGATE: EACH(-a[k]);
+        case FM_RECIPROCAL: EACH(1 / a[k]);
+        case FM_SQRT: EACH(sqrt(a[k]));
+        case FM_EXP: EACH(exp(a[k]));
+        case FM_LOG: EACH(log(a[k]));
+        case FM_SIN: EACH(sin(a[k]));
+        case FM_COS: EACH(cos(a[k]));
+        case FM_TANH: EACH(tanh(a[k]));
+        case FM_ARCCOS: EACH(acos(a[k]));
+        case FM_ERFC: EACH(erfc(a[k]));
+        case FM_LESS: EACH(a[k] < b[k] ? 1.0 : 0.0);
+        case FM_SELECT:
+#pragma omp simd
+            for (int k = 0; k < n; k++) {
+                double chosen = b[k], otherwise = c[k];
+                result[k] = a[k] != 0 ? chosen : otherwise;
+            }
+        }
+    }
+}
+
+/* NaN stays NaN. */
+FM_INLINE double clamp(double x, double low, double high) {
+    x = low > x ? low : x;
+    return high < x ? high : x;
+}
+
+FM_INLINE void clear_lanes(const fm_samples *samples, int place, int from) {
+    double *lanes = samples->lanes + (size_t)place * 2 * samples->n_lanes;
+    for (int lane = from; lane < samples->n_lanes; lane += 4)
+        FM_QUAD(lanes + lane) = FM_QUAD(lanes + samples->n_lanes + lane) = (fm_quad){0};
+}
+
+FM_INLINE int interval_of(const fm_function *function, double x, int even) {
+    int last = function->n_intervals - 1, interval = 0;
+    if (even) {
+        double place = (x - function->knots[0]) * function->inverse_step;
+        place = place > 0 ? place : 0;
+        return (int)(place < last ? place : last);
+    }
+    for (int span = last + 1; span > 1; span -= span / 2)
+        interval += x >= function->knots[interval + span / 2] ? span / 2 : 0;
+    return interval;
+}
+
+/* The two flags are constants at each call, so that the compiler writes a loop for each case. */
+FM_INLINE void sample_cubics(const fm_function *given, int n, const int32_t *places, const double *x,
+                             const fm_samples *out, int even, int derivatives) {
+    const fm_function function = *given; /* copies: no store can change these */
+    const fm_samples samples = *out;
+    for (int k = 0; k < n; k++) {
+        int place = places[k];
+        double inside = clamp(x[place], function.low, function.high), beyond = x[place] - inside;
+        int interval = interval_of(&function, inside, even);
+        const double *cubic = function.cubics[interval];
+        double t = inside - function.knots[interval];
+        double top = cubic[3] * t, quadratic = top + cubic[2], linear = quadratic * t + cubic[1];
+        double value = linear * t + cubic[0], slope = (top + quadratic) * t + linear;
+        double curvature = 4 * top + 2 * quadratic;
+        if (function.over_x) {
+            double inverse = 1 / inside;
+            value *= inverse;
+            slope = (slope - value) * inverse;
+            curvature = (curvature - 2 * slope) * inverse;
+        }
+        samples.value[place] = value + slope * beyond;
+        samples.slope[place] = slope;
+        if (!derivatives) continue;
+
+        samples.curvature[place] = beyond == 0 ? curvature : 0;
+        samples.column[place] = function.column + (function.width ? interval : 0);
+        clear_lanes(&samples, place, function.width);
+        if (!function.width) continue;
+        const double(*basis)[4] = function.basis[interval];
+        double *lanes = samples.lanes + (size_t)place * 2 * samples.n_lanes;
+        fm_quad tops = FM_QUAD(basis[3]) * t, quadratics = tops + FM_QUAD(basis[2]);
+        fm_quad linears = quadratics * t + FM_QUAD(basis[1]), slopes = (tops + quadratics) * t + linears;
+        FM_QUAD(lanes) = linears * t + FM_QUAD(basis[0]) + slopes * beyond;
+        FM_QUAD(lanes + samples.n_lanes) = slopes;
+    }
+}
+
+/* At most FM_CHUNK arguments. */
+FM_INLINE void sample_program(const fm_function *function, int n, const int32_t *places, const double *x,
+                              const fm_samples *out) {
+    const fm_samples samples = *out;
+    double(*registers)[FM_CHUNK] = function->registers, beyond[FM_CHUNK];
+    const double low = function->low, high = function->high;
+    const int32_t *outputs = function->outputs;
+    int padded = (n + 7) & ~7;
+    for (int k = 0; k < n; k++) {
+        registers[0][k] = clamp(x[places[k]], low, high);
+        beyond[k] = x[places[k]] - registers[0][k];
+    }
+    for (int k = n; k < padded; k++) registers[0][k] = registers[0][0];
+    fm_run(function->code, samples.curvature ? function->n_instructions : function->n_plain, registers, padded);
+
+    const double *value = registers[outputs[0]], *slope = registers[outputs[1]];
+    for (int k = 0; k < n; k++) {
+        /* A slope may be infinite where the value is not. */
+        samples.value[places[k]] = beyond[k] == 0 ? value[k] : value[k] + slope[k] * beyond[k];
+        samples.slope[places[k]] = slope[k];
+    }
+    if (!samples.curvature) return;
+    for (int k = 0; k < n; k++) {
+        samples.curvature[places[k]] = beyond[k] == 0 ? registers[outputs[2]][k] : 0;
+        samples.column[places[k]] = function->column;
+        clear_lanes(&samples, places[k], function->width & ~3);
+    }
+    for (int lane = 0; lane < function->width; lane++) {
+        value = registers[outputs[3 + 2 * lane]], slope = registers[outputs[4 + 2 * lane]];
+        for (int k = 0; k < n; k++) {
+            double *lanes = samples.lanes + (size_t)places[k] * 2 * samples.n_lanes + lane;
+            lanes[0] = value[k] + slope[k] * beyond[k];
+            lanes[samples.n_lanes] = slope[k];
+        }
+    }
+}
+
+static void record(fm_survey *survey, int n, const int32_t *places, const double *x, const fm_samples *samples) {
+    double bins_per_unit = survey->n_bins / (survey->bins_high - survey->bins_low);
+    survey->count += n;
+    for (int k = 0; k < n; k++) {
+        double argument = x[places[k]], bin = (argument - survey->bins_low) * bins_per_unit;
+        if (!isfinite(argument)) continue; /* the fault of the function that it came from */
+        if (argument < survey->low) survey->low = argument;
+        if (argument > survey->high) survey->high = argument;
+        if (survey->n_bins && bin >= 0 && bin < survey->n_bins) survey->bins[(int)bin]++;
+        if (!isfinite(samples->value[places[k]] + samples->slope[places[k]]))
+            survey->any_non_finite = 1, survey->non_finite = argument;
+    }
+}
+
+FM_CLONES void fm_sample(const fm_function *function, int32_t n, const int32_t *places, const double *x,
+                         const fm_samples *samples) {
+    int even = function->inverse_step != 0;
+    if (!function->n_intervals)
+        for (int done = 0; done < n; done += FM_CHUNK)
+            sample_program(function, n - done < FM_CHUNK ? n - done : FM_CHUNK, places + done, x, samples);
+    else if (samples->curvature)
+        sample_cubics(function, n, places, x, samples, even, 1);
+    else if (even)
+        sample_cubics(function, n, places, x, samples, 1, 0);
+    else
+        sample_cubics(function, n, places, x, samples, 0, 0);
+    if (function->survey) record(function->survey, n, places, x, samples);
+}
