@@ -8,6 +8,7 @@ import math
 import numbers
 import operator
 import os
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
@@ -41,7 +42,7 @@ BOUNDS = {
 _WALKED = {
     *("type", "enum", "const", "format", "anyOf", "oneOf", "items", "prefixItems", "minItems", "maxItems"),
     *("uniqueItems", "properties", "additionalProperties", "propertyNames", "required", *BOUNDS),
-    *("title", "description", "default", "examples", "$defs", "$comment"),
+    *("pattern", "minLength", "title", "description", "default", "examples", "$defs", "$comment"),
 }
 
 
@@ -97,8 +98,22 @@ def alternatives(rules: Rules, root: Rules) -> list[Rules]:
     if "const" in rules:
         rules = {**rules, "enum": [rules["const"]]}
     if isinstance(rules.get("type"), list):
-        return [{**rules, "type": kind} for kind in rules["type"]]
+        return [_narrowed(rules, kind) for kind in rules["type"]]
     return [rules]
+
+
+def _narrowed(rules: Rules, kind: str) -> Rules:
+    """Return the rules for one of several types, with the ways of saying "only this word" made an enum."""
+    form = {**rules, "type": kind}
+    if list(form.get("if", ())) == ["type"] and "else" not in form:
+        applies, consequence = form.pop("if")["type"] == kind, form.pop("then", {})
+        form = consequence | form if applies else form
+    if form.get("not") == {"const": True}:
+        del form["not"]
+        form |= {"enum": [False]} if kind == "boolean" else {}
+    if kind == "string" and re.fullmatch(r"\^\w+\$", form.get("pattern", "")):
+        form["enum"] = [form.pop("pattern")[1:-1]]
+    return form
 
 
 def named_keys(rules: Rules, root: Rules, prefix: str = "") -> Iterator[tuple[str, Rules]]:
@@ -156,8 +171,8 @@ class _Walk:
             value = self.items(value, form, location)
         elif _kind(value) in ("number", "integer"):
             self.check_number(value, form, location)
-        elif form.get("format") == "element" and isinstance(value, str):
-            value = self.element(value, location)
+        elif isinstance(value, str):
+            value = self.text(value, form, location)
         if others := {key: rule for key, rule in form.items() if key not in _WALKED}:
             self.check_with_jsonschema(value, others, location)
         return value
@@ -199,7 +214,13 @@ class _Walk:
         remedy = suggestion(str(value), (str(choice) for choice in choices))
         raise self.error(f"{quoted(value)} is not a valid choice", location, remedy)
 
-    def element(self, word: str, location: Location) -> str:
+    def text(self, word: str, form: Rules, location: Location) -> str:
+        if len(word) < form.get("minLength", 0):
+            raise self.error(f"{word!r} is too short", location, "fill it in, or remove the key")
+        if "pattern" in form and not re.search(form["pattern"], word):
+            raise self.error(f"{quoted(word)} does not match {form['pattern']}", location, "correct it")
+        if form.get("format") != "element":
+            return word
         from ase.data import chemical_symbols
 
         if word.strip().capitalize() not in chemical_symbols[1:]:

@@ -18,7 +18,7 @@ DEFAULTS: dict[str, float] = {
     "text_size": 256_000_000,  # bytes of a file that is read whole
     "expansion": 250,  # decompressed size over compressed size
     "atom_density": 5,  # atoms per Å³; diamond has 0.18
-    "neighbours": 20_000,  # of one atom, within the cutoff
+    "neighbours_per_atom": 20_000,  # of one atom, within the cutoff
     "yaml_depth": 50,
     "yaml_nodes": 200_000,  # with aliases expanded
 }

@@ -9,7 +9,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
@@ -50,7 +50,7 @@ def read_text(path: PathName) -> str:
     return content.decode()
 
 
-def read_blocks(path: PathName, size: int = BLOCK_SIZE) -> Iterator[bytes]:
+def read_blocks(path: PathName, size: int = BLOCK_SIZE) -> Generator[bytes, None, None]:
     """Stream a file as UTF-8 in blocks of whole lines. Only the last block can lack its final newline."""
     rest = b""
     for chunk in _without_wide_encoding(decompressed(path, size), path):
@@ -65,7 +65,7 @@ def read_blocks(path: PathName, size: int = BLOCK_SIZE) -> Iterator[bytes]:
         yield _plain(rest)
 
 
-def decompressed(path: PathName, size: int = BLOCK_SIZE) -> Iterator[bytes]:
+def decompressed(path: PathName, size: int = BLOCK_SIZE) -> Generator[bytes, None, None]:
     """Stream a file's bytes, unpacked if they are gzip, bzip2 or xz."""
     try:
         raw = Path(path).open("rb")  # noqa: SIM115

@@ -165,4 +165,4 @@ properties:
       text_size: {description: Bytes of a file that is read whole., type: number, exclusiveMinimum: 0}
       expansion: {description: Decompressed size over compressed size., type: number, exclusiveMinimum: 0}
       atom_density: {description: Atoms per Å³., type: number, exclusiveMinimum: 0}
-      neighbours: {description: Neighbours of one atom within the cutoff., type: number, exclusiveMinimum: 0}
+      neighbours_per_atom: {description: Neighbours of one atom within the cutoff., type: number, exclusiveMinimum: 0}

@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.limits import applied
     from forcemill.output import to_json
     from forcemill.references.build import build_set
+    from forcemill.references.diagnose import diagnose
     from forcemill.references.record import counted
     from forcemill.references.sets import write_set
     from forcemill.references.sources import find_files
@@ -54,6 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
             remedy="write the set elsewhere, or remove it",
         )
     frames, record = build_set(arguments.files, config)
+    record["diagnosis"] = diagnose(frames, [], config)
     write_set(arguments.out, frames)
     if arguments.json:
         print(to_json(record))

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from forcemill import limits
 from forcemill.arrays import Settings
 from forcemill.errors import InputError, suggestion
 from forcemill.frames import Frame, elements_of
 from forcemill.references import record
-from forcemill.references.dft_settings import mixed_settings
+from forcemill.references.coverage import refuse_overlaps
+from forcemill.references.dft_settings import MIXED_REMEDY, mixed_settings
 from forcemill.references.identity import StructureIndex, distance, matching_order, trajectories
 from forcemill.references.read import read_files
 from forcemill.references.record import FileRecord, counted, frames_of
@@ -57,8 +59,9 @@ def build_set(
     frames = frames_of(files)
     if not frames and not allow_empty:
         raise _nothing_left(files)
-    remedy = "labels of different settings do not belong to one potential: recompute one part or leave it out"
-    warnings += [f"{message}; {remedy}" for message in mixed_settings(frames)]
+    with limits.applied(config["limits"]):
+        refuse_overlaps(frames, config["reading"]["min_distance"])
+    warnings += [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
     record.log(files, warnings)
     return frames, record.summary(files, warnings)
 

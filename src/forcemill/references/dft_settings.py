@@ -7,12 +7,14 @@ the full zone times the cell volume in Å³), ``functional``, ``pseudopotentials
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
 from forcemill.arrays import Settings
 from forcemill.frames import Frame
 
 FERMI_DIRAC = "Fermi-Dirac"
+MIXED_REMEDY = "labels of different settings fit no single potential: recompute one part, or leave it out"
 BOLTZMANN = 8.617333262e-5  # eV/K
 # Meshes come in whole numbers, so densities scatter even where one spacing was asked for.
 _DENSITY_RATIO = 4.0
@@ -56,10 +58,11 @@ def _differences(first: Settings, second: Settings) -> Iterator[tuple[str, str]]
 def settings_in(frames: Iterable[Frame]) -> list[dict[str, Any]]:
     """Return each distinct set of settings, with its number of ``frames`` and an ``example``."""
     found: dict[str, dict[str, Any]] = {}
-    for frame in frames:
-        if isinstance(settings := frame.info.get("dft"), dict):
-            first = {**settings, "frames": 0, "example": frame.origin}
-            found.setdefault(json.dumps(settings, sort_keys=True), first)["frames"] += 1
+    for settings, run in groupby(frames, key=lambda frame: frame.info.get("dft")):
+        if isinstance(settings, dict):
+            members = list(run)
+            first = {**settings, "frames": 0, "example": members[0].origin}
+            found.setdefault(json.dumps(settings, sort_keys=True), first)["frames"] += len(members)
     return list(found.values())
 
 

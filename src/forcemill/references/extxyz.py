@@ -1,19 +1,20 @@
 """Extended XYZ, streamed: the layout of frames, rows and columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
+from ase.data import chemical_symbols
 
 from forcemill import limits
 from forcemill.arrays import Floats, PathName, Settings
 from forcemill.errors import InputError
 from forcemill.references.steps import Step
 from forcemill.references.xyz_comment import parse_comment
-from forcemill.references.xyz_dialects import Entry
+from forcemill.references.xyz_dialects import OTHER_SPECIES_KEY, Entry
 from forcemill.text import parse_number, quoted, read_blocks
 
 
@@ -145,11 +146,14 @@ def _species(table: Table, columns: dict[str, tuple[int, int]], entry: Entry) ->
         raise entry.error("Properties lists no species", "name their column species:S:1")
     if table.unfinished and first[name] == len(table.rows[0]) - 1:
         raise entry.error("the last species may be cut short", "add a newline at the end of the file")
-    return species_of(table, first[name], numbered=name in ("z", "numbers"), any_name=entry.is_ours)
+    others = (entry.text(OTHER_SPECIES_KEY) or "").split() if entry.is_ours else []
+    return species_of(table, first[name], numbered=name in ("z", "numbers"), others=others)
 
 
-def species_of(table: Table, column: int, numbered: bool = False, any_name: bool = False) -> tuple[str, ...]:
-    from ase.data import chemical_symbols
+def species_of(
+    table: Table, column: int, numbered: bool = False, others: Collection[str] = ()
+) -> tuple[str, ...]:
+    """Return chemical symbols, from atomic numbers if ``numbered``. Only ``others`` need not be elements."""
 
     words = [row[column] for row in table.rows]
     symbols = {}
@@ -157,8 +161,8 @@ def species_of(table: Table, column: int, numbered: bool = False, any_name: bool
         if numbered and word.isdecimal() and len(word) < 4 and int(word) < len(chemical_symbols):
             symbols[word] = chemical_symbols[int(word)]
         else:
-            symbols[word] = word if any_name else word.capitalize()
-        if not any_name and symbols[word] not in chemical_symbols[1:]:
+            symbols[word] = word if word in others else word.capitalize()
+        if word not in others and symbols[word] not in chemical_symbols[1:]:
             raise InputError(
                 f"unknown element {quoted(word)}",
                 path=table.path,

@@ -7,14 +7,12 @@ a fixed number of decimals: that separates fused columns, and exposes a number t
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
-
-import numpy as np
 
 from forcemill.arrays import Floats, PathName, Settings
 from forcemill.errors import InputError
+from forcemill.references.number_tables import parse_fixed_rows
 from forcemill.references.steps import CUT_OFF, DAMAGED, MACHINE_LEARNED, NO_FORCES, Step
-from forcemill.references.vasp import KBAR, DamagedStep, Run, element_of, pieces
+from forcemill.references.vasp import KBAR, DamagedStep, Run, element_of, pieces, volume_of
 from forcemill.text import read_blocks, to_number
 
 _MARKER = b"- Iteration"
@@ -26,6 +24,8 @@ _ENERGIES = re.compile(
     rb"energy\s+without[^\n]*?energy\(sigma->0\)\s*=\s*(-?\d+\.(\d+))\s"
 )
 _CHANGE = re.compile(rb"total energy-change[^:\n]*:\s*([^\s(]+)")
+_COUNTER = re.compile(rb"\s*[\d*]+\(\s*(\d{1,9})\)")
+_STRESS = re.compile(rb"Total([^\n]*+)\s+in kB([^\n]*)\n")
 _VOLUME = re.compile(rb"volume of cell\s*:\s*(\d+\.\d\d)\s")
 _TO_VOIGT = [0, 1, 2, 4, 5, 3]  # from xx yy zz xy yz zx
 
@@ -48,10 +48,11 @@ def read_outcar(path: PathName, reading: Settings) -> Iterator[Step]:
                 yield Step(None, MACHINE_LEARNED)
             after_model_step = True
         elif not in_response:
-            after_model_step, in_step = False, True
-            if b"FREE ENERGIE" in piece or b"TOTAL-FORCE" in piece:
-                in_step, in_response = False, b"Linear response" in piece
-                step = _step(piece, run, cell, reading["energy"], is_last)
+            after_model_step, in_step = False, not (is_last and b"General timing" in piece)
+            table = piece.find(b"TOTAL-FORCE")
+            if table >= 0 or b"FREE ENERGIE" in piece:
+                in_step, in_response = False, piece.find(b"Linear response", max(table, 0)) >= 0
+                step = _step(piece, table, run, cell, reading["energy"], is_last)
                 cell = cell if step.frame is None else step.frame.cell
                 yield step
         if is_last and (in_step or after_model_step):
@@ -65,30 +66,36 @@ def read_outcar(path: PathName, reading: Settings) -> Iterator[Step]:
             )
 
 
-def _step(piece: bytes, run: Run, cell: Floats | None, energy: str, is_last: bool) -> Step:
-    table = piece.find(b"TOTAL-FORCE")
+def _step(piece: bytes, table: int, run: Run, cell: Floats | None, energy: str, is_last: bool) -> Step:
+    """Return the step whose table of forces has its heading at ``table``."""
     if table < 0 or b"(ML)" in piece[table : table + 40]:
         finished = not is_last or b"LOOP+" in piece
         return Step(None, NO_FORCES if finished else CUT_OFF)
-    before = piece[:table]
+    # Bands can fill most of a piece. They stand between the last iteration and the end of the loop.
+    end_of_loop = piece.rfind(b"aborting loop", 0, table)
+    before = piece[max(end_of_loop, 0) : table]
     try:
-        rows = _table(piece, table, 1, len(run.species), 6)
+        rows = _table(piece, table, 2, len(run.species), (5, 5, 5, 6, 6, 6))
         cell = _cell(before, cell)
-        energies = _ENERGIES.search(piece)
+        energies = _ENERGIES.search(piece, max(end_of_loop, 0))
         if energies is None or len(energies[2]) != len(energies[4]):
             raise DamagedStep
         value = float(energies[1 if energy == "free" else 3])
-        return run.step(cell, rows[:, :3], value, rows[:, 3:], _stress(before, cell), _converged(before, run))
+        converged = _converged(piece, table, before[:60], run)
+        return run.step(cell, rows[:, :3], value, rows[:, 3:], _stress(before, cell), converged)
     except DamagedStep:
         return Step(None, CUT_OFF if is_last and b"LOOP+" not in piece else DAMAGED)
 
 
-def _converged(text: bytes, run: Run) -> bool:
-    changes = _CHANGE.findall(text)
-    counter = re.match(rb"\s*[\d*]+\(\s*(\d{1,9})\)", text)
-    if b"EDIFF was not reached" in text or b"hard stop" in text:
+def _converged(piece: bytes, table: int, verdict: bytes, run: Run) -> bool:
+    if b"EDIFF was not reached" in verdict or b"hard stop" in verdict:
         return False
-    iterations = int(counter[1]) + len(changes) - 1 if counter and changes else 10**9
+    counter = _COUNTER.match(piece)
+    # One more than the counter says, in case damage has merged two iterations.
+    if counter and int(counter[1]) + 1 < run.number("NELM", 0):
+        return True
+    changes = _CHANGE.findall(piece, 0, table)
+    iterations = int(counter[1]) + max(len(changes) - 1, 0) if counter else 10**9
     return run.converged(iterations, to_number(changes[-1].decode()) if changes else None)
 
 
@@ -98,56 +105,39 @@ def _cell(text: bytes, earlier: Floats | None) -> Floats:
         if earlier is None or b"VOLUME and BASIS" in text:
             raise DamagedStep
         return earlier
-    cell = _table(text, start, 0, 3, 3)
+    cell = _table(text, start, 1, 3, (9, 9, 9))
     volume = _VOLUME.search(text, max(start - 200, 0), start)
-    if volume and abs(abs(np.linalg.det(cell)) - float(volume[1])) > 0.011:
+    if volume and abs(volume_of(cell) - float(volume[1])) > 0.011:
         raise DamagedStep
     return cell
 
 
 def _stress(text: bytes, cell: Floats) -> Floats | None:
     """Return the stress from the line in kbar or, if that has overflowed, from the virial above it."""
-    start = text.rfind(b"FORCE on cell")
-    if start < 0 and b"in kB" not in text:
+    start = text.find(b"FORCE on cell")
+    if start < 0 and b"in kB" not in text[:5000]:
         return None
-    lines = re.search(rb"\n\s*Total([^\n]*)\s+in kB([^\n]*)\n", text[max(start, 0) :])
-    volume = abs(float(np.linalg.det(cell)))
-    if lines is None or volume == 0:
+    lines = _STRESS.search(text, max(start, 0))
+    if lines is None or volume_of(cell) == 0:
         raise DamagedStep
-    for line, unit in ((lines[2], KBAR), (lines[1], 1 / volume)):
+    for line, unit in ((lines[2], KBAR), (lines[1], 1 / volume_of(cell))):
         if b"**" not in line:
-            decimals = len(line.rstrip().rpartition(b".")[2])
-            return -unit * _rows([line], (decimals,) * 6)[0, _TO_VOIGT]
+            decimals = min(len(line.rstrip().rpartition(b".")[2]), 99)
+            return -unit * _table(line + b"\n", 0, 0, 1, (decimals,) * 6)[0, _TO_VOIGT]
     return None
 
 
-def _table(text: bytes, heading: int, skip: int, count: int, columns: int) -> Floats:
-    """Return the first columns of the rows that start ``skip`` lines below the heading's line."""
-    *lines, _unfinished = text[heading:].split(b"\n", 2 * (1 + skip + count))
-    rows = [line for line in lines if line.strip()][1 + skip : 1 + skip + count]
-    if len(rows) < count:
-        raise DamagedStep
-    try:
-        return _rows(rows, (5, 5, 5, 6, 6, 6) if columns == 6 else (9, 9, 9))
-    except DamagedStep:
+def _table(text: bytes, heading: int, skip: int, count: int, decimals: tuple[int, ...]) -> Floats:
+    """Return the first columns of the rows that start ``skip`` lines below ``heading``."""
+    rows = parse_fixed_rows(text, heading, skip, count, decimals)
+    if rows is None and skip:
         # Some builds print more digits, the same number for each component of a vector.
-        decimals = [len(digits) for digits in re.findall(rb"\.(\d+)", rows[0])[:columns:3]]
-        if len(decimals) != columns // 3:
-            raise
-        return _rows(rows, tuple(number for number in decimals for _ in range(3)))
-
-
-def _rows(lines: list[bytes], decimals: tuple[int, ...]) -> Floats:
-    found = _row_pattern(decimals).findall(b"\n".join(lines))
-    if len(found) != len(lines):
+        printed = re.findall(rb"\.(\d+)", text[heading : heading + 600])[: len(decimals) : 3]
+        if 3 * len(printed) == len(decimals):
+            rows = parse_fixed_rows(text, heading, skip, count, [len(d) for d in printed for _ in range(3)])
+    if rows is None:
         raise DamagedStep
-    return np.array([float(word) for row in found for word in row]).reshape(len(lines), -1)
-
-
-@lru_cache(maxsize=16)
-def _row_pattern(decimals: tuple[int, ...]) -> re.Pattern[bytes]:
-    numbers = b"".join(rb"[ \t]*+(-?\d{1,12}+\.\d{%d})" % count for count in decimals)
-    return re.compile(b"^" + numbers + rb"(?![^\s-])", re.MULTILINE)
+    return rows
 
 
 def _header(header: bytes, path: PathName) -> tuple[Run, Floats | None]:
@@ -177,7 +167,7 @@ def _header(header: bytes, path: PathName) -> tuple[Run, Floats | None]:
     except DamagedStep:
         cell = None
     version = re.search(r"vasp\.(\d+(?:\.\d+){0,2})", text)
-    volume = None if cell is None else abs(float(np.linalg.det(cell)))
+    volume = None if cell is None else volume_of(cell)
     return Run(path, version[1] if version else "", tags, blocks, _kpoints(text), volume), cell
 
 
@@ -193,7 +183,9 @@ def _counts(text: str, path: PathName) -> list[int]:
             if counts and min(counts) > 0 and (total is None or sum(counts) == int(total[1])):
                 return counts
     raise InputError(
-        "its line 'ions per type' does not add up to NIONS", path=path, remedy="restore the file"
+        "its line 'ions per type' does not add up to NIONS",
+        path=path,
+        remedy="use the run's vasprun.xml (some versions of VASP list only ten species here)",
     )
 
 

@@ -19,6 +19,7 @@ from forcemill.references.extxyz import read_extxyz
 from forcemill.references.geometry import check_frame
 from forcemill.references.identity import matching_order
 from forcemill.references.outcar import read_outcar
+from forcemill.references.potfit_config import read_potfit_config
 from forcemill.references.record import NOT_SELECTED, FileRecord, counted, frames_of, summary
 from forcemill.references.steps import MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.references.vasprun import read_vasprun
@@ -92,8 +93,6 @@ def _steps(path: Path, kind: str | None, config: Settings) -> Iterator[Step]:
     if kind in _READERS:
         yield from _READERS[kind](path, config["reading"])
     elif kind == "potfit":
-        from forcemill.references.potfit_config import read_potfit_config
-
         yield from map(Step, read_potfit_config(path, config["elements"] or None))
     elif kind != sources.EMPTY:
         from forcemill.references.through_ase import read_through_ase

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ase.data import chemical_symbols
 
 from forcemill.arrays import Floats, PathName
 from forcemill.frames import Frame
 from forcemill.output import atomic_path, to_json
 from forcemill.references.extxyz import read_extxyz
+from forcemill.references.number_tables import format_rows
 from forcemill.references.xyz_comment import json_value, text_value
-from forcemill.references.xyz_dialects import VERSION, VERSION_KEY
+from forcemill.references.xyz_dialects import OTHER_SPECIES_KEY, VERSION, VERSION_KEY
 
+_ELEMENTS = frozenset(chemical_symbols[1:])
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
 
@@ -28,31 +31,32 @@ def write_set(path: PathName, frames: Iterable[Frame]) -> None:
     opener = import_module(_COMPRESSORS.get(Path(path).suffix, "io")).open
     with atomic_path(path) as scratch, opener(scratch, "wb") as file:
         for frame in frames:
-            file.write(_text(frame).encode())
+            file.write(_text(frame))
 
 
-def _text(frame: Frame) -> str:
+def _text(frame: Frame) -> bytes:
     columns = {"pos:R:3": frame.positions, "forces:R:3": frame.forces, "atom_weights:R:1": frame.atom_weights}
     given = {name: values for name, values in columns.items() if values is not None}
-    table = np.column_stack(list(given.values())).astype(float)
+    others = " ".join(sorted(set(frame.species) - _ELEMENTS))
     pairs = {
         "Lattice": _numbers(frame.cell) if frame.cell.any() else None,
         "Properties": ":".join(["species:S:1", *given]),
         "energy": None if frame.energy is None else repr(float(frame.energy)),
         "stress": None if frame.stress is None else _numbers(frame.stress[[0, 5, 4, 5, 1, 3, 4, 3, 2]]),
-        "pbc": '"' + " ".join("T" if periodic else "F" for periodic in frame.pbc) + '"',
+        "pbc": '"' + " ".join("T" if periodic else "F" for periodic in frame.pbc.tolist()) + '"',
         "config_type": text_value(frame.group),
         "weight": repr(float(frame.weight)),
         "label_weights": _numbers(np.array(frame.label_weights)) if set(frame.label_weights) != {1} else None,
         "te": None if frame.te is None else repr(float(frame.te)),
         "origin": text_value(frame.origin) if frame.origin else None,
         "info": _info(frame.info) if frame.info else None,
+        OTHER_SPECIES_KEY: text_value(others) if others else None,
         VERSION_KEY: VERSION,
     }
     comment = " ".join(f"{key}={value}" for key, value in pairs.items() if value is not None)
-    row = "%s" + " %r" * table.shape[1] + "\n"
-    rows = (row % (name, *values) for name, values in zip(frame.species, table.tolist(), strict=True))
-    return f"{len(frame)}\n{comment}\n{''.join(rows)}"
+    return f"{len(frame)}\n{comment}\n".encode() + format_rows(
+        frame.species, np.column_stack([*given.values()])
+    )
 
 
 def _numbers(values: Floats) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from forcemill.arrays import PathName
 from forcemill.errors import InputError, suggestion
 from forcemill.references import cp2k
+from forcemill.references.potfit_config import looks_like_potfit_config
 from forcemill.text import decompressed, read_blocks
 
 Patterns = PathName | Iterable[PathName]
@@ -41,7 +42,6 @@ _TEXT = {
 # Too little to tell them from other files in a folder, but enough for a file that is named.
 _TEXT_IF_NAMED = {
     EMPTY: rb"[\s\0]*+\Z",
-    "potfit": rb"\s*+\d+[ \t]*\n(\s*+[-+.\d]\S*+[ \t]+[-+.\d]\S*+[ \t]+[-+.\d]\S*+[ \t]*\n){3}",
     "extxyz": rb"\s*+[-+]?\d+[ \t]*(\n|\Z)",
     "outcar": rb"(?s:.*)ions per type|\s*+vasp\.\d",
     "vasprun": rb"\s*+<\?xml(?s:.*)(<!ENTITY|<!DOCTYPE|<generator>)|\s*+<\?xml[^\n]*+\s*+\S*+\Z",
@@ -67,7 +67,10 @@ def recognise(path: PathName, named: bool = True) -> str | None:
         head = next(blocks, b"")
         while len(head.strip()) < 1000 and len(head) < _HEAD * 16 and (block := next(blocks, b"")):
             head += block
-    return _first_match(_TEXT, head) or (_first_match(_TEXT_IF_NAMED, head) if named else None)
+    kind = _first_match(_TEXT, head)
+    if kind or not named:
+        return kind
+    return "potfit" if looks_like_potfit_config(head.decode()) else _first_match(_TEXT_IF_NAMED, head)
 
 
 def _first_match(signatures: dict[str, bytes], head: bytes) -> str | None:

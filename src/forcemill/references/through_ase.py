@@ -40,7 +40,8 @@ def read_through_ase(path: PathName, reading: Settings, kind: str | None = None)
         with copy.open("wb") as file:
             file.writelines(decompressed(path))
         kind = kind or _guess(copy, path)
-        text = None if kind == "db" or ioformats[kind].isbinary else _whole_lines(read_text(path), kind, path)
+        is_binary = kind == "db" or (ioformats[kind].isbinary and kind != "cif")
+        text = None if is_binary else _whole_lines(read_text(path), kind, path)
         finished = espresso.finished_part(text) if text and kind == "espresso-out" else text
         converged = espresso.convergence(finished) if finished and kind == "espresso-out" else None
         try:
@@ -67,10 +68,9 @@ def _espresso_steps(
 ) -> Iterator[Step]:
     note = "has only the free energy, which was read" if energy == "sigma0" and "smearing" in settings else ""
     verdicts = iter(converged)
-    for frame in frames:
+    for frame in (frame for frame in frames if frame.energy is not None):
         frame.info["dft"], frame.te = settings, electron_temperature(settings)
-        usable = frame.energy is not None and next(verdicts, True)
-        yield Step(frame, "" if usable else UNCONVERGED, note)
+        yield Step(frame, "" if next(verdicts, True) else UNCONVERGED, note)
 
 
 def _guess(copy: Path, path: PathName) -> str:
@@ -90,7 +90,8 @@ def _whole_lines(text: str, kind: str, path: PathName) -> str:
     if re.search(r"-out|output|castep-", kind):
         return head + "\n"
     decimals = [len(word.partition(".")[2]) for word in last.split()[-3:]]
-    if len(decimals) == 3 and decimals[0] == decimals[1] > max(decimals[2], 5) and last[-1] in "0123456789.-":
+    in_numbers = re.fullmatch(r"[-+.\d\s]+", last) and last.strip()
+    if in_numbers and (len(decimals) < 3 or decimals[0] == decimals[1] > max(decimals[2], 5)):
         raise InputError(
             f"ends in {quoted(last.split()[-1])} without a newline, so that number may be cut short",
             path=path,
@@ -101,7 +102,7 @@ def _whole_lines(text: str, kind: str, path: PathName) -> str:
 
 def _images(copy: Path, kind: str, text: str | None) -> list[Atoms]:
     source: Any = str(copy)
-    if text is not None and ioformats[kind].acceptsfd:
+    if text is not None and ioformats[kind].acceptsfd and not ioformats[kind].isbinary:
         source = _EndingText(text)
         source.name = str(copy)
     elif text is not None:

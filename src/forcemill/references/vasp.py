@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ase.data import chemical_symbols
@@ -43,6 +44,12 @@ def pieces(blocks: Iterable[bytes], marker: bytes) -> Iterator[tuple[bytes, bool
             whole = b"".join(parts)
             parts, size = [whole[:_PIECE_END], b"\n", whole[-_PIECE_END:]], 2 * _PIECE_END
     yield b"".join(parts), True
+
+
+def volume_of(cell: Floats) -> float:
+    """Return the volume, several times faster than NumPy's determinant of so small a matrix."""
+    (a, b, c), (d, e, f), (g, h, i) = cell.tolist()
+    return abs(float(a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)))
 
 
 def element_of(title: str, stated: str, path: PathName) -> str:
@@ -106,14 +113,14 @@ class Run:
             _FUNCTIONALS.get(gga, gga) if gga != "--" else _FAMILIES.get(self.blocks[0][2].partition(" ")[0])
         )
         if self.tags.get("METAGGA", "F").upper() not in ("F", "T", "--", "NONE", ""):
-            name = self.tags["METAGGA"].upper()
+            name = self.tags["METAGGA"].upper()[:5].replace("R2SCA", "R2SCAN")  # an OUTCAR keeps five letters
         extras = {"LHFCALC": "exact exchange", "LUSE_VDW": "non-local vdW", "LDAU": "U"}
         parts = [words for tag, words in extras.items() if self.is_on(tag)]
         if dispersion := self.number("IVDW", 0):
             parts.append(f"IVDW {dispersion:g}")
         return " + ".join([name, *parts]) if name else None
 
-    @property
+    @cached_property
     def group(self) -> str:
         if self.number("NSW", 0) < 1 or self.number("IBRION", -1) < 0:
             return "static"

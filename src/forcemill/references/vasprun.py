@@ -13,11 +13,11 @@ import numpy as np
 from forcemill.arrays import Floats, PathName, Settings
 from forcemill.errors import InputError
 from forcemill.references.steps import CUT_OFF, DAMAGED, MACHINE_LEARNED, NO_FORCES, Step
-from forcemill.references.vasp import KBAR, DamagedStep, Run, element_of, pieces
+from forcemill.references.vasp import KBAR, DamagedStep, Run, element_of, pieces, volume_of
 from forcemill.text import read_blocks, to_number
 
 _NUMBER = rb"(-?\d{1,12}\.\d{8,16})"
-_VECTOR = re.compile(rb"<v>\s*" + rb"(?:\s+|(?=-))".join([_NUMBER] * 3) + rb"\s*</v>")
+_VECTOR = re.compile(rb"<v>[ \t]*" + rb"(?:[ \t]+|(?=-))".join([_NUMBER] * 3) + rb"[ \t]*</v>")
 _FORCES = b'name="forces"'
 _ENERGY_RESOLUTION = 1.5e-8  # eV; a difference of two numbers printed with eight decimals
 
@@ -80,7 +80,7 @@ def _step(iterations: bytes, labels: bytes, run: Run, wanted: str) -> Step:
         raise DamagedStep
     # The closing energy adds dispersion to the electronic one, but also PV, which is no label.
     if energy != electronic:
-        energy -= run.number("PSTRESS", 0) * KBAR * abs(float(np.linalg.det(cell)))
+        energy -= run.number("PSTRESS", 0) * KBAR * volume_of(cell)
     if wanted == "sigma0":
         # Before VASP 6 the closing e_0_energy is mislabelled; that of an iteration is right.
         extrapolated = _energy(loop[-1], b"e_0_energy")
@@ -89,13 +89,14 @@ def _step(iterations: bytes, labels: bytes, run: Run, wanted: str) -> Step:
         energy += extrapolated - electronic
     before = _energy(loop[-2], b"e_fr_energy") if len(loop) > 1 else None
     change = None if before is None else max(abs(electronic - before) - _ENERGY_RESOLUTION, 0)
-    count = max(len(loop), iterations.count(b"</scstep>")) if loop[-1] in iterations[-2000:] else len(loop)
-    return run.step(cell, positions, energy, forces, stress, run.converged(count, change))
+    return run.step(cell, positions, energy, forces, stress, run.converged(len(loop), change))
 
 
 def _ground_state_loop(text: bytes) -> list[bytes]:
     """Return the iterations up to the second that itemises its energy; a linear response may follow."""
     iterations = text.split(b"<scstep>")[1:]
+    if len(iterations) != text.count(b"</scstep>"):
+        raise DamagedStep
     itemised = [index for index, iteration in enumerate(iterations) if b'"alphaZ"' in iteration]
     if len(itemised) > 1 and itemised[1] > 1:
         return iterations[: itemised[1] + 1]
@@ -103,7 +104,7 @@ def _ground_state_loop(text: bytes) -> list[bytes]:
 
 
 def _energy(text: bytes, name: bytes) -> float | None:
-    found = re.search(b'name="' + name + rb'"\s*>\s*' + _NUMBER + rb"\s*</i>", text)
+    found = re.search(b'name="' + name + rb'"\s*>[ \t]*' + _NUMBER + rb"\s*</i>", text)
     return float(found[1]) if found else None
 
 

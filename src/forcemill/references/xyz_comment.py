@@ -47,14 +47,15 @@ def parse_comment(comment: str, path: PathName, line: int) -> dict[str, str]:
 def _unquoted(word: str) -> str:
     if len(word) < 2 or word[0] not in "\"'" or word[-1] != word[0]:
         return word
-    return re.sub(r"\\(.)", r"\1", word[1:-1]) if "\\" in word else word[1:-1]
+    return re.sub(r"""\\([\\"'])""", r"\1", word[1:-1]) if "\\" in word else word[1:-1]
 
 
 def words_of(value: str) -> list[str]:
-    """Split an array. A comma separates entries, unless spaces already do: then it is a decimal comma."""
-    bare = re.sub(r"[][{}]", " ", value)
-    if "[" in value or ", " in value or (len(bare.split()) == 1 and bare.count(",") > 1):
-        bare = bare.replace(",", " ")
+    """Split an array. Commas separate all entries or none; a stray one may be a decimal comma."""
+    bare = re.sub(r"[][{}]", " ", value) if value[:1] + value[-1:] in ("[]", "{}") else value
+    entries = [entry.strip() for entry in bare.split(",")]
+    if len(entries) > 2 and all(len(entry.split()) == 1 for entry in entries):
+        return entries
     return bare.split()
 
 

@@ -15,6 +15,7 @@ from forcemill.text import quoted
 
 VERSION_KEY = "forcemill_set"
 VERSION = 1
+OTHER_SPECIES_KEY = "other_species"  # names that are no elements, such as the types of a potfit file
 HARTREE, BOHR = 27.211386245988, 0.529177210903  # eV, Å (CODATA 2018)
 _KJ_PER_MOL = 1 / 96.48533212
 UNITS = {"eV": 1.0, "meV": 1e-3, "Ry": HARTREE / 2, "Hartree": HARTREE, "kJ/mol": _KJ_PER_MOL}
