@@ -1,0 +1,64 @@
+"""``forcemill export``"""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+from forcemill.errors import InputError
+from forcemill.formats.detect import read_potential
+from forcemill.formats.export import WRITERS, export_potential
+from forcemill.frames import Frame
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("potential", type=Path, help="ours, potfit's or a LAMMPS file")
+    parser.add_argument(
+        "--format", type=str.lower, choices=list(WRITERS), default="lammps", help="default: %(default)s"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument(
+        "--te", type=float, metavar="K", help="electron temperature, if the potential has one"
+    )
+    parser.add_argument(
+        "--structures",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="check a LAMMPS export on these, not on built test cells",
+    )
+    parser.add_argument("--param", type=Path, metavar="FILE", help="parameter file of a potfit potential")
+    parser.add_argument("--options", default="", metavar="LIST", help="potfit's build options, such as dsf")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    potential = read_potential(arguments.potential, param=arguments.param, options=arguments.options)
+    if arguments.te is not None and potential.te_range is None:
+        logger.warning(
+            "%s does not depend on the electron temperature; --te has no effect", arguments.potential
+        )
+    frames = [frame for path in arguments.structures for frame in _frames(path)]
+    try:
+        record = export_potential(potential, arguments.format, arguments.out, te=arguments.te, frames=frames)
+    except InputError as error:
+        if error.path:
+            raise
+        remedy = error.remedy and error.remedy + " with --te" * ("electron temperature" in error.remedy)
+        raise InputError(error.cause, path=arguments.potential, place=error.place, remedy=remedy) from error
+    print(f"Wrote {arguments.out}, with the types {' '.join(potential.elements)}")
+    if record is None:
+        return 0
+    if record["passed"] is False:
+        print(f"forcemill: {arguments.out}: the check failed: {record['detail']}", file=sys.stderr)
+        return 1
+    print(record["detail"])
+    return 0
+
+
+def _frames(path: Path) -> list[Frame]:
+    from forcemill import read_structures
+
+    return [Frame.from_atoms(atoms) for atoms in read_structures(path, keep_unconverged=True)]

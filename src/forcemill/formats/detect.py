@@ -1,0 +1,92 @@
+"""Reading a potential in any format that is known."""
+
+import re
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from forcemill.arrays import PathName
+from forcemill.errors import InputError
+from forcemill.potentials.potential import Potential
+from forcemill.text import read_text
+
+READERS = {
+    "native": "forcemill.formats.native:read_native",
+    "potfit": "forcemill.formats.potfit.read:read_potfit_potential",
+    "snap": "forcemill.formats.lammps.snap:read_file",
+}
+_IN_FOLDERS = ("potential.json", "pair.in")
+
+
+def read_potential(
+    path: PathName, *, param: PathName | None = None, options: Sequence[str] = ()
+) -> Potential:
+    """Read a potential of ours, of potfit's or of LAMMPS's; the format is detected.
+
+    ``path`` may also be a pair.in that loads several LAMMPS files, or a folder with a potential.json or a
+    pair.in. ``param`` and ``options`` are the parameter file and the build options that a potfit
+    potential was made with; electrostatic ones need them.
+    """
+    file = _file_in(Path(path))
+    text = read_text(file)
+    kind = _kind(file, text)
+    if kind == "potfit":
+        options = options.replace(",", " ").split() if isinstance(options, str) else options
+        potential: Potential = loaded(READERS[kind])(file, param=param, options=tuple(options))
+        return potential
+    if param is not None or options:
+        raise InputError("is not a potfit potential", path=file, remedy="leave out `param` and `options`")
+    return loaded(READERS[kind])(file) if kind else _read_lammps(file, text)
+
+
+def loaded(reference: str) -> Any:
+    """Return what "module:name" refers to."""
+    module, _, name = reference.partition(":")
+    return getattr(import_module(module), name)
+
+
+def _file_in(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    for name in _IN_FOLDERS:
+        if (path / name).is_file():
+            return path / name
+    raise InputError(f"is a folder without {' or '.join(_IN_FOLDERS)}", path=path, remedy="name the file")
+
+
+def _kind(file: Path, text: str) -> str | None:
+    if not text.strip():
+        raise InputError("is empty", path=file, place=1, remedy="check that it was written completely")
+    if re.match(r'\s*\{\s*("|\}|$)', text) or file.suffix == ".json":
+        return "native"
+    comments = re.match(r"(?:[ \t]*(?:#.*)?\n)*", text[:100_000] + "\n")
+    head = comments[0] if comments else ""
+    if re.search(r"^#N[ \t]+\d+[ \t]+\d+\s*$", head, re.MULTILINE):
+        raise InputError("holds potfit configurations", path=file, remedy="give the potential's file")
+    if re.search(r"^[ \t]*#(F[ \t]+\S+[ \t]+\S+|T[ \t]+[A-Z_]+|E)[ \t]*$", head, re.MULTILINE):
+        return "potfit"
+    if file.suffix in (".snapcoeff", ".snapparam"):
+        return "snap"
+    return None
+
+
+def _read_lammps(file: Path, text: str) -> Potential:
+    from forcemill.formats.lammps.lines import Lines
+    from forcemill.formats.lammps.read import READERS, detect_style, read_style
+    from forcemill.formats.lammps.script import read_script
+
+    lines = Lines(file, text)
+    # The first lines of a potential file may show, without a "#", the commands that load it.
+    is_script = re.search(r"^[ \t]*pair_(style|coeff)\s", text, re.MULTILINE)
+    style = None if is_script and not re.match(r"(.*\n){4}\s*\d", text) else detect_style(lines)
+    if style:
+        return read_style(lines, style)
+    if is_script:
+        return read_script(lines)
+    raise InputError(
+        "does not start like any potential file that is read",
+        path=file,
+        place=1,
+        remedy=f"give a potential.json, a potfit potential, a pair.in, or a file for {', '.join(READERS)}",
+    )

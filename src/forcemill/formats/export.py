@@ -1,0 +1,46 @@
+"""Writing a potential for another program."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from forcemill.arrays import PathName
+from forcemill.formats.detect import loaded
+from forcemill.frames import Frame
+from forcemill.output import write_json
+from forcemill.potentials.potential import Potential
+
+# Format: a function (potential, folder).
+WRITERS = {
+    "lammps": "forcemill.formats.lammps.export:write_lammps",
+    "imd": "forcemill.formats.imd:write_imd",
+    "potfit": "forcemill.formats.potfit.export:export_potfit",
+    "kim": "forcemill.formats.kim.export:export_kim",
+}
+
+
+def export_potential(
+    potential: Potential,
+    format: str,
+    folder: PathName,
+    *,
+    te: float | None = None,
+    frames: Sequence[Frame] = (),
+    tolerance: float | None = None,
+) -> dict[str, Any] | None:
+    """Write the potential as it is at the electron temperature ``te`` (K).
+
+    A LAMMPS export is also checked, on some of ``frames``. The record of that is returned, and stored
+    beside the files as check.json.
+    """
+    potential = potential.at(te)
+    if format != "lammps":
+        loaded(WRITERS[format])(potential, Path(folder))
+        return None
+    from forcemill.formats.lammps.check import check_export
+    from forcemill.formats.lammps.export import RECORD
+
+    loaded(WRITERS[format])(potential, Path(folder), frames)
+    record = check_export(potential, folder, frames, tolerance)
+    write_json(Path(folder, RECORD), record)
+    return record

@@ -1,0 +1,1 @@
+"""Potentials to and from LAMMPS's files, and LAMMPS itself as their judge."""
