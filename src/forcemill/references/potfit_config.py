@@ -1,6 +1,7 @@
 """potfit's configuration files, tagged and headerless. The atoms of all frames are parsed in one call."""
 
 import logging
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -77,14 +78,17 @@ def read_configuration(path: PathName, names: TypeNames, cell_scale: float = 1.0
         raise InputError("the frame's cell has no volume", path=path, place=place, remedy=remedy)
     stresses = np.array([header.tags.get("#S", [0.0] * 6) for header in headers])
     tensions = -stresses[:, FROM_POTFIT_STRESS]
+    scaled, cells = positions * cell_scale, cells * cell_scale
+    periodic = np.ones((len(headers), 3), dtype=bool)
     frames, first = [], 0
     for index, header in enumerate(headers):
         atoms = slice(first, first := first + header.atoms)
         frames.append(
             Frame(
                 tuple(species[atoms]),
-                positions[atoms] * cell_scale,
-                cells[index] * cell_scale,
+                scaled[atoms],
+                cells[index],
+                periodic[index],
                 energy=header.tags["#E"][0] * header.atoms,
                 forces=forces[atoms] if header.use_forces else None,
                 stress=tensions[index] if header.use_forces and "#S" in header.tags else None,
@@ -167,7 +171,12 @@ class _Scanner:
             raise self.error(f"{tag} needs {count} numbers, but has {len(words)}", "complete the line")
         if len(words) > count and to_number(words[count]) is not None:
             self.warn_once(tag, f"{tag} takes {count} numbers; the others are ignored")
-        values = parse_numbers(words[:count], self.path, self.numbers[self.at])
+        try:
+            values = list(map(float, words[:count]))
+        except ValueError:
+            values = [math.nan]
+        if not math.isfinite(sum(values)):
+            values = parse_numbers(words[:count], self.path, self.numbers[self.at])
         if tag == "#W" and values[0] < 0:
             raise self.error(f"the weight is {values[0]:g}", "give a weight of 0 or more")
         if tag in _BOX[1:] and not any(values):
@@ -180,20 +189,22 @@ class _Scanner:
             raise self.error("#N needs the number of atoms and useforce", "write it as '#N 32 1'")
         header = _Header(line, self.atom_count(words[1]), parse_integer(words[2], self.path, line) != 0)
         for self.at in range(start + 1, len(self.lines)):  # noqa: B020
-            first, *rest = words = self.lines[self.at].split()
-            tag = first.upper()
-            if tag == "#F":
-                break
-            if tag == "#N" or _is_record(words):
-                raise self.error(f"the header from line {line} has not ended", "put #F before the atoms")
+            words = self.lines[self.at].split()
+            tag, rest = words[0].upper(), words[1:]
             if tag == "#B_S":
                 header.spheres.append(self.values(tag, rest))
             elif tag in _NUMBERS_AFTER:
                 header.tags[tag] = self.values(tag, rest)
+            elif tag == "#F":
+                break
             elif tag == "#C":
                 self.names.declare(rest, self.path, self.numbers[self.at])
+            elif tag == "#N" or _is_record(words):
+                raise self.error(f"the header from line {line} has not ended", "put #F before the atoms")
             elif not tag.startswith("##"):
-                self.warn_once(tag if tag[0] == "#" else "", f"the unknown line {quoted(first)} is ignored")
+                self.warn_once(
+                    tag if tag[0] == "#" else "", f"the unknown line {quoted(words[0])} is ignored"
+                )
         else:
             raise self.error(f"the file ends in the header from line {line}", "complete or remove that frame")
         self.at += 1

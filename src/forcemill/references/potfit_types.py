@@ -14,8 +14,12 @@ class TypeNames:
     def __init__(self, count: int | None = None, fallback: Sequence[str] = ()) -> None:
         self.count, self.fallback = count, fallback
         self._declared: dict[int, tuple[str, str]] = {}  # type: (name, where it was first given)
+        self._latest: Sequence[str] = ()
 
     def declare(self, names: Sequence[str], path: PathName, line: int | None = None) -> None:
+        if names == self._latest:
+            return
+        self._latest = names
         for index, name in enumerate(distinct_names(names[: self.count])):
             if name == str(index):  # what potfit writes for a type without a name
                 continue

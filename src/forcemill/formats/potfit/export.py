@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from forcemill.arrays import Floats, PathName
+from forcemill.formats import sampling
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
 from forcemill.formats.potfit.export_analytic import analytic_file, covalent_file, no_form
 from forcemill.formats.potfit.tables import evenly_spaced
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 FILE_NAME = "potential.potfit"
 _KNOTS = 2000  # of a sampled function
 _SHORTEST_DISTANCE = 0.5  # Å
+_STEEPEST = 1e12  # an end that is steeper, as that of √ρ at 0, is made natural
 _SECOND_BAND = {"density": "density2", "embedding": "embedding2"}
 _ADDITIVE = ("pair", "core", "constant", "coulomb")
 
@@ -139,34 +141,19 @@ def _span(functions: list[Function], slot: Slot) -> tuple[float, float]:
     if slot.argument == "cosine":
         return -1.0, 1.0
     if slot.argument == "distance":
-        return _SHORTEST_DISTANCE, max((each.cutoff for each in functions), default=2 * _SHORTEST_DISTANCE)
-    # potfit's gauge needs the density 1 inside the table.
-    marks = [0.0, 2.0]
-    for function in functions:
-        marks += [function.cutoff, *function.linear_outside, getattr(function, "start", 0.0)]
-        marks += [2 * density for density in function.seen or ()]
-    finite = [mark for mark in marks if np.isfinite(mark)]
-    return min(finite), max(finite)
+        return _SHORTEST_DISTANCE, max(sampling.cutoff_of(functions), 2 * _SHORTEST_DISTANCE)
+    low, high = sampling.density_range(functions, {each: each.seen for each in functions if each.seen})
+    return low, max(high, 2.0)  # potfit's gauge needs the density 1 inside the table
 
 
-def _sum(functions: list[Function], x: Floats, slot: Slot) -> Floats:
-    """Return values and slopes, (2, points). A function counts up to and including its cutoff."""
-    total = np.zeros((2, len(x)))
-    for function in functions:
-        inside = x <= (function.cutoff if slot.argument == "distance" else np.inf)
-        total[:, inside] += function.evaluate(x[inside])
-    return total
+def _sum(functions: list[Function], x: Floats, slot: Slot) -> tuple[Floats, Floats]:
+    return (sampling.sample_radial if slot.argument == "distance" else sampling.sample)(functions, x)
 
 
 def _sampled(functions: list[Function], slot: Slot) -> Spline:
     x = np.linspace(*_span(functions, slot), _KNOTS if functions else 4)
     values, slopes = _sum(functions, x, slot)
-    # Such as the logarithm of a density of zero.
-    first = int(np.flatnonzero(~np.isfinite(values)).max(initial=-1)) + 1
-    if first > len(x) // 2:
-        raise no_form(f"{slot.label}, which is not finite at {x[first - 1]:g}")
-    ends = (float(slope) if np.isfinite(slope) else None for slope in slopes[[first, -1]])
-    spline = Spline.through(x[first:], values[first:], *ends)
-    if slot.argument == "distance" and spline.right_slope and abs(spline.right_slope.value) < 1e-9:
-        spline.right_slope.value = 0.0
-    return spline
+    if slot.argument == "distance" and all(map(sampling.ends_smoothly, functions)):
+        values[-1] = slopes[-1] = 0.0
+    ends = (float(slope) if abs(slope) < _STEEPEST else None for slope in slopes[[0, -1]])
+    return Spline.through(x, sampling.made_finite(x, values, slot.label), *ends)

@@ -1,0 +1,80 @@
+"""A whole run: read, fit, and write what potfit writes."""
+
+import logging
+import signal
+import sys
+
+from forcemill.arrays import PathName
+from forcemill.fitting.ranks import Ranks, run_on_ranks
+from forcemill.fitting.scores import Labels
+from forcemill.formats.potfit.write import write_file
+from forcemill.output import write_text
+from forcemill.potentials.parameters import values_of
+from forcemill.potfit_run.curves import write_curves
+from forcemill.potfit_run.fit import (
+    Interrupted,
+    fit_with_rescaling,
+    minimise,
+    monitor_of,
+    solver_chain,
+    target_of,
+)
+from forcemill.potfit_run.job import Job, read_job
+from forcemill.potfit_run.penalties import bounds_penalty
+from forcemill.potfit_run.reports import Reports
+
+logger = logging.getLogger(__name__)
+
+
+def run_potfit(path: PathName, options: frozenset[str] = frozenset(), method: str = "lm") -> int:
+    """Return the exit status. Under an MPI launcher, every rank calls this."""
+    try:
+        run_on_ranks(lambda ranks: _run(path, options, method, ranks))
+    except Interrupted:
+        logger.warning("Stopped before the end; the same command resumes the fit")
+        return 128 + signal.SIGTERM
+    return 0
+
+
+def _run(path: PathName, options: frozenset[str], method: str, ranks: Ranks) -> None:
+    job = read_job(path, options)
+    chain, monitor, rescales = solver_chain(job, method), monitor_of(job), "resc" in job.options
+    logger.info(
+        "%s for %s: %d free parameters, %d frames, %d atoms",
+        *(job.file.interaction, ", ".join(job.file.elements)),
+        *(len(job.free), len(job.data.frames), len(job.data.types)),
+    )
+    if job.fits and rescales:
+        with monitor:
+            job = fit_with_rescaling(job, ranks, chain, monitor)
+    with target_of(job, ranks) as target:
+        if job.fits and not rescales:
+            with monitor:
+                minimise(job, target, chain, monitor)
+        if "uq" in job.options:
+            from forcemill.potfit_run.ensemble import sample_ensemble
+
+            sample_ensemble(job, target)
+        x = values_of(job.varied)
+        predictions, total = target.predictions(x), target.cost(x) + bounds_penalty(job)
+    _write_results(job, predictions, total)
+    monitor.discard_checkpoint()
+
+
+def _write_results(job: Job, predictions: list[Labels], total: float) -> None:
+    settings, reports = job.settings, Reports(job, predictions, total)
+    write_file(settings["endpot"], job.file)
+    prefix, summary = settings["output_prefix"], reports.summary()
+    for suffix, text in reports.tables():
+        if prefix:
+            write_text(f"{prefix}.{suffix}", text)
+        else:
+            sys.stdout.write(text)
+    if prefix:
+        write_text(f"{prefix}.error", summary)
+    write_curves(job, predictions)
+    if settings["write_lammps"] or settings["imdpot"]:
+        from forcemill.potfit_run.exports import write_exports
+
+        write_exports(job)
+    print(f"\n###### error report ######\n{summary}", end="", flush=True)
