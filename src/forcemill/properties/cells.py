@@ -1,5 +1,6 @@
 """Geometry of periodic cells: neighbours, supercells, strain and symmetry."""
 
+import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,11 @@ import spglib
 from ase import Atoms
 
 from forcemill.arrays import Floats, Ints
+from forcemill.frames import Frame
+from forcemill.potentials.batch import Batch
+
+# spglib's C code prints each tolerance that it tries in vain.
+os.environ.setdefault("SPGLIB_WARNING", "OFF")
 
 SYMMETRY_TOLERANCE = 0.01  # Å
 VOIGT_PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
@@ -16,9 +22,9 @@ VOIGT_PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 
 def neighbours(atoms: Atoms, cutoff: float) -> tuple[Ints, Ints, Floats]:
     """Return i, j and the vector from i to j, in Å, of every ordered pair within the cutoff."""
-    from ase.neighborlist import neighbor_list
-
-    return neighbor_list("ijD", atoms, float(cutoff))  # type: ignore[no-any-return]
+    frame = Frame(("X",) * len(atoms), atoms.positions, atoms.cell.array)
+    bonds = Batch([frame], ("X",), float(cutoff)).bonds()
+    return bonds.centres, bonds.neighbours, bonds.vectors
 
 
 def shortest_distance(atoms: Atoms) -> float:

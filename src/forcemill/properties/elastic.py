@@ -19,14 +19,12 @@ _LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
 def elastic(subject: Subject, crystal: Crystal) -> dict[str, Any]:
     """Return the tensor in GPa, in the axes of the given cell and in the standard ones, and the moduli."""
     tensor = GPA_PER_EV_PER_A3 * stiffness(subject, crystal.primitive)
-    eigenvalues = np.linalg.eigvalsh(tensor)
-    stable = bool(eigenvalues[0] > _LEAST_STIFFNESS * abs(eigenvalues[-1]))
     return {
         "elastic_constants": _tidy(tensor),
         "elastic_constants_standard": _tidy(rotated(tensor, standard_axes(crystal.primitive))),
-        "elastic_eigenvalues": eigenvalues.tolist(),
-        "born_stable": stable,
-        **_moduli(tensor, stable),
+        "elastic_eigenvalues": np.linalg.eigvalsh(tensor).tolist(),
+        "born_stable": is_stable(tensor),
+        **_moduli(tensor),
     }
 
 
@@ -75,22 +73,33 @@ def symmetrised(tensor: Floats, rotations: Floats) -> Floats:
     return np.asarray((mean + np.swapaxes(mean, -1, -2)) / 2)
 
 
-def reuss_bulk_modulus(tensor: Floats) -> float:
-    """Return -V dp/dV under hydrostatic pressure, as an equation of state gives it."""
-    return float(1 / np.linalg.pinv(tensor, hermitian=True)[:3, :3].sum())
+def is_stable(tensor: Floats) -> bool:
+    """Born's criterion, for any symmetry: every strain costs energy."""
+    eigenvalues = np.linalg.eigvalsh(tensor)
+    return bool(eigenvalues[0] > _LEAST_STIFFNESS * abs(eigenvalues[-1]))
 
 
-def _moduli(tensor: Floats, stable: bool) -> dict[str, Any]:
-    """Return Hill's averages for a polycrystal. An unstable crystal has only Voigt's bulk modulus."""
-    voigt_bulk = tensor[:3, :3].sum() / 9
-    if not stable:
-        return {"bulk_modulus": float(voigt_bulk)}
+def bulk_weights(tensor: Floats) -> Floats:
+    """Return dB/dC, (6, 6), of Hill's bulk modulus B = Σ C·dB/dC. An unstable crystal has only Voigt's."""
+    hydrostatic = np.array([1.0, 1, 1, 0, 0, 0])
+    voigt = np.outer(hydrostatic, hydrostatic) / 9
+    if not is_stable(tensor):
+        return voigt
+    strain = np.linalg.solve(tensor, hydrostatic)
+    return np.asarray((voigt + np.outer(strain, strain) / (strain @ hydrostatic) ** 2) / 2)
+
+
+def _moduli(tensor: Floats) -> dict[str, float]:
+    """Return Hill's averages for a polycrystal."""
+    bulk = float((bulk_weights(tensor) * tensor).sum())
+    if not is_stable(tensor):
+        return {"bulk_modulus": bulk}
     compliance = np.linalg.inv(tensor)
-    voigt_shear = (np.trace(tensor[:3, :3]) / 2 - 1.5 * voigt_bulk + np.trace(tensor[3:, 3:])) / 5
+    voigt_shear = (np.trace(tensor[:3, :3]) / 2 - tensor[:3, :3].sum() / 6 + np.trace(tensor[3:, 3:])) / 5
     reuss_shear = 15 / (
         6 * np.trace(compliance[:3, :3]) - 2 * compliance[:3, :3].sum() + 3 * np.trace(compliance[3:, 3:])
     )
-    bulk, shear = float(voigt_bulk + reuss_bulk_modulus(tensor)) / 2, float(voigt_shear + reuss_shear) / 2
+    shear = float(voigt_shear + reuss_shear) / 2
     return {
         "bulk_modulus": bulk,
         "shear_modulus": shear,

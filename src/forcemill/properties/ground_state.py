@@ -7,7 +7,7 @@ gives the primitive cell. Folding all atoms into that cell averages the motion a
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 from ase import Atoms
@@ -15,13 +15,21 @@ from ase.geometry import find_mic
 
 from forcemill.arrays import Floats, Ints, Settings
 from forcemill.frames import Frame
-from forcemill.properties.cells import conventional_cell, shortest_distance, symmetry, widths
+from forcemill.properties.cells import (
+    SYMMETRY_TOLERANCE,
+    conventional_cell,
+    primitive_cell,
+    shortest_distance,
+    symmetry,
+    widths,
+)
 from forcemill.properties.crystals import read_crystals, safe_name
 from forcemill.properties.prototypes import formula_of, reduced_composition
 
 log = logging.getLogger(__name__)
 
 _FRAMES_TRIED = 8  # of each composition, the lowest in energy
+_VOTES = 5  # crystals of one composition that are compared
 _COMPOSITIONS_TRIED = 12
 _MOST_CRYSTALS = 3
 _LEAST_SHARE = 0.1  # of the frames, for any crystal but the first
@@ -54,7 +62,7 @@ def likely_ground_states(frames: Sequence[Frame]) -> dict[str, Atoms]:
     found: dict[tuple[tuple[str, int], ...], Atoms] = {}
     support: Counter[tuple[tuple[str, int], ...]] = Counter()
     for group, candidates in zip(groups, tried, strict=True):
-        if (atoms := next(filter(None, map(ordered_crystal, candidates)), None)) is not None:
+        if (atoms := _lowest_crystal(candidates)) is not None:
             found.setdefault(_composition(atoms.symbols), atoms)
             support[_composition(atoms.symbols)] += len(group)
     least = _LEAST_SHARE * sum(map(len, groups))
@@ -66,19 +74,40 @@ def likely_ground_states(frames: Sequence[Frame]) -> dict[str, Atoms]:
     return {safe_name(formula_of(atoms.symbols)): atoms for atoms in chosen}
 
 
+def _lowest_crystal(frames: Sequence[Frame]) -> Atoms | None:
+    """Return the first frame's crystal. Noise hides symmetry, so a like one with more of it goes first."""
+    found = list(islice(((atoms, frame) for frame in frames if (atoms := ordered_crystal(frame))), _VOTES))
+    if not found or _is_relaxed(found[0][1]):
+        return found[0][0] if found else None
+    units = [primitive_cell(atoms) for atoms, _ in found]
+    alike = [
+        place
+        for place, unit in enumerate(units)
+        if sorted(unit.numbers) == sorted(units[0].numbers)
+        and abs(unit.get_volume() / units[0].get_volume() - 1) < 0.1
+    ]
+    return found[max(alike, key=lambda place: _order(units[place], SYMMETRY_TOLERANCE))][0]
+
+
 def ordered_crystal(frame: Frame) -> Atoms | None:
     """Return the ideal crystal of which the frame is a distorted supercell, or None."""
     atoms = Atoms(list(frame.species), positions=frame.positions, cell=frame.cell, pbc=True)
     unit = _repeating_unit(atoms) or atoms
     bond = shortest_distance(unit)
     # A relaxed structure is taken as it is: its small distortions are real.
-    tolerances = [0.02] if _is_relaxed(frame) else bond * np.array([0.004, 0.02, 0.05, 0.08, 0.12])
+    widest = min(max(0.12 * bond, 8 * unit.info.get("site_error", 0)), 0.3 * bond)
+    tolerances = [0.02] if _is_relaxed(frame) else np.linspace(0.02, widest, 8)
     tolerance = max(tolerances, key=lambda tolerance: _order(unit, tolerance))
     dataset = symmetry(unit, tolerance) if _order(unit, tolerance) else None
     if dataset is None or (unit is atoms and dataset.number <= 15 and not _is_relaxed(frame)):
         return None
-    crystal = conventional_cell(unit, tolerance)
-    crystal.info["origin"] = _origin(frame, f"{formula_of(crystal.symbols)} in {dataset.international}")
+    crystal = unit
+    # At a wide tolerance, one pass can leave an atom on a site of lower symmetry than it should have.
+    for _ in range(3):
+        crystal = conventional_cell(crystal, tolerance if _order(crystal, tolerance) else SYMMETRY_TOLERANCE)
+    crystal.info["origin"] = _origin(
+        frame, f"{formula_of(crystal.symbols)} in {symmetry(crystal).international}"
+    )
     return crystal
 
 
@@ -152,12 +181,15 @@ def _repeating_unit(atoms: Atoms) -> Atoms | None:
     heights = np.zeros(len(indices))
     for number in set(atoms.numbers):
         own = fractions[atoms.numbers == number]
-        heights += np.abs(np.exp(2j * np.pi * own @ indices.T).sum(axis=0)) / len(atoms)
-    for height in _PEAK_HEIGHTS:
-        basis = _lattice_basis(indices[heights > height])
-        if basis is not None and (unit := _fold(atoms, basis, 0.4 * spacing)) is not None:
-            return unit
-    return None
+        heights += np.abs(np.exp(2j * np.pi * own @ indices.T).mean(axis=0)) / len(set(atoms.numbers))
+    best = None
+    bases = (_lattice_basis(indices[heights > height]) for height in _PEAK_HEIGHTS)
+    for basis in {tuple(np.diag(basis)): basis for basis in bases if basis is not None}.values():
+        unit = _fold(atoms, basis, 0.4 * spacing)
+        # Weaker peaks mean a larger cell, which is real only if the atoms lie clearly closer to its sites.
+        if unit and (best is None or unit.info["scatter"] < 0.8 * best.info["scatter"] - 0.005):
+            best = unit
+    return best
 
 
 def _lattice_basis(vectors: Ints) -> Ints | None:
@@ -184,7 +216,7 @@ def _fold(atoms: Atoms, basis: Ints, radius: float) -> Atoms | None:
         return None
     cell = Atoms(cell=np.linalg.inv(basis).T @ atoms.cell.array, pbc=True).cell.minkowski_reduce()[0]
     left = np.arange(len(atoms))
-    numbers, sites = [], []
+    numbers, sites, scatters = [], [], []
     while len(left):
         centre: Floats = atoms.positions[left[0]]
         for _ in range(3):
@@ -192,12 +224,15 @@ def _fold(atoms: Atoms, basis: Ints, radius: float) -> Atoms | None:
             near = distances <= max(radius, distances.min())
             centre = centre + offsets[near].mean(axis=0)
         number, count = Counter(atoms.numbers[left[near]]).most_common(1)[0]
-        if 0.7 * copies < count and near.sum() <= 1.1 * copies:
+        if count > max(0.7 * copies, 0.85 * near.sum()) and near.sum() <= 1.1 * copies:
             numbers.append(number)
             sites.append(centre)
+            scatters.append(np.mean(distances[near] ** 2))
         elif near.sum() > max(0.15 * copies, copies > 6):  # fewer are interstitials or strays
             return None
         left = left[~near]
     if not 0.85 < len(sites) * copies / len(atoms) < 1.15:
         return None
-    return Atoms(numbers=numbers, positions=sites, cell=cell, pbc=True)
+    scatter = np.sqrt(np.mean(scatters) * copies / (copies - 1))  # Å, of an atom about its site
+    info = {"scatter": scatter, "site_error": scatter / np.sqrt(copies)}
+    return Atoms(numbers=numbers, positions=sites, cell=cell, pbc=True, info=info)

@@ -52,7 +52,7 @@ def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[st
     from forcemill.properties.lattice import relax_lattice
 
     if subject.potential is not None:
-        _check_elements(crystals, subject.potential.elements)
+        check_elements(crystals, subject.potential.elements)
     return {
         name: {
             "given": to_json(atoms),
@@ -124,7 +124,7 @@ def _attempt(job: str, crystal: str, compute: Callable[[], dict[str, Any]]) -> d
         return {"failed": reason}
 
 
-def _check_elements(crystals: "Mapping[str, Atoms]", elements: Sequence[str]) -> None:
+def check_elements(crystals: "Mapping[str, Atoms]", elements: Sequence[str]) -> None:
     for name, atoms in crystals.items():
         if missing := sorted(set(atoms.symbols) - set(elements)):
             raise InputError(

@@ -23,7 +23,9 @@ from forcemill.properties.subject import Failed, Subject
 
 # A given cell counts as having any symmetry that it shows within one of these tolerances, in Å.
 _TOLERANCES = (SYMMETRY_TOLERANCE, 0.03, 0.06)
-_RATTLE = 0.15  # of a bond: how far the atoms of a cell without symmetry may settle
+# A rattled or randomly strained cell has next to no symmetry, and may settle into the one it came from.
+_LAST_MONOCLINIC_GROUP = 15
+_RATTLE = 0.15  # of a bond
 _LEAST_BULK_MODULUS = 1e-4  # eV/Å³
 
 
@@ -111,7 +113,8 @@ def relax_structure(subject: Subject, start: Atoms) -> tuple[Atoms, float]:
     """Return the structure with cell and ions relaxed, and its energy per atom. Its symmetry must hold."""
     relaxed, energy = relax(subject, start, subject.precision.force, cell=True)
     before, after = symmetry(start), symmetry(relaxed)
-    if after.number not in _space_groups(start) and not (before.number == 1 and _settled(start, relaxed)):
+    untidy = before.number <= _LAST_MONOCLINIC_GROUP and after.number > before.number
+    if after.number not in _space_groups(start) and not (untidy and _settled(start, relaxed)):
         raise Failed(
             f"the symmetry changed from {before.international} to {after.international} in the relaxation"
         )

@@ -41,8 +41,12 @@ def merge(
     labelled = {record["crystal"]["name"]: record for record in each_crystal(reference)}
     records = []
     for name, lattice in relaxed.items():
+        entry = entries.get(name, {})
         record = _one_crystal(name, lattice, {job: result[name] for job, result in results.items()})
-        record["comparison"] = compare(record, entries.get(name, {}), labelled.get(name))
+        if entry.get("fit", {}).get("cohesive_energy"):
+            record["cohesive_energy_determined"] = True
+        record["notes"] = [] if record["cohesive_energy_determined"] else [_UNDETERMINED]
+        record["comparison"] = compare(record, entry, labelled.get(name))
         if name in labelled:
             record["labeller"] = {
                 key: value for key, value in labelled[name].items() if key != "other_crystals"
@@ -71,7 +75,6 @@ def _one_crystal(name: str, lattice: Settings, results: Settings) -> dict[str, A
         **{key: lattice.get(key) for key in _LATTICE_KEYS},
         "cohesive_energy_determined": lattice["cohesive_energy_determined"],
         "failures": {"relaxation": lattice["failed"]} if "failed" in lattice else {},
-        "notes": [] if lattice["cohesive_energy_determined"] else [_UNDETERMINED],
     }
     for job, result in results.items():
         _absorb(record, job, result)

@@ -15,7 +15,7 @@ from forcemill.properties.lattice import Crystal
 from forcemill.properties.subject import Subject
 
 _PATH_POINTS = 200
-_MESH_MODES = 24000  # wave vectors times branches, before symmetry
+_MESH_MODES = 10000  # wave vectors times branches, before symmetry
 # Symmetry saves force calculations, which matters for DFT's small cells. Finding it in a large supercell
 # takes far longer than a potential needs for the displacements saved.
 _SYMMETRY_ATOMS = 100

@@ -21,7 +21,7 @@ from forcemill.properties.cells import (
     strained,
     supercell,
 )
-from forcemill.properties.elastic import stiffness
+from forcemill.properties.elastic import is_stable, stiffness
 from forcemill.properties.lattice import Crystal
 from forcemill.properties.subject import Failed, Subject
 
@@ -196,7 +196,7 @@ def thermal_expansion(subject: Subject, crystal: Crystal) -> dict[str, Any]:
     """
     unit = crystal.conventional
     tensor = stiffness(subject, primitive_cell(unit))
-    if np.linalg.eigvalsh(tensor)[0] <= 0:
+    if not is_stable(tensor):
         raise Failed("the crystal is elastically unstable")
     temperature, rotations = _ordinary_temperature(subject, unit), point_group(unit)
     temperatures, strains = [0.0], [np.zeros(6)]

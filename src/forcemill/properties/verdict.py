@@ -217,7 +217,7 @@ def _reference_checks(settings: Settings, record: Settings) -> Iterator[Check]:
             continue
         if row["value"] is None:
             yield Check(row["label"], None, "it has a reference value but was not computed")
-        elif kind == "cohesive_energy" and not record["cohesive_energy_determined"] and not row["fitted"]:
+        elif kind == "cohesive_energy" and not record["cohesive_energy_determined"]:
             yield Check("cohesive energy", None, "not determined without isolated_atom_energies")
         else:
             scale = 1.0 if not relative else stiffest if row["unit"] == "GPa" else abs(row["reference"])
