@@ -185,7 +185,7 @@ def test_citations_stay_comments(tmp_path):
 
 def test_a_function_without_finite_values_is_named(tmp_path):
     hole = ("{ij}", lambda s: analytic("meopp", 1, 0.5, 0, 1, 1, 0, 4.0))
-    with pytest.raises(InputError, match="pair function of Ni-Ni is not finite at 3.99"):
+    with pytest.raises(InputError, match=r"pair function of Ni-Ni is not finite at 3\.99"):
         write_lammps(Potential(ONE, [eam(ONE, pair=hole)]), tmp_path)
 
 

@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,15 @@ class Lines:
 
     def error(self, cause: str, remedy: str = "correct the file", place: int | None = None) -> InputError:
         return InputError(cause, path=self.path, place=place or self.place or 1, remedy=remedy)
+
+    @contextmanager
+    def arithmetic(self) -> Iterator[None]:
+        """Turn an overflow, from numbers that are finite but absurd, into an error about this file."""
+        try:
+            with np.errstate(over="raise"):
+                yield
+        except ArithmeticError as error:
+            raise self.error("a number up to here is too large or too small to compute with") from error
 
     def skip(self, count: int = 1) -> None:
         """Pass over lines that the format keeps for comments, blank or not."""

@@ -44,7 +44,8 @@ def read_style(lines: Lines, style: str, wanted: Sequence[str] | None = None) ->
     """Read a file for a known style, keeping the ``wanted`` labels in that order, or else all."""
     provenance = lines.provenance()
     lines.place = 0
-    potential = READERS[style](lines, style, wanted)
+    with lines.arithmetic():
+        potential = READERS[style](lines, style, wanted)
     potential.provenance |= provenance
     return potential
 

@@ -266,7 +266,8 @@ def read_script(lines: Lines) -> Potential:
         raise lines.error(
             "two styles of this hybrid claim the same pair of types", "give each pair one style"
         )
-    terms = [term for style in script.styles for term in script.terms(style)]
+    with lines.arithmetic():
+        terms = [term for style in script.styles for term in script.terms(style)]
     elements = tuple(dict.fromkeys(element for _, element in sorted(script.elements.items())))
     citations = list(dict.fromkeys([*lines.provenance()["citations"], *script.citations]))
     return Potential(elements, terms, provenance={"source": Path(lines.path).name, "citations": citations})

@@ -122,10 +122,12 @@ def _embedding_values(function: Function | None, rho: Floats, element: str) -> F
 
 
 def _radial_values(curve: _Curve, r: Floats, cutoff: float) -> Floats:
-    values = sampling.sample_radial(curve.functions, r)[0]
+    longest = sampling.cutoff_of(curve.functions) == cutoff
+    goes_on = longest and len(curve.functions) == 1 and isinstance(curve.functions[0], Table)
+    values = (sampling.sample if goes_on else sampling.sample_radial)(curve.functions, r)[0]
     with np.errstate(invalid="ignore"):
         values = made_finite(r, values * r if curve.times_r else values, curve.label)
-    if sampling.cutoff_of(curve.functions) == cutoff:
+    if longest and not goes_on:
         for index in np.flatnonzero(r > cutoff + 1e-12):  # the cubic through the four points before
             values[index] = values[index - 4 : index] @ (-1.0, 4.0, -6.0, 4.0)
     return values
@@ -146,13 +148,16 @@ def _distance_grid(curves: Sequence[_Curve], cutoff: float, job: Job) -> Floats:
                 return False
         return True
 
-    steps = [*_published_step(functions), *(cutoff / count for count in INTERVALS)]
-    return coarsest([step * np.arange(int(cutoff / step) + _SPARE_POINTS) for step in steps], accurate)
+    last = max((sampling.knot_range(function) or (0.0, 0.0))[1] for function in functions)
+    own = [step * np.arange(round(last / step) + 1) for step in _published_step(functions)]
+    return coarsest([*own, *(cutoff / n * np.arange(n + _SPARE_POINTS) for n in INTERVALS)], accurate)
 
 
 def _density_grid(content: Setfl, style: str, job: Job) -> Floats:
     functions = held_by([content.embedding])
-    low, high = sampling.density_range(functions, job.ranges)
+    # Only adp stops at a table's end. The others go on along the tangent, as a table that was read does.
+    published = style != "adp" and _published_step(functions)
+    low, high = sampling.density_range(functions, {} if published else job.ranges)
     low, high = (low if style == "eam/he" else 0.0), job.sampling.last_density or high
     if job.sampling.points or not functions:
         return np.linspace(low, high, job.sampling.points or _FLAT_POINTS)
