@@ -10,7 +10,15 @@ from pathlib import Path
 from cffi import FFI
 
 FOLDER = Path("ckernels")  # setuptools wants paths relative to the project's root
-FLAGS = ["-std=gnu11", "-O3", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd", "-Wno-psabi"]
+FLAGS = [
+    "-std=gnu11",
+    "-O3",
+    "-fno-wrapv",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fopenmp-simd",
+    "-Wno-psabi",
+]
 # FORCEMILL_CFLAGS goes to the compiler and the linker: warnings as errors, or sanitizers.
 EXTRA = os.environ.get("FORCEMILL_CFLAGS", "").split()
 

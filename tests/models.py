@@ -1,4 +1,4 @@
-"""A made-up binary potential of every family, with nothing symmetric or zero in it, and cells to try them on."""
+"""A made-up binary potential of every family, with nothing symmetric in it, and cells to try them on."""
 
 from itertools import product
 

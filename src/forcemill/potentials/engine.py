@@ -61,8 +61,9 @@ class Engine:
         )
         self._evaluators: list[Evaluator] = [self._sites, *custom]
         self._first_columns = np.cumsum([0, *(len(each.column_map) for each in self._evaluators)]).tolist()
+        self.n_columns: int = self._first_columns[-1]
         # One column more than is used, in which a fit can put the residuals.
-        self.stride = max(round_up(self._first_columns[-1] + 1, 8), self._sites.columns_touched)
+        self.stride = max(round_up(self.n_columns + 1, 8), self._sites.columns_touched)
         self._maps: dict[float, _Maps] = {}
         self._state: tuple[float, bytes] | None = None
 

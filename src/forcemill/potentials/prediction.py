@@ -48,6 +48,11 @@ class Prediction:
         assert self.jacobian is not None and self.column_map is not None
         return self.jacobian @ self.column_map
 
+    def scale_jacobian(self, factors: Floats) -> None:
+        """Multiply each row of the Jacobian by its factor."""
+        assert self.jacobian is not None and factors.shape == self.rows.shape
+        lib.fm_scale_jacobian(self.struct, len(factors), pointer(factors))
+
     def add_bond_gradients(self, bonds: Bonds, gradients: Floats) -> None:
         """Add the forces and strain slopes that follow from dE/d(bond vector), shape (bonds, 3)."""
         gradients = np.ascontiguousarray(gradients, dtype=float).reshape(len(bonds.vectors), 3)

@@ -26,7 +26,7 @@ class Program(NamedTuple):
 
 @lru_cache(maxsize=512)
 def compile_form(form: Form, varied: tuple[str, ...], constants: tuple[tuple[str, float], ...]) -> Program:
-    """Constants are folded in, so a fixed whole exponent becomes a product and a zero factor costs nothing."""
+    """Constants are folded in: a fixed whole exponent becomes a product, and a zero factor is free."""
     graph = Graph()
     variables = [graph.variable(name) for name in (ARGUMENT, *varied)]
     symbols = {name: graph.number(value) for name, value in constants}

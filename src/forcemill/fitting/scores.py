@@ -1,0 +1,129 @@
+"""A potential's errors on labelled frames. They are unweighted, and leave out missing labels."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forcemill.arrays import GPA_PER_EV_PER_A3, Floats
+from forcemill.frames import Frame
+from forcemill.potentials.batch import batches
+from forcemill.potentials.engine import Engine
+from forcemill.potentials.potential import Potential
+from forcemill.potentials.prediction import Prediction
+
+_WORST_LISTED = 10
+
+
+class Labels(NamedTuple):
+    """What a potential predicts for one frame."""
+
+    energy: float  # eV, offsets included
+    forces: Floats  # (atoms, 3), eV/Å
+    stress: Floats  # (6,), eV/Å³; NaN without a volume
+    densities: Floats  # (bands, atoms)
+
+
+class _Errors(NamedTuple):
+    """Predicted minus reference; empty where the frame has no such label."""
+
+    frame: Frame
+    energy: Floats  # (1,), eV/atom
+    forces: Floats  # (atoms, 3)
+    stress: Floats  # (6,)
+
+
+def labels_of(prediction: Prediction) -> Iterator[Labels]:
+    first, stresses, densities = (
+        prediction.batch.first_atom.tolist(),
+        prediction.stresses,
+        prediction.per_atom["density"],
+    )
+    for place, energy in enumerate(prediction.energies.tolist()):
+        atoms = slice(first[place], first[place + 1])
+        yield Labels(energy, prediction.forces[atoms], stresses[place], densities[:, atoms])
+
+
+def predict(potential: Potential, frames: Sequence[Frame]) -> list[Labels]:
+    engine = Engine(potential, offsets=True)
+    predicted: list[Labels] = []
+    for batch in batches(frames, potential.elements, potential.cutoff):
+        prediction = engine.predict(batch, wanted=("density",))
+        if not np.isfinite(prediction.rows.sum()):
+            engine.explain_non_finite([batch])
+        predicted += labels_of(prediction)
+    return predicted
+
+
+def score(potential: Potential, frames: Sequence[Frame]) -> dict[str, Any]:
+    return score_predictions(frames, predict(potential, frames))
+
+
+def score_predictions(frames: Sequence[Frame], predicted: Sequence[Labels]) -> dict[str, Any]:
+    """Return errors in eV/atom, eV/Å per component and eV/Å³; None where no frame has that label."""
+    errors = [_errors(frame, labels) for frame, labels in zip(frames, predicted, strict=True)]
+    by_group: dict[str, list[_Errors]] = {}
+    for each in errors:
+        by_group.setdefault(each.frame.group, []).append(each)
+    with_forces = [each for each in errors if len(each.forces)]
+    species = np.array([name for each in with_forces for name in each.frame.species], dtype=str)
+    forces = np.concatenate([np.zeros((0, 3)), *(each.forces for each in with_forces)])
+    worst = sorted(errors, key=lambda each: (-(_rms(each.forces) or 0.0), -np.abs(each.energy).sum()))
+    return _summary(errors) | {
+        "by_group": {group: _summary(by_group[group]) for group in sorted(by_group)},
+        "by_element": {
+            name: {"atoms": int(np.sum(species == name)), "force_rmse": _rms(forces[species == name])}
+            for name in np.unique(species).tolist()
+        },
+        "worst": [
+            {
+                "origin": each.frame.origin,
+                "group": each.frame.group,
+                "atoms": len(each.frame),
+                "energy_error": float(each.energy[0]) if len(each.energy) else None,
+                "force_rmse": _rms(each.forces),
+            }
+            for each in worst[:_WORST_LISTED]
+        ],
+    }
+
+
+def error_table(scores: dict[str, Any]) -> str:
+    """Return the errors by group as text, in the units that people use."""
+    rows = {**scores["by_group"], "all": scores} if len(scores["by_group"]) > 1 else {"all": scores}
+    width = max(len("RMS error"), *map(len, rows))
+    columns = (
+        ("energy_rmse", 1e3, ".2f"),
+        ("force_rmse", 1.0, ".4f"),
+        ("stress_rmse", GPA_PER_EV_PER_A3, ".3f"),
+    )
+    lines = [f"{'RMS error':<{width}} {'structures':>10} {'meV/atom':>10} {'eV/Å':>10} {'GPa':>10}"]
+    for name, row in rows.items():
+        cells = ("-" if row[key] is None else format(row[key] * unit, style) for key, unit, style in columns)
+        lines.append(f"{name:<{width}} {row['structures']:>10} " + " ".join(f"{cell:>10}" for cell in cells))
+    return "\n".join(lines)
+
+
+def _errors(frame: Frame, labels: Labels) -> _Errors:
+    has_stress = frame.stress is not None and np.isfinite(labels.stress).all()
+    return _Errors(
+        frame,
+        np.array([] if frame.energy is None else [(labels.energy - frame.energy) / len(frame)]),
+        np.zeros((0, 3)) if frame.forces is None else labels.forces - frame.forces,
+        labels.stress - frame.stress if has_stress else np.zeros(0),
+    )
+
+
+def _summary(errors: Sequence[_Errors]) -> dict[str, Any]:
+    summary: dict[str, Any] = {"structures": len(errors), "atoms": sum(len(each.frame) for each in errors)}
+    for name, label in (("energy", "energy"), ("force", "forces"), ("stress", "stress")):
+        sizes = np.abs(np.concatenate([np.zeros(0), *(getattr(each, label).ravel() for each in errors)]))
+        summary[f"{name}_rmse"] = _rms(sizes)
+        summary[f"{name}_mae"] = float(sizes.mean()) if sizes.size else None
+        summary[f"{name}_max"] = float(sizes.max()) if sizes.size else None
+    references = (each.frame.forces.ravel() for each in errors if each.frame.forces is not None)
+    return summary | {"force_rms": _rms(np.concatenate([np.zeros(0), *references]))}
+
+
+def _rms(values: Floats) -> float | None:
+    return float(np.sqrt(np.vdot(values, values) / values.size)) if values.size else None
