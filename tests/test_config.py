@@ -60,6 +60,8 @@ def load(tmp_path):
         ("10", "1e1"),
         ("10\n", "10\n  core: 'Yes'\n---\n"),
         ("  ", "\t"),
+        ("  ", "\xa0\xa0"),
+        (": ", ":\xa0"),
         ("  knots: 10", "  <<: {knots: 10, cutoff: 3}"),
     ],
 )
@@ -147,6 +149,11 @@ def test_the_real_schema_is_valid_and_completing_twice_changes_nothing(tmp_path)
     assert read_yaml(tmp_path / "c.yaml") == {"references": "é.xyz", "seed": 1000}
     assert config == complete(config) == complete({"references": ["é.xyz"], "seed": "1e3"})
     jsonschema.validate(config, schema())
+
+
+def test_element_keys(tmp_path):
+    (tmp_path / "c.yaml").write_text("isolated_atom_energies: {ni: -0.25, No: 1e-3}")
+    assert read_config(tmp_path / "c.yaml")["isolated_atom_energies"] == {"Ni": -0.25, "No": 0.001}
 
 
 def test_defaults_are_not_shared_between_calls():

@@ -66,7 +66,7 @@ def test_a_bomb_is_refused_early(tmp_path):
     with pytest.raises(InputError, match=r"expands .*FORCEMILL_MAX_EXPANSION"):
         for block in read_blocks(tmp_path / "bomb"):
             delivered += len(block)
-    assert delivered < 50e6
+    assert delivered == 0
 
 
 def test_an_endless_line_and_how_to_allow_it(tmp_path, monkeypatch):

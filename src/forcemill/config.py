@@ -179,7 +179,9 @@ class _Walk:
 
     def converted(self, value: Any, kind: str, location: Location) -> Any:
         found = _kind(value)
-        if kind == "string" and found in ("string", "integer", "number"):
+        if kind == found == "string":
+            return str(value)
+        if kind == "string" and found in ("integer", "number"):
             return self.document.spellings.get(location, str(value))
         if kind == "string" and found == "boolean" and location in self.document.spellings:
             return self.document.spellings[location]  # nobelium, or a folder called "on"
@@ -212,7 +214,8 @@ class _Walk:
             if spelling(choice) == spelling(value) or (_kind(value) == "number" and choice == value):
                 return choice
         remedy = suggestion(str(value), (str(choice) for choice in choices))
-        raise self.error(f"{quoted(value)} is not a valid choice", location, remedy)
+        cause = "has no value" if value is None else f"{quoted(value)} is not a valid choice"
+        raise self.error(cause, location, remedy)
 
     def text(self, word: str, form: Rules, location: Location) -> str:
         if len(word) < form.get("minLength", 0):

@@ -43,7 +43,8 @@ class Document:
 
 
 def read_document(path: PathName) -> Document:
-    text = read_text(path)
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(^[ \xa0]*+-?|:)\xa0*", lambda gap: gap[0].replace("\xa0", " "), read_text(path))
     try:
         try:
             return _Builder(text, path).build()

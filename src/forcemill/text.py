@@ -86,7 +86,9 @@ def decompressed(path: PathName, size: int = BLOCK_SIZE) -> Generator[bytes, Non
                 faults += (getattr(module, "LZMAError", OSError),)
                 stream = module.open(raw)
             total = 0
-            while chunk := stream.read(size):
+            # One large first read exposes a bomb before any time goes into parsing it.
+            ahead = _FREE_EXPANSION if compressor and size >= BLOCK_SIZE else 0
+            while chunk := stream.read(size if total else size + ahead):
                 total += len(chunk)
                 if compressor and total > _FREE_EXPANSION:
                     ratio = total / raw.tell()

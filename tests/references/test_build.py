@@ -118,11 +118,11 @@ def test_command_says_what_it_kept_and_dropped(tmp_path, capsys, caplog):
     for name, text in {"a": outcar(steps), "b": outcar(run(1, seed=1), encut=520), "c": ""}.items():
         (tmp_path / "runs" / name).mkdir(parents=True)
         (tmp_path / "runs" / name / "OUTCAR").write_text(text)
-    command = ["import", str(tmp_path / "runs"), "--out", str(tmp_path / "set.extxyz")]
+    command = ["import", str(tmp_path / "runs"), "--out", str(tmp_path / "runs/set.extxyz")]
     assert main([*command, "--json"]) == 0
     record = json.loads(capsys.readouterr().out)
     assert record["files"][0]["sha256"] == hashlib.sha256(outcar(steps).encode()).hexdigest()
-    assert len(ase.io.read(tmp_path / "set.extxyz", ":")) == record["kept"] == 4
+    assert len(ase.io.read(tmp_path / "runs/set.extxyz", ":")) == record["kept"] == 4
     assert record["diagnosis"]["elements"] == ["Al", "Ni"]
     for words in (
         "dropped 1, electronic loop not converged (step 1",
@@ -131,7 +131,7 @@ def test_command_says_what_it_kept_and_dropped(tmp_path, capsys, caplog):
     ):
         assert words in caplog.text
     assert main([*command, "--steps", "last", "--energy", "SIGMA0"]) == 0
-    assert read_set(tmp_path / "set.extxyz")[0].energy == pytest.approx(steps[3].energy + 0.25)
+    assert read_set(tmp_path / "runs/set.extxyz")[0].energy == pytest.approx(steps[3].energy + 0.25)
 
 
 @pytest.mark.parametrize(

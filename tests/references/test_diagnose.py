@@ -12,7 +12,10 @@ from ase.neighborlist import neighbor_list
 
 from forcemill.config import complete
 from forcemill.frames import Frame
-from forcemill.references.diagnose import diagnose
+from forcemill.potentials.functions import Spline
+from forcemill.potentials.potential import Potential
+from forcemill.potentials.terms import FunctionTerm
+from forcemill.references.diagnose import diagnose, pair_knots
 from forcemill.references.read import read_frames
 
 
@@ -75,7 +78,9 @@ def test_pairs_never_seen():
 def test_perfect_crystals_have_no_forces_and_few_distances():
     crystals = [alloy(seed, "Ni4", rattle=1e-4) for seed in range(5)]
     assert kinds(crystals) == {"small_forces", "gaps"}
-    assert "knot_support" in kinds(crystals, knots={"Ni-Ni": np.linspace(2.4, 5, 20)})
+    spline = Spline.through(np.linspace(2.4, 5, 20), np.zeros(20))
+    potential = Potential(("Ni",), [FunctionTerm("pair", {"pair": {("Ni", "Ni"): spline}})])
+    assert "knot_support" in kinds(crystals, knots=pair_knots(potential))
 
 
 def test_one_composition_cannot_separate_the_offsets(sound):

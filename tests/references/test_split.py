@@ -62,6 +62,8 @@ def test_the_end_of_a_relaxation_stays_together():
 
 def test_a_structure_that_occurs_twice_stays_on_one_side():
     frames, again = walk(50, "a", stride=3), walk(50, "a", "other", stride=3)
+    for frame, other in zip(frames, again, strict=True):
+        frame.te, other.te = 1000.0, 9000.0
     test = set(split(frames + again[::-1], configured())[1])
     assert [frame in test for frame in frames] == [frame in test for frame in again]
 

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.references.build import build_set
     from forcemill.references.diagnose import diagnose
     from forcemill.references.record import counted
-    from forcemill.references.sets import write_set
+    from forcemill.references.sets import is_set, write_set
     from forcemill.references.sources import find_files
 
     config = read_config(arguments.config) if arguments.config else complete({})
@@ -48,13 +48,14 @@ def run(arguments: argparse.Namespace) -> None:
 
     with applied(config["limits"]):
         inputs = find_files(arguments.files)
-    if os.path.realpath(arguments.out) in map(os.path.realpath, inputs):
+    out = os.path.realpath(arguments.out)
+    others = [str(path) for path in inputs if os.path.realpath(path) != out]
+    # The set of an earlier import may lie in a folder that is read; any other input must not be overwritten.
+    if len(others) < len(inputs) and (out in map(os.path.realpath, arguments.files) or not is_set(out)):
         raise InputError(
-            "is also among the files to read",
-            path=arguments.out,
-            remedy="write the set elsewhere, or remove it",
+            "is also among the files to read", path=arguments.out, remedy="write the set elsewhere"
         )
-    frames, record = build_set(arguments.files, config)
+    frames, record = build_set(arguments.files, config, only=set(others))
     record["diagnosis"] = diagnose(frames, [], config)
     write_set(arguments.out, frames)
     if arguments.json:

@@ -15,7 +15,13 @@ from forcemill.frames import Frame, elements_of
 from forcemill.references import record
 from forcemill.references.coverage import refuse_overlaps
 from forcemill.references.dft_settings import MIXED_REMEDY, mixed_settings
-from forcemill.references.identity import StructureIndex, distance, matching_order, trajectories
+from forcemill.references.identity import (
+    StructureIndex,
+    distance,
+    matching_order,
+    same_temperature,
+    trajectories,
+)
 from forcemill.references.read import read_files
 from forcemill.references.record import FileRecord, counted, frames_of
 from forcemill.references.sources import Patterns, find_files
@@ -129,7 +135,9 @@ def _duplicates(frames: list[Frame], warnings: list[str]) -> set[Frame]:
     repeats: set[Frame] = set()
     conflicts = defaultdict(list)
     for frame in frames:
-        same = [other for other in index.find(frame) if other not in repeats]
+        same = [
+            other for other in index.find(frame) if other not in repeats and same_temperature(other, frame)
+        ]
         twin = next((other for other in same if _agree(other, frame)), None)
         if twin is not None and _has_labels_of(twin, frame):
             repeats.add(frame)

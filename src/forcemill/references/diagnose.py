@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from forcemill.arrays import GPA_PER_EV_PER_A3, Settings
 from forcemill.frames import Frame, elements_of
 from forcemill.references.coverage import even_sample, pair_coverage
 from forcemill.references.dft_settings import MIXED_REMEDY, mixed_settings, settings_in
-from forcemill.references.identity import StructureIndex
+from forcemill.references.identity import StructureIndex, same_temperature
 from forcemill.references.outliers import compositions, is_free_atom, outliers
 from forcemill.references.record import counted
+
+if TYPE_CHECKING:
+    from forcemill.potentials.potential import Potential
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +50,6 @@ def diagnose(
         pairs = pair_coverage(surveyed, elements, cutoff, knots or {})
     names = map("-".join, combinations_with_replacement(elements, 2))
     fractions = compositions([frame for frame in train if frame.energy is not None], elements)
-    index = StructureIndex(train if test else ())
     found: dict[str, Any] = {
         "elements": list(elements),
         "groups": _groups(train, test),
@@ -62,7 +64,7 @@ def diagnose(
             "rank": int(np.linalg.matrix_rank(fractions)) if len(fractions) else 0,
             "elements": len(elements),
         },
-        "leaks": [{"test": f.origin, "train": twins[0].origin} for f in test if (twins := index.find(f))],
+        "leaks": list(_leaks(train, test)),
     }
     findings = [
         *_on_labels(found, train),
@@ -81,6 +83,18 @@ def diagnose(
     return found
 
 
+def pair_knots(potential: "Potential") -> dict[str, list[float]]:
+    """Return the knots (Å) of a potential's pair splines, as ``diagnose`` takes them."""
+    from forcemill.potentials.functions import Spline
+    from forcemill.potentials.terms import FunctionTerm
+
+    terms = (term for term in potential.terms if isinstance(term, FunctionTerm) and term.family != "core")
+    functions = (item for term in terms for item in term.functions.get("pair", {}).items())
+    return {
+        "-".join(key): function.knots.tolist() for key, function in functions if isinstance(function, Spline)
+    }
+
+
 def _groups(train: list[Frame], test: list[Frame]) -> dict[str, dict[str, int]]:
     groups: dict[str, Counter[str]] = {}
     for side, frames in (("train", train), ("test", test)):
@@ -89,6 +103,13 @@ def _groups(train: list[Frame], test: list[Frame]) -> dict[str, dict[str, int]]:
             counts = groups.setdefault(frame.group, Counter(train=0, test=0))
             counts.update({side: 1, "atoms": len(frame)} | {k: int(v is not None) for k, v in labels.items()})
     return {name: dict(groups[name]) for name in sorted(groups)}
+
+
+def _leaks(train: list[Frame], test: list[Frame]) -> Iterator[dict[str, str]]:
+    index = StructureIndex(train if test else ())
+    for frame in test:
+        if twins := [other for other in index.find(frame) if same_temperature(other, frame)]:
+            yield {"test": frame.origin, "train": twins[0].origin}
 
 
 def _force_rms(frames: list[Frame]) -> float | None:

@@ -14,7 +14,7 @@ from forcemill.arrays import Floats, PathName, Settings
 from forcemill.errors import InputError
 from forcemill.references.steps import Step
 from forcemill.references.xyz_comment import parse_comment
-from forcemill.references.xyz_dialects import OTHER_SPECIES_KEY, Entry
+from forcemill.references.xyz_dialects import OTHER_SPECIES_KEY, VERSION_KEY, Entry
 from forcemill.text import parse_number, quoted, read_blocks
 
 
@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
     def column(self, first: int, width: int) -> Floats:
         if self.unfinished and first + width == len(self.rows[-1]):
-            self._refuse_cut_number()
+            self._refuse_cut_number(width)
         words = [word for row in self.rows for word in row[first : first + width]]
         try:
             numbers = np.array(list(map(float, words)))
@@ -51,11 +51,12 @@ class Table(NamedTuple):
                     remedy="correct the row, the Properties key or the frame's atom count",
                 )
 
-    def _refuse_cut_number(self) -> None:
-        """Trust a last number without a newline only if it is written like those above it."""
+    def _refuse_cut_number(self, width: int) -> None:
+        """Trust a last number without a newline only if it is written like all others of its column."""
         last = self.rows[-1][-1]
-        others = [row[-1] for row in self.rows[:-1]] or self.rows[-1][-3:-1]
-        if len({re.sub(r"[-+\d]", "0", re.sub(r"^[-+]?\d+", "0", word)) for word in (last, *others)}) > 1:
+        column = [word for row in self.rows for word in row[-width:]]
+        shapes = {re.sub(r"[-+\d]", "0", re.sub(r"^[-+]?\d+", "0", word)) for word in column}
+        if len(shapes) > 1 or len(column) == 1 or VERSION_KEY in self.comment:
             raise InputError(
                 f"ends in {quoted(last)} without a newline, so that number may be cut short",
                 path=self.path,

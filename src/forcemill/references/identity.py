@@ -13,6 +13,7 @@ from forcemill.arrays import Bools, Floats, Ints
 from forcemill.frames import Frame
 
 TOLERANCE = 2e-5  # Å, for each coordinate; an OUTCAR prints five decimals
+_SAME_TEMPERATURE = 60.0  # K; an OUTCAR rounds by up to 58
 _SAME_SITE = 0.1  # Å; no two atoms are this close, so no other numbering would fit better
 _NEIGHBOURING = 0.5  # Å, root mean square, between consecutive frames of a trajectory
 _OPEN_LENGTH = 10.0  # Å; stands in for the period along an open direction
@@ -79,7 +80,6 @@ def matching_order(first: Frame, second: Frame) -> Ints | None:
         len(first) != len(second)
         or (first.pbc != second.pbc).any()
         or np.abs(first.cell - second.cell)[first.pbc].max(initial=0) > TOLERANCE
-        or (first.te and second.te and abs(first.te - second.te) > 60)  # K; an OUTCAR rounds by up to 58
     ):
         return None
     order: Ints = np.arange(len(first))
@@ -94,6 +94,11 @@ def matching_order(first: Frame, second: Frame) -> Ints | None:
         ranks = [np.lexsort(np.floor((side + 0.0123457) % 1 * 97).T) for side in (ours, theirs)]
         order[ranks[0]] = ranks[1]
     return None
+
+
+def same_temperature(first: Frame, second: Frame) -> bool:
+    """Return whether the electron temperatures agree, as far as they are known."""
+    return not (first.te and second.te) or abs(first.te - second.te) <= _SAME_TEMPERATURE
 
 
 class StructureIndex:

@@ -16,6 +16,7 @@ from forcemill.references.extxyz import read_extxyz
 from forcemill.references.number_tables import format_rows
 from forcemill.references.xyz_comment import json_value, text_value
 from forcemill.references.xyz_dialects import OTHER_SPECIES_KEY, VERSION, VERSION_KEY
+from forcemill.text import read_blocks
 
 _ELEMENTS = frozenset(chemical_symbols[1:])
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
@@ -24,6 +25,11 @@ _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 def read_set(path: PathName) -> list[Frame]:
     """Return the frames of a set, or of any extended XYZ file, as they stand."""
     return [step.frame for step in read_extxyz(path, {}) if step.frame is not None]
+
+
+def is_set(path: PathName) -> bool:
+    """Return whether a file begins as ``write_set`` begins one."""
+    return f" {VERSION_KEY}=".encode() in next(read_blocks(path), b"")
 
 
 def write_set(path: PathName, frames: Iterable[Frame]) -> None:

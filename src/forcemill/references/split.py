@@ -98,7 +98,7 @@ def _blocks(frames: list[Frame], config: Settings, at_least: int) -> list[_Block
         places[stream] = (places[stream] + _GOLDEN) % 1
         blocks.append(_Block([], places[stream]))
         for frame in part:
-            # A structure that occurs again, with other labels, joins its first occurrence.
+            # A structure that occurs again, at another temperature say, joins its first occurrence.
             twins = index.find(frame)
             homes[frame] = homes[twins[0]] if twins else blocks[-1]
             homes[frame].frames.append(frame)
