@@ -43,7 +43,7 @@ def select(
     elif method == "uncertainty":
         picks = _most_uncertain(fresh, count, potential)
     else:
-        from forcemill.fitting.fit import design_rows, information
+        from forcemill.fitting.leverage import design_rows, information
 
         picks = pick_by_leverage(
             design_rows(potential, fresh, config), information(potential, train, config), count
