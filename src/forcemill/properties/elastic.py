@@ -84,7 +84,7 @@ def bulk_weights(tensor: Floats) -> Floats:
     hydrostatic = np.array([1.0, 1, 1, 0, 0, 0])
     voigt = np.outer(hydrostatic, hydrostatic) / 9
     if not is_stable(tensor):
-        return voigt
+        return np.asarray(voigt)
     strain = np.linalg.solve(tensor, hydrostatic)
     return np.asarray((voigt + np.outer(strain, strain) / (strain @ hydrostatic) ** 2) / 2)
 

@@ -47,14 +47,15 @@ def equation_of_state(subject: Subject, crystal: Crystal) -> dict[str, Any]:
     minima = [x.real for x in curve.deriv().roots() if np.isreal(x) and curve.deriv(2)(x.real) > 0]
     if not minima or not curve.domain[0] < minima[0] < curve.domain[1]:
         raise Failed("the energy has no minimum within 6% of the relaxed volume")
-    x = minima[0]
+    x = float(minima[0])
+    second, third = (float(np.real(curve.deriv(order)(x))) for order in (2, 3))
     return {
         "equation_of_state": {
             "volumes": volumes,
             "energies": energies,
             "volume": float(x**-1.5),
-            "bulk_modulus": float(4 / 9 * x**3.5 * curve.deriv(2)(x) * GPA_PER_EV_PER_A3),
-            "bulk_modulus_derivative": float(4 + 2 / 3 * x * curve.deriv(3)(x) / curve.deriv(2)(x)),
+            "bulk_modulus": float(4 / 9 * x**3.5 * second * GPA_PER_EV_PER_A3),
+            "bulk_modulus_derivative": float(4 + 2 / 3 * x * third / second),
         }
     }
 
@@ -72,7 +73,7 @@ def ranking(subject: Subject, crystal: Crystal) -> dict[str, Any]:
         except Failed as failure:
             failures[name] = str(failure)
             continue
-        structures[name] = {"energy": energy - own_energy, "structure": to_json(relaxed)}
+        structures[name] = {"energy": round(energy - own_energy, 7) + 0.0, "structure": to_json(relaxed)}
     ordered = sorted(structures, key=lambda name: structures[name]["energy"])
     return {
         "structure_energies": {name: structures[name]["energy"] for name in ordered},

@@ -102,7 +102,8 @@ def labeller_reference(calculator: Any, crystals: "Mapping[str, Atoms]", config:
     settings = config["validate"]
     # An isolated atom needs DFT settings of its own, so its energy is never asked of the labeller.
     small = partial(Subject, calculator, precision=COARSE, atom_energies=config["isolated_atom_energies"])
-    relaxed, results = relax_crystals(small(settings), crystals), {}
+    relaxed = relax_crystals(small(settings), crystals)
+    results: dict[str, Any] = {}
     for job in settings["labeller_properties"]:
         if job != "lattice":
             atoms = min(

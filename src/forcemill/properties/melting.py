@@ -133,7 +133,6 @@ class _Trial:
         return np.exp(2j * np.pi * fractions[:, :2] @ self.peak)
 
     def _solid_fraction(self) -> float:
-        frame = self.session.frame()
-        fractions = np.linalg.solve(frame.cell.T, frame.positions.T).T % 1
+        fractions = self.session.frame().to_atoms().get_scaled_positions()
         slices = np.array_split(self._phases(fractions)[np.argsort(fractions[:, 2])], _SLICES)
         return float(np.mean([abs(phases.mean()) > _ORDERED * self.perfect_order for phases in slices]))

@@ -26,7 +26,8 @@ def surfaces(subject: Subject, crystal: Crystal) -> dict[str, Any]:
 
     Slabs are stoichiometric and not reconstructed. If the two faces differ, the value is their mean.
     """
-    energies, failures = {}, {}
+    energies: dict[str, float | None] = {}
+    failures = {}
     bond = shortest_distance(crystal.primitive)
     for name, normal in low_index_planes(crystal.conventional).items():
         cell = oriented_cell(crystal.conventional, normal)
@@ -92,7 +93,7 @@ def stacking_fault(subject: Subject, crystal: Crystal) -> dict[str, Any]:
             slab.positions[upper] += slip / (_FAULT_POINTS - 1)
     energies = (np.array(totals) - totals[0]) / _area(cell) * _J_PER_M2
     return {
-        "stacking_fault_energy": float(energies[-1]) if partial else None,
+        "stacking_fault_energy": round(float(energies[-1]), 4) + 0.0 if partial else None,
         "unstable_stacking_fault_energy": _peak(energies),
         "stacking_fault": {
             "plane": plane,

@@ -133,7 +133,8 @@ def _voids(conventional: Atoms) -> list[tuple[Floats, int]]:
     corners = corners[((fractions > -1e-6) & (fractions < 1 - 1e-6)).all(axis=1)]
     distances = np.linalg.norm(corners[:, None] - points, axis=2)
     radii = distances.min(axis=1)
-    dataset, voids = symmetry(conventional), []
+    dataset = symmetry(conventional)
+    voids: list[tuple[Floats, int]] = []
     taken = np.zeros(len(corners), dtype=bool)
     for index in np.argsort(-radii.round(6), kind="stable"):
         if not taken[index] and len(voids) < 2:

@@ -87,7 +87,7 @@ def usual_radius(element: str) -> float:
     number, structure = atomic_numbers[element], usual_structure(element)
     if structure not in bond_over_a:
         return float(covalent_radii[number])
-    return float(dict(reference_states[number] or {})["a"] * bond_over_a[structure] / 2)  # type: ignore[operator]
+    return float(dict(reference_states[number] or {})["a"] * bond_over_a[structure] / 2)
 
 
 def build_prototype(
@@ -130,7 +130,7 @@ def build_prototype(
         scale = ((radii[first] + radii[second]) / np.linalg.norm(vectors, axis=1)).max()
         atoms.set_cell(atoms.cell.array * scale, scale_atoms=True)
     order = list(composition)
-    return atoms[np.argsort([order.index(element) for element in atoms.symbols], kind="stable")]  # type: ignore[no-any-return]
+    return atoms[np.argsort([order.index(element) for element in atoms.symbols], kind="stable")]
 
 
 def _gamma(prototype: Prototype) -> float:

@@ -28,6 +28,8 @@ _TOLERANCES = {
 }
 # Forces weaker than this, in eV/Å, are no scale for an error: the structures are nearly at rest.
 _WEAKEST_FORCES = 0.05
+# The compressed crystal's wall is per atom. About this many must climb it together for a collapse to start.
+_COLLAPSING_ATOMS = 50
 
 
 @dataclass
@@ -185,14 +187,18 @@ def _hole_check(name: str, record: Settings, key: str, limit: float) -> Check:
     holed = [scan for scan in record[key] if scan["hole"]]
     if not holed:
         return Check(name, True, "no hole")
-    scan = min(holed, key=lambda scan: scan["hole"]["barrier"])
+    scan = min(holed, key=_wall)
     hole = scan["hole"]
     detail = (
         f"a hole in the {scan['name']}: {hole['cause']} below {hole['distance']:.2f} Å, "
-        f"behind a wall of {hole['barrier']:.3g} eV (limit {limit:g})"
+        f"behind a wall of {_wall(scan):.3g} eV (limit {limit:g})"
     )
     scale = max(hole["distance"] / scan["bond"], 0.8) if "bond" in scan else 0.9
-    return Check(name, hole["barrier"] >= limit, detail, {"kind": "compress", "scale": scale})
+    return Check(name, _wall(scan) >= limit, detail, {"kind": "compress", "scale": scale})
+
+
+def _wall(scan: Settings) -> float:
+    return float(scan["hole"]["barrier"] * (_COLLAPSING_ATOMS if scan["kind"] == "compression" else 1))
 
 
 def _stability_checks(record: Settings) -> Iterator[Check]:

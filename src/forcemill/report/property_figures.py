@@ -114,6 +114,7 @@ def _density_of_states(record: Settings) -> Plot | None:
     if run := record.get("dynamics"):
         curve = f"velocity autocorrelation, {run['temperature']:.0f} K"
         chart.draw(curve, run["dos"]["frequencies"], run["dos"]["states"], color=COLOURS[2])
+    chart.axes.set_ylim(0, 1.25 * chart.axes.get_ylim()[1])  # room for the legend
     return chart.finish("vibrational density of states")
 
 
@@ -155,7 +156,7 @@ def _scans(scans: Sequence[Settings], title: str) -> Plot:
             chart.axes.annotate(
                 "hole", (distance, top), (8, 12), textcoords="offset points", arrowprops=_ARROW
             )
-    chart.axes.set_yscale("symlog", linthresh=1)
+    chart.axes.set_yscale("asinh")
     chart.axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
     chart.axes.axhline(0, color=GREY, linewidth=0.8)
     return chart.finish(title)
