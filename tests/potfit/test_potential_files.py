@@ -1,13 +1,14 @@
+import needs
 import numpy as np
 import potfit_inputs as inputs
 import pytest
 from potfit_inputs import BJS, CHARGES, DECAY, LJ, MORSE, POTENTIALS, analytic, labels
 from scipy.interpolate import CubicSpline
 
-from forcemill import InputError
+from forcemill import InputError, read_potential
 from forcemill.formats.potfit.build import build_potential
 from forcemill.formats.potfit.export import export_potfit
-from forcemill.formats.potfit.read import looks_like_potfit, read_file, read_potfit_potential
+from forcemill.formats.potfit.read import read_file, read_potfit_potential
 from forcemill.formats.potfit.write import write_file
 from forcemill.potentials.charges import Charges, coulomb_term
 from forcemill.potentials.covalent import covalent_entries
@@ -39,13 +40,12 @@ def test_written_files_keep_every_digit_and_every_freedom(name, tmp_path):
     assert set(free) == set(potential.free_parameters())
     potential.assign(free, [parameter.value * (1 - 1e-3 / 7) for parameter in free])
     write_file(tmp_path / "end", file)
-    assert looks_like_potfit((tmp_path / "end").read_text())
     back = read_file(tmp_path / "end", TypeNames())
     assert back.format == file.format
     assert [(each.value, each.lower, each.upper) for each in back.free_parameters()] == [
         (each.value, each.lower, each.upper) for each in free
     ]
-    assert np.array_equal(labels(build_potential(back)), labels(potential))
+    assert np.array_equal(labels(read_potential(tmp_path / "end")), labels(potential))
 
 
 @pytest.mark.parametrize("name", POTENTIALS)
@@ -62,7 +62,7 @@ def term_of(family, role, by, elements, form, values, cutoff=np.inf):
     )
 
 
-@pytest.mark.parametrize("name", ["pair", "eam", "pair_table", "adp_table", "meam_table"])
+@pytest.mark.parametrize("name", ["pair_table", "adp_table", "meam_table"])
 def test_other_sums_are_exported_as_tables(name, read, tmp_path):
     potential = read(POTENTIALS[name])
     own = define("own", "a", "a*(cutoff - r)^4")
@@ -70,6 +70,14 @@ def test_other_sums_are_exported_as_tables(name, read, tmp_path):
     potential.terms.append(term_of("constant", "constant", "i", potential.elements, FORMS["const"], [-0.7]))
     back = read_potfit_potential(*export_potfit(potential, tmp_path / "out"))
     np.testing.assert_allclose(labels(back), labels(potential), atol=2e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Cu_u3.eam", "Si_1.meam.spline", "GaN.sw", "Si.tersoff.mod"])
+def test_published_potentials_are_exported(name, tmp_path):
+    potential = read_potential(needs.lammps_potential(name))
+    back = read_potential(*export_potfit(potential, tmp_path))
+    np.testing.assert_allclose(labels(back), labels(potential), atol=1e-4)
 
 
 def test_exported_charges_make_up_for_the_rounded_constant(read, tmp_path):

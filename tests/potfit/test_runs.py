@@ -9,6 +9,7 @@ from pathlib import Path
 
 import needs
 import numpy as np
+import potfit_inputs as inputs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -208,6 +209,23 @@ def test_maxchfile_has_a_number_for_each_slot(capsys):
     assert "holds 3 numbers, but the tables have 11 slots" in capsys.readouterr().err
 
 
+def test_data_outside_a_table_are_reported(caplog):
+    prepare(inputs.tabulated("PAIR", (inputs.PHI[0], 2.6, 5, 9)))
+    assert run() == 0
+    assert "pair Cu-Cu is extrapolated: it runs from 2.6 to 5, but the data reach from 2." in caplog.text
+
+
+def test_meam_densities_are_split_into_their_parts():
+    tables = []
+    for text in (POTENTIALS["meam"], analytic("EAM", inputs.MORSE, DECAY, BJS, elements="Cu")):
+        prepare(text)
+        run()
+        tables.append(np.loadtxt(Path("out.rho_loc").read_text().splitlines()[1:49]))
+    meam, eam = tables
+    np.testing.assert_allclose(meam[:, 3], eam[:, 2], atol=2e-6)
+    np.testing.assert_allclose(meam[:, 2], meam[:, 3] + meam[:, 4], atol=2e-6)
+
+
 def test_curves_and_distributions():
     prepare(POTENTIALS["meam_table"], "plotfile plot; plotpointfile knots; write_pair 1; bindist_file bins")
     run("bindist")
@@ -296,6 +314,12 @@ def test_a_start_that_is_not_finite_names_the_function(opt, capsys):
         r"start: the function pair Cu-Cu \(sqrt\) is not finite at distance \d", capsys.readouterr().err
     )
     assert not Path("end").exists()
+
+
+def test_a_gauge_that_is_not_finite_is_named(capsys):
+    prepare(analytic("EAM", LJ, DECAY, "type vas; cutoff 3; a 1e-9 0 1; r0 1 1 1", elements="Cu"))
+    assert main(["potfit", "param"]) == 2
+    assert "start: the error sum of the start is not finite (gauge)" in capsys.readouterr().err
 
 
 def test_only_numpy_is_loaded():

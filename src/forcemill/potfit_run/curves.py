@@ -40,6 +40,20 @@ def shortest_distance(job: Job) -> float:
     return min(float(bonds.distances.min(initial=job.file.cutoffs[0])) for _, bonds in _neighbours(job))
 
 
+def radial_densities(job: Job) -> Floats:
+    """Return each atom's density without MEAM's angular part."""
+    blocks = []
+    for species, bonds in _neighbours(job):
+        given = np.zeros(len(bonds.distances))
+        for index, name in enumerate(job.file.elements):
+            chosen = species[bonds.neighbours] == index
+            given[chosen] = function_in(job.potential, Slot("density", (name,))).radial(
+                bonds.distances[chosen]
+            )[0]
+        blocks.append(np.bincount(bonds.centres, given, len(species)))
+    return np.concatenate(blocks, dtype=float)
+
+
 def _blocks(template: str, blocks: Iterable[Sequence[Floats | Ints]]) -> str:
     """Return blocks of rows, two blank lines apart as gnuplot's `index` wants them."""
     return "\n\n".join("".join(template % row for row in zip(*block, strict=True)) for block in blocks)
@@ -53,10 +67,8 @@ def _functions(job: Job) -> Iterator[tuple[Floats, Floats]]:
         if slot.role in ("lambda", "tersoff_mix"):
             y = np.zeros_like(x)
         elif slot.role in ("tersoff_pot", "tersoff_mod_pot"):  # the energy of a dimer
-            y = sum(
-                function_in(job.potential, Slot(role, slot.key)).radial(x)[0]
-                for role in ("pair", "attraction")
-            )
+            parts = (function_in(job.potential, Slot(role, slot.key)) for role in ("pair", "attraction"))
+            y = np.sum([part.radial(x)[0] for part in parts], axis=0)
         else:
             y = function_in(job.potential, slot)(x)
         if file.tables and slot.argument == "distance":

@@ -51,6 +51,13 @@ def target_of(job: Job, ranks: Ranks) -> Iterator[Target]:
         except EvaluationError as error:
             path = job.settings["startpot"]
             raise InputError(error.cause, path=path, place=error.place, remedy=error.remedy) from error
+        if not math.isfinite(target.cost(target.start)):
+            parts = [name for name, cost in target.parts(target.start).items() if not math.isfinite(cost)]
+            raise InputError(
+                f"the error sum of the start is not finite ({', '.join(parts)})",
+                path=job.settings["startpot"],
+                remedy=f"check its values, the weights, and the references in {job.settings['config']}",
+            )
         yield target
 
 

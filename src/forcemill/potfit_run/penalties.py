@@ -85,7 +85,7 @@ def penalties_of(job: Job, ranks: Ranks, cleanup: ExitStack) -> list[Rows]:
 def bounds_penalty(job: Job) -> float:
     """A fit stays within the bounds, but a potential that is only evaluated may not."""
     distances = (max(each.lower - each.value, each.value - each.upper, 0.0) for each in job.free)
-    return _BOUNDS_WEIGHT * sum(distance**2 for distance in distances)
+    return _BOUNDS_WEIGHT * sum(distance * distance for distance in distances)
 
 
 class _PositiveDensityGauge(DensityGauge):

@@ -9,6 +9,7 @@ from forcemill.fitting.scores import Labels
 from forcemill.formats.potfit.build import function_in
 from forcemill.formats.potfit.contents import Slot
 from forcemill.potfit_run.columns import joined, scientific, whole, words
+from forcemill.potfit_run.curves import radial_densities
 from forcemill.potfit_run.job import Job
 from forcemill.potfit_run.penalties import FORCE_FLOOR, GAUGE_FACTOR, RANGE_FACTOR, density_range, gauges_of
 from forcemill.references.potfit_config import TO_POTFIT_STRESS
@@ -111,9 +112,16 @@ class Reports:
     def density_table(self, densities: Floats) -> str:
         types, count = self.job.data.types, len(self.job.data.elements)
         means = _ratio(np.bincount(types, densities, count), np.bincount(types, minlength=count))
-        text = "#    atomtype\trho\n" + _rows("%d\t%d\t%f\n", np.arange(len(types)), types, densities) + "\n"
+        columns = {"rho": densities}
+        if self.job.file.interaction == "MEAM":
+            radial = radial_densities(self.job)
+            columns |= {"rho_eam": radial, "rho_meam": densities - radial}
+        text = "\t".join(["#    atomtype", *columns]) + "\n"
+        text += _rows(
+            "%d\t%d" + "\t%f" * len(columns) + "\n", np.arange(len(types)), types, *columns.values()
+        )
         line = "Average local electron density at atom sites type %d: %f\n"
-        return text + _rows(line, np.arange(count), means)
+        return text + "\n" + _rows(line, np.arange(count), means)
 
     def penalty_table(self, densities: Floats) -> str:
         job, gauges = self.job, gauges_of(self.job)
@@ -176,7 +184,7 @@ class Reports:
         return slots + (len(job.free) + len(job.file.blocks) if job.file.blocks else 0)
 
 
-def _ratio(above: Floats, below: Floats | Ints) -> Floats:
+def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
     with np.errstate(all="ignore"):
         return np.asarray(above / below)
 

@@ -9,6 +9,7 @@ from forcemill.fitting.ranks import Ranks, run_on_ranks
 from forcemill.fitting.scores import Labels
 from forcemill.formats.potfit.write import write_file
 from forcemill.output import write_text
+from forcemill.potentials.functions import Function
 from forcemill.potentials.parameters import values_of
 from forcemill.potfit_run.curves import write_curves
 from forcemill.potfit_run.fit import (
@@ -24,6 +25,8 @@ from forcemill.potfit_run.penalties import bounds_penalty
 from forcemill.potfit_run.reports import Reports
 
 logger = logging.getLogger(__name__)
+
+_NEGLIGIBLE = 1e-3  # of a table's span
 
 
 def run_potfit(path: PathName, options: frozenset[str] = frozenset(), method: str = "lm") -> int:
@@ -57,8 +60,19 @@ def _run(path: PathName, options: frozenset[str], method: str, ranks: Ranks) -> 
             sample_ensemble(job, target)
         x = values_of(job.varied)
         predictions, total = target.predictions(x), target.cost(x) + bounds_penalty(job)
+        if job.file.tables:
+            _warn_of_extrapolation(job, target.ranges(x))
     _write_results(job, predictions, total)
     monitor.discard_checkpoint()
+
+
+def _warn_of_extrapolation(job: Job, ranges: dict[Function, tuple[float, float]]) -> None:
+    for slot, table in zip(job.file.slots, job.file.tables, strict=True):
+        first, last = table.knots[[0, -1]]
+        low, high = ranges.get(table, (first, last))
+        if max(first - low, high - last) > _NEGLIGIBLE * (last - first):
+            spans = f"{first:.4g} to {last:.4g}, but the data reach from {low:.4g} to {high:.4g}"
+            logger.warning("The table of %s is extrapolated: it runs from %s", slot.label, spans)
 
 
 def _write_results(job: Job, predictions: list[Labels], total: float) -> None:

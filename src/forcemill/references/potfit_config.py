@@ -108,9 +108,9 @@ def _contributing(header: _Header, positions: Floats) -> Floats | None:
     if "#B_O" in header.tags:
         origin, *edges = (np.array(header.tags[tag]) for tag in _BOX)
         along = np.array([(positions - origin) @ edge / (edge @ edge) for edge in edges])
-        inside = ((along >= 0) & (along <= 1)).all(axis=0)
+        inside |= ((along >= 0) & (along <= 1)).all(axis=0)
     for *centre, radius in header.spheres:
-        inside = inside | (np.linalg.norm(positions - centre, axis=1) < radius)
+        inside |= np.linalg.norm(positions - centre, axis=1) < radius
     return inside.astype(float)
 
 

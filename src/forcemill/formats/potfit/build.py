@@ -64,7 +64,7 @@ def _covalent(file: PotfitFile) -> FunctionTerm:
         else:
             for pair in (slot.key, slot.key[::-1]):
                 by_pair[pair].update(zip(HOLDERS[slot.role], block.parameters, strict=True))
-    entries = {}
+    entries: dict[Key, dict[str, Parameter]] = {}
     for i, j, k in product(file.elements, repeat=3):
         if family == "sw":
             of_third = {"lambda": strengths[i, j, k]}

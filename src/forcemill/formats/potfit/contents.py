@@ -72,7 +72,11 @@ def pairs(elements: tuple[str, ...]) -> list[Key]:
 
 def slots_of(interaction: str, elements: tuple[str, ...]) -> list[Slot]:
     singles: list[Key] = [(element,) for element in elements]
-    keys = {"{ij}": pairs(elements), _UNLIKE_PAIRS: list(combinations(elements, 2)), _ONCE: [()]}
+    keys: dict[str, list[Key]] = {
+        "{ij}": pairs(elements),
+        _UNLIKE_PAIRS: list(combinations(elements, 2)),
+        _ONCE: [()],
+    }
     return [Slot(role, key) for role, by in INTERACTIONS[interaction].groups for key in keys.get(by, singles)]
 
 

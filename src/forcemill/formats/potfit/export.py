@@ -142,8 +142,7 @@ def _span(functions: list[Function], slot: Slot) -> tuple[float, float]:
         return -1.0, 1.0
     if slot.argument == "distance":
         return _SHORTEST_DISTANCE, max(sampling.cutoff_of(functions), 2 * _SHORTEST_DISTANCE)
-    low, high = sampling.density_range(functions, {each: each.seen for each in functions if each.seen})
-    return low, max(high, 2.0)  # potfit's gauge needs the density 1 inside the table
+    return sampling.density_range(functions, {each: each.seen for each in functions if each.seen})
 
 
 def _sum(functions: list[Function], x: Floats, slot: Slot) -> tuple[Floats, Floats]:
@@ -152,6 +151,8 @@ def _sum(functions: list[Function], x: Floats, slot: Slot) -> tuple[Floats, Floa
 
 def _sampled(functions: list[Function], slot: Slot) -> Spline:
     x = np.linspace(*_span(functions, slot), _KNOTS if functions else 4)
+    if slot.argument == "density" and x[-1] < 1:  # potfit's gauge needs the density 1 inside the table
+        x = np.concatenate([x[:-1], np.geomspace(x[-1], 1.0, 2 + int((_KNOTS // 10) * (1 - x[-1])))])
     values, slopes = _sum(functions, x, slot)
     if slot.argument == "distance" and all(map(sampling.ends_smoothly, functions)):
         values[-1] = slopes[-1] = 0.0

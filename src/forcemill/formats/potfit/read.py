@@ -1,7 +1,6 @@
 """Reading a potential file."""
 
 import logging
-import re
 from collections.abc import Collection, Iterable
 
 from forcemill.arrays import PathName
@@ -18,11 +17,6 @@ from forcemill.potentials.potential import Potential
 from forcemill.references.potfit_types import TypeNames
 
 logger = logging.getLogger(__name__)
-
-
-def looks_like_potfit(head: str) -> bool:
-    """Judge from the first lines of a file. In a configuration, no number follows #F."""
-    return re.search(r"^[ \t]*#F[ \t]+\d+[ \t]+\d", head, re.MULTILINE) is not None
 
 
 def read_potfit_potential(
