@@ -207,6 +207,11 @@ def test_the_sw_tolerance_shortens_the_range_as_in_lammps(tmp_path):
         ("pair_style sw\npair_coeff * * ${file} Ni", 2, "has no plain value"),
         ("pair_style sw\npair_coeff 1 1 NiAl.sw Ni", 2, "needs `pair_coeff * *`"),
         ("# elements: Al\npair_style sw\npair_coeff * * NiAl.sw Ni", 3, "type 1 is both Al and Ni"),
+        (
+            "# elements: Ni Ni\npair_style zbl 1 2\npair_coeff 1 2 28 28",
+            3,
+            "two atom types are of one element",
+        ),
         ("pair_style table linear 9\npair_coeff 1 2 NiAl.table Ni-Al", 2, "atom type 1 is not known"),
         ("# elements: Ni\npair_style table linear 9\npair_coeff 1 1 NiAl.table Ni", 3, "has no table 'Ni'"),
     ],

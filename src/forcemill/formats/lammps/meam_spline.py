@@ -136,9 +136,9 @@ def _tabulated(functions: list[Function], argument: str, cutoff: float, what: st
         return x, values, float(left), float(right)
 
     def accurate(intervals: int) -> bool:
-        x, *rest = knots(intervals)
+        x, values, left, right = knots(intervals)
         points = sampling.trial_points(x, low, high)
-        interpolated = clamped_table(first, last, *rest).evaluate(points)[1]  # type: ignore[arg-type]
+        interpolated = clamped_table(first, last, values, left, right).evaluate(points)[1]
         return sampling.slopes_agree(sample(functions, points)[1], interpolated)
 
     # On its own even knots a spline is exact.

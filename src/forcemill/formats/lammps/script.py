@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import combinations_with_replacement
-from pathlib import Path
 
+from forcemill.errors import InputError
 from forcemill.formats.lammps.lines import Lines, element_of, is_element
 from forcemill.formats.lammps.read import READERS, read_style
 from forcemill.formats.lammps.styles import CUSTOM_READERS
@@ -143,16 +143,20 @@ class _Script:
         """Find each type's element: from a `# elements:` line, a many-body style, or else the pair styles."""
         for style in self.styles:
             for number, label in enumerate([] if style.name in _BY_PAIR else self.labels(style), 1):
-                if label != "NULL" and self.elements.setdefault(number, element_of(label)) != element_of(
-                    label
-                ):
+                element = element_of(label)
+                if label != "NULL" and self.elements.setdefault(number, element) != element:
                     raise self.lines.error(f"type {number} is both {self.elements[number]} and {label}")
         for style in self.styles:
             for line in style.coefficients if style.name in _BY_PAIR else ():
                 self.lines.place = line.place
                 first, second = (word if word.isdecimal() else "1" for word in line.types)
-                if first == second and int(first) not in self.elements and (found := self.guess(style, line)):
-                    self.elements[int(first)] = found
+                if first == second and (found := self.guess(style, line)):
+                    known = self.elements.setdefault(int(first), found)
+                    if style.name == "eam" and known != found:
+                        raise self.lines.error(f"type {first} is both {known} and {found}")
+        alone = len(self.styles) == 1 and self.styles[0].name not in _BY_PAIR
+        if not alone and len(set(self.elements.values())) < len(self.elements):
+            raise self.lines.error("two atom types are of one element", "keep one type for each element")
 
     def guess(self, style: _Style, line: _Coefficients) -> str | None:
         from ase.data import chemical_symbols
@@ -160,7 +164,8 @@ class _Script:
         if style.name == "eam" and line.words:
             return read_style(self.file(line.words[0]), "eam").elements[0]
         if style.name == "zbl" and line.words:
-            return dict(enumerate(chemical_symbols)).get(to_number(line.words[0]) or -1)  # type: ignore[arg-type]
+            charge = self.lines.number(line.words[0])
+            return chemical_symbols[round(charge)] if 1 <= charge < len(chemical_symbols) - 1 else None
         pair = elements_in(line.words[1]) if len(line.words) > 1 else None
         return pair[0] if pair and pair[0] == pair[1] else None
 
@@ -189,7 +194,12 @@ class _Script:
         self.lines.place = last.place
         if style.name in CUSTOM_READERS:
             module = import_module(CUSTOM_READERS[style.name])
-            return list(module.read_style(style.arguments, last.words, self.folder))
+            try:
+                return list(module.read_style(style.arguments, last.words, self.folder))
+            except InputError as error:
+                if error.path:
+                    raise
+                raise self.lines.error(error.cause, error.remedy or "correct it") from error
         if style.name in ("table", "zbl"):
             return [self.pair_term(style)]
         if style.name == "eam" and len({tuple(line.words) for line in style.coefficients}) > 1:
@@ -235,7 +245,7 @@ class _Script:
 
     def fill_zbl(self, style: _Style, by_types: dict[_TypePair, Function]) -> None:
         inner, outer = (self.lines.positive(word, "a radius of zbl") for word in style.arguments)
-        charges = {}
+        charges: dict[_TypePair, list[float]] = {}
         for line in style.coefficients:
             pairs = self.type_pairs(line)
             if len(line.words) != 2 or inner >= outer:
@@ -246,14 +256,14 @@ class _Script:
         for i, j in set(combinations_with_replacement(sorted(self.elements), 2)) - given:
             if (i, i) in charges and (j, j) in charges:
                 charges[i, j] = [charges[i, i][0], charges[j, j][0]]
-        by_types |= {pair: switched_zbl(*both, inner, outer) for pair, both in charges.items()}  # type: ignore[call-arg]
+        by_types |= {
+            pair: switched_zbl(first, second, inner, outer) for pair, (first, second) in charges.items()
+        }
 
 
 def _is_argument(word: str, style: _Style) -> bool:
     if style.name == "mliap":
-        return (
-            word in _MLIAP_WORDS or "." in word or style.arguments[-1:] in [[each] for each in _MLIAP_WORDS]
-        )
+        return word in _MLIAP_WORDS or any(before in _MLIAP_WORDS for before in style.arguments[-1:])
     return to_number(word) is not None or (style.name == "table" and not style.arguments)
 
 
@@ -270,4 +280,4 @@ def read_script(lines: Lines) -> Potential:
         terms = [term for style in script.styles for term in script.terms(style)]
     elements = tuple(dict.fromkeys(element for _, element in sorted(script.elements.items())))
     citations = list(dict.fromkeys([*lines.provenance()["citations"], *script.citations]))
-    return Potential(elements, terms, provenance={"source": Path(lines.path).name, "citations": citations})
+    return Potential(elements, terms, provenance={"source": lines.path.name, "citations": citations})

@@ -149,8 +149,9 @@ def _distance_grid(curves: Sequence[_Curve], cutoff: float, job: Job) -> Floats:
         return True
 
     last = max((sampling.knot_range(function) or (0.0, 0.0))[1] for function in functions)
-    own = [step * np.arange(round(last / step) + 1) for step in _published_step(functions)]
-    return coarsest([*own, *(cutoff / n * np.arange(n + _SPARE_POINTS) for n in INTERVALS)], accurate)
+    grids = [(step, round(last / step) + 1) for step in _published_step(functions)]
+    grids += [(cutoff / intervals, intervals + _SPARE_POINTS) for intervals in INTERVALS]
+    return coarsest([step * np.arange(points, dtype=float) for step, points in grids], accurate)
 
 
 def _density_grid(content: Setfl, style: str, job: Job) -> Floats:
