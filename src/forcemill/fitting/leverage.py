@@ -1,0 +1,40 @@
+"""What structures tell about a potential's parameters, for choosing which to label."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forcemill.arrays import Floats, Settings
+from forcemill.fitting.priors import prior_rows, signal_of, weighting_for
+from forcemill.fitting.target import Target
+from forcemill.fitting.weighting import Residuals
+from forcemill.frames import Frame
+from forcemill.potentials.batch import batches
+from forcemill.potentials.engine import Engine
+from forcemill.potentials.potential import Potential
+
+
+def information(potential: Potential, frames: Sequence[Frame], config: Settings) -> Floats:
+    """Return JᵀJ of the training frames and of the fit's priors, over ``potential.free_parameters()``."""
+    weighting = weighting_for(config["fit"], frames)
+    with Target(potential, frames, weighting) as target:
+        target.penalties += prior_rows(target, config["fit"], signal_of(frames, weighting))
+        return target.normal_equations(target.start).matrix
+
+
+def design_rows(potential: Potential, frames: Sequence[Frame], config: Settings) -> list[Floats]:
+    """Return each frame's weighted Jacobian, (rows, free parameters), as if it had every label."""
+    labelled = [
+        replace(frame, energy=0.0, forces=np.zeros((len(frame), 3)), stress=np.zeros(6)) for frame in frames
+    ]
+    plain = {"relative": {}, "loss": "squared", "residual": None}  # these need the labels
+    weighting = weighting_for({**config["fit"], **plain}, labelled)
+    engine = Engine(potential, potential.free_parameters(), offsets=True)
+    blocks: list[Floats] = []
+    for batch in batches(labelled, potential.elements, potential.cutoff):
+        residuals, prediction = Residuals(batch, weighting), engine.predict(batch, jacobian=True)
+        prediction.scale_jacobian(residuals(prediction.rows)[1])
+        jacobian = prediction.parameter_jacobian()
+        blocks += [jacobian[residuals.frame == place] for place in range(len(batch.frames))]
+    return blocks

@@ -1,0 +1,1 @@
+"""Starting potentials, made from the data alone."""

@@ -1,0 +1,24 @@
+"""Which function starts which family."""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+from forcemill.arrays import Settings
+from forcemill.fitting.starts.scales import Scales
+from forcemill.potentials.terms import Term
+
+Start = Callable[[str, Scales, Sequence[str], Settings], list[Term]]
+"""(family, the data's scales, elements, the whole configuration) -> the terms to fit."""
+
+_SPLINES = "forcemill.fitting.starts.splines:spline_start"
+_COVALENT = "forcemill.fitting.starts.covalent:covalent_start"
+STARTS = {
+    **dict.fromkeys(("pair", "eam", "eam/fs", "tbeam", "adp", "meam", "ang"), _SPLINES),
+    **dict.fromkeys(("sw", "tersoff", "tersoff-mod"), _COVALENT),
+}
+
+
+def start_of(family: str) -> Start:
+    module, name = STARTS[family].split(":")
+    start: Start = getattr(import_module(module), name)
+    return start

@@ -1,0 +1,102 @@
+"""The lengths that a data set suggests: bond length, first shell, cutoff and knot spacing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forcemill.arrays import Floats, Settings
+from forcemill.errors import InputError
+from forcemill.frames import Frame
+from forcemill.potentials.batch import batches
+
+_SAMPLED_ATOMS = 2000
+_SEARCH = 8.0  # Å; wider than any cutoff that is chosen for ordinary matter
+# Four shells of a metal, without reaching far in open structures.
+_NEIGHBOURS, _LONGEST_CUTOFF = 45, 2.3
+_ANGULAR_SHARE = 0.78  # of the cutoff: two shells of a metal or of a tetrahedral solid
+_KNOT_SPACING = 0.095  # of the bond length
+
+
+@dataclass(frozen=True)
+class Scales:
+    """All in Å."""
+
+    bonds: dict[str, float]  # by element: the typical distance to an atom's nearest neighbour
+    shortest: float
+    first_shell: float  # where the first shell of neighbours has ended
+    cutoff: float
+    angular_cutoff: float
+    spacing: float  # of knots
+
+    @property
+    def bond(self) -> float:
+        return float(np.mean(list(self.bonds.values())))
+
+    def radial_knots(self, cutoff: float, count: int | None = None) -> Floats:
+        """Return even knots from just below the shortest distance."""
+        first = 0.98 * self.shortest
+        if cutoff <= 1.05 * self.shortest:
+            cause = f"a cutoff of {cutoff:g} Å leaves almost no neighbours: the closest are {self.shortest:.2f} Å apart"
+            raise InputError(cause, place="model", remedy="raise it, or leave it out")
+        return np.linspace(first, cutoff, count or max(4, round((cutoff - first) / self.spacing) + 1))
+
+
+def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: Settings) -> Scales:
+    """``settings`` is the configuration's ``model``: what it gives is kept."""
+    nearest, outermost, distances, species = [], [], [], []
+    for batch in batches(_sample(frames, elements), elements, _SEARCH):
+        bonds = batch.bonds()
+        counts = np.diff(bonds.first)
+        table = np.full((batch.n_atoms, max(counts.max(), _NEIGHBOURS)), _SEARCH)
+        table[np.arange(table.shape[1]) < counts[:, None]] = bonds.distances
+        table = np.sort(table[counts > 0], axis=1)
+        nearest.append(table[:, 0])
+        outermost.append(table[:, _NEIGHBOURS - 1])
+        distances.append(bonds.distances)
+        species.append(batch.species[counts > 0])
+    closest, kinds = np.concatenate(nearest), np.concatenate(species)
+    if not len(closest):
+        raise InputError(f"no two atoms come within {_SEARCH:g} Å", remedy="check that positions are in Å")
+    by_element = (closest[kinds == index] for index in range(len(elements)))
+    bond_of = {
+        name: float(np.median(own if len(own) else closest))
+        for name, own in zip(elements, by_element, strict=True)
+    }
+    bond = float(np.median(closest))
+
+    natural = min(1.02 * float(np.median(np.concatenate(outermost))), _LONGEST_CUTOFF * max(bond_of.values()))
+    cutoff = settings["cutoff"] or _rounded(natural)
+    # The short range makes this pass over every frame cheap.
+    near = (batch.bonds().distances for batch in batches(frames, elements, float(closest.min())))
+    shortest = float(min(each.min(initial=closest.min()) for each in near))
+    return Scales(
+        bond_of,
+        shortest,
+        _end_of_first_shell(np.concatenate(distances), bond),
+        cutoff,
+        settings["angular_cutoff"] or min(cutoff, _rounded(_ANGULAR_SHARE * natural)),
+        (cutoff - 0.98 * shortest) / (settings["knots"] - 1) if settings["knots"] else _KNOT_SPACING * bond,
+    )
+
+
+def _sample(frames: Sequence[Frame], elements: Sequence[str]) -> list[Frame]:
+    """Return evenly spaced frames, and one more for each element that they miss."""
+    chosen = list(frames[:: max(1, sum(map(len, frames)) // _SAMPLED_ATOMS)])
+    for element in elements:
+        if not any(element in frame.species for frame in chosen):
+            chosen += [frame for frame in frames if element in frame.species][:1]
+    return chosen
+
+
+def _end_of_first_shell(distances: Floats, bond: float) -> float:
+    """Return where a smoothed radial distribution is lowest, from 1.15 to 1.6 bond lengths."""
+    counts, edges = np.histogram(distances, bins=100, range=(0.0, 2.5 * bond))
+    r = (edges[1:] + edges[:-1]) / 2
+    window = r[(r > 1.15 * bond) & (r < 1.6 * bond)]
+    smoothed = np.exp(-(((window[:, None] - r) / (0.1 * bond)) ** 2)) @ (counts / r**2)
+    return float(window[smoothed.argmin()])
+
+
+def _rounded(length: float) -> float:
+    return round(length * 20) / 20

@@ -1,0 +1,84 @@
+"""Blank starts for the families that are made of splines.
+
+A start only has to be near a good valley: functions that enter linearly begin at zero, and densities
+as a plain decay. The fit's first pass scales them to the data.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from forcemill.arrays import Floats, Settings
+from forcemill.fitting.starts.scales import Scales
+from forcemill.potentials.families import ROLES, roles_of
+from forcemill.potentials.functions import Function, Spline
+from forcemill.potentials.terms import FunctionTerm, Term, indexed
+
+Curve = Callable[[Floats], Floats]
+EMBEDDING_KNOTS = 10
+_ANGULAR_KNOTS = 9
+_EMBEDDING_DEPTH = 2.0  # eV; a second-moment metal has F ≈ −2 eV · √ρ at the mean density
+# LAMMPS's indexing, so that every fit can be exported.
+_INDEXED_BY = {"pair": "{ij}", "dipole": "{ij}", "quadrupole": "{ij}", "angular": "{jk}"}
+
+
+def spline_start(family: str, scales: Scales, elements: Sequence[str], config: Settings) -> list[Term]:
+    plain = family.removesuffix("/fs")
+    functions = {}
+    for role in roles_of(plain):
+        by = _INDEXED_BY.get(role, "i" if ROLES[role].arity == 1 else "ij" if family != plain else "j")
+        functions[role] = indexed(role, elements, by, lambda _, role=role: _blank(plain, role, scales))  # type: ignore[misc]
+    return [FunctionTerm(plain, functions)]
+
+
+def spline_for(role: str, knots: Floats, curve: Curve) -> Spline:
+    """Return a spline through a curve, with the ends that its role needs."""
+    values = curve(knots)
+    if ROLES[role].argument != "distance":
+        spline = Spline.through(knots, values)
+        if role.startswith("embedding"):
+            for knot, parameter in zip(knots, spline.values, strict=True):
+                if knot == 0:  # a lone atom has no energy
+                    parameter.value, parameter.fixed = 0.0, True
+        return spline
+    step = 1e-4
+    slope = float(np.diff(curve(knots[0] + np.array([-step, step])))[0] / (2 * step))
+    spline = Spline.through(knots, [*values[:-1], 0.0], left=slope, right=0.0)
+    assert spline.right_slope
+    spline.values[-1].fixed = spline.right_slope.fixed = True
+    return spline
+
+
+def square_root_embedding(density: Floats) -> Floats:
+    """The shape that an embedding function keeps where there are no data, up to a straight line."""
+    return -_EMBEDDING_DEPTH * np.sqrt(np.maximum(density, 0.0))
+
+
+def _blank(family: str, role: str, scales: Scales) -> Function:
+    if role == "angular":
+        return spline_for(role, np.linspace(-1, 1, _ANGULAR_KNOTS), np.zeros_like)
+    if role.startswith("embedding"):
+        # With angles in the density, F's slope carries the three-body term and must not vanish.
+        slope = 0.0 if family == "meam" else _EMBEDDING_DEPTH / 2
+        share = 0.2 if role == "embedding2" else 1.0
+        knots = np.linspace(0, 2, EMBEDDING_KNOTS)
+        return spline_for(
+            role, knots, lambda density: share * (square_root_embedding(density) + slope * density)
+        )
+    cutoff = scales.angular_cutoff if role in ("radial", "dipole", "quadrupole") else scales.cutoff
+    # Value at the bond length, and decay per bond length. The multipoles would be stuck at zero.
+    size, decay = {
+        "pair": (0.0, 0.0),
+        "density": (0.08, 3.0),
+        "density2": (0.04, 0.0),
+        "radial": (1.0, 2.0),
+        "dipole": (0.02, 2.0),
+        "quadrupole": (0.02, 2.0),
+    }[role]
+
+    def curve(r: Floats) -> Floats:
+        taper = np.tanh((cutoff - r) / (0.3 * scales.bond)) ** 2
+        values: Floats = size * np.exp(decay * (1 - r / scales.bond)) * taper
+        return values
+
+    return spline_for(role, scales.radial_knots(cutoff), curve)
