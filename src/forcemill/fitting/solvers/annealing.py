@@ -82,7 +82,9 @@ def _move(search: Search, x: Floats, index: int, length: float, random: np.rando
 
 def _retuning(acceptance: Floats) -> Floats:
     """Return Corana's factors on the step lengths: 1 between 40% and 60% accepted, 3 and 1/3 at the ends."""
-    return (1 + 5 * np.maximum(acceptance - 0.6, 0)) / (1 + 5 * np.maximum(0.4 - acceptance, 0))
+    return np.where(
+        acceptance > 0.5, np.maximum(5 * acceptance - 2, 1), 1 / np.maximum(3 - 5 * acceptance, 1)
+    )
 
 
 def _automatic_temperature(search: Search, x: Floats, cost: float, lengths: Floats) -> float:

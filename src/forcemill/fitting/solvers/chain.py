@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib import import_module
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,7 +119,7 @@ def solve(
         converged=records[-1]["converged"],
         interrupted=monitor.terminated,
         held=tuple(progress.unseen),
-        at_bounds=tuple(problem.names[index] for index in np.flatnonzero(on_bound)),
+        at_bounds=tuple(compress(problem.names, on_bound)),
         steps=records,
         evaluations=dict(progress.evaluations),
         trace=list(progress.trace),

@@ -1,100 +1,167 @@
-"""Bounded Levenberg-Marquardt with geodesic acceleration, from the normal equations alone."""
+"""Bounded Levenberg-Marquardt with geodesic acceleration, from the normal equations alone.
+
+Each iteration takes one Jacobian, and minimises the damped Gauss-Newton model exactly within the bounds. A cost
+is several times cheaper than a Jacobian, so a step that disappoints is mended before it is given up:
+
+- It is bent along the curve of the residuals. For a step v, J(x)ᵀr(x + v) - Jᵀr - JᵀJv is ½ Jᵀr_vv, and solving
+  again with it added to the gradient gives v + a/2, where a is Transtrum and Sethna's geodesic acceleration.
+  That costs about one more Jacobian and helps only in curved valleys, so each failure doubles a pause.
+- Otherwise it is shortened to the minimum of the parabola through its ends.
+
+Decisions compare gains with fractions of the predicted gain, so that rounding hardly ever changes one.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from forcemill.arrays import Floats
-from forcemill.fitting.solvers.quadratic import minimum_in_box
+from forcemill.fitting.solvers.local_model import LocalModel
 from forcemill.fitting.solvers.search import Outcome, Search
 
-TOLERANCE = 1e-5
-LEAST_DAMPING = 1e-11
+# Noise in the data moves the minimum by an amount of cost that grows with the number of parameters.
+TOLERANCE_PER_PARAMETER, LOOSEST_TOLERANCE = 1e-5, 1e-3
+PATIENCE = 3  # iterations of negligible gain, while the model still promises more
+FIRST_DAMPING = 1e-3
+LEAST_DAMPING = 1e-10  # keeps rounding noise in gauge directions from growing into steps
+# Gains as shares of the predicted one.
+ACCEPTABLE, FAIR, GOOD, HOPELESS = 1e-3, 0.5, 0.75, -3.0
 
 
 class Goal(NamedTuple):
-    tolerance: float
+    tolerance: float | None
     max_iterations: int
     min_gain: float = 0.0
     geodesic: bool = True
     max_change: Floats | None = None
 
 
+@dataclass
+class Position:
+    """All that one iteration hands to the next."""
+
+    x: Floats
+    cost: float
+    iteration: int = 0
+    damping: float = FIRST_DAMPING
+    idle: int = 0  # iterations in a row with a negligible gain
+    next_bend: int = 0  # the first iteration that may bend its step
+    bend_pause: int = 1
+
+
+class Trial(NamedTuple):
+    cost: float
+    step: Floats
+
+
 def levenberg_marquardt(
     search: Search,
     *,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     min_gain: float = 0.0,
     max_iterations: int = 500,
     geodesic: bool = True,
     max_change: Floats | None = None,
 ) -> Outcome:
-    goal = Goal(tolerance, max_iterations, min_gain, geodesic, max_change)
-    descent = Descent(search, *search.origin, goal)
-    descent.restore(search.state)
+    """Iterate until the gain is below ``tolerance`` of the cost, or below ``min_gain``."""
+    state = search.state
+    here = Position(**{**state, "x": np.array(state["x"])}) if state else Position(*search.origin)
+    descent = Descent(search, here, Goal(tolerance, max_iterations, min_gain, geodesic, max_change))
     while (outcome := descent.advance()) is None:
-        search.remember(**descent.state())
-        search.report(f"iteration {descent.iteration}")
+        search.remember(**asdict(here))
+        search.report(f"iteration {here.iteration}")
     return outcome
 
 
-@dataclass
 class Descent:
-    search: Search
-    x: Floats
-    cost: float
-    goal: Goal
-    iteration: int = 0
-    damping: float = 1e-3
-    scale: Any = 0.0
+    """Moves a position downhill, one iteration at a time."""
 
-    def state(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("search", "goal")}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        vars(self).update({k: np.array(v) if isinstance(v, list) else v for k, v in state.items()})
+    def __init__(self, search: Search, here: Position, goal: Goal) -> None:
+        self._search, self._here, self._goal = search, here, goal
+        default = min(TOLERANCE_PER_PARAMETER * len(here.x), LOOSEST_TOLERANCE)
+        self._tolerance = default if goal.tolerance is None else goal.tolerance
+        self._model: LocalModel | None = None
 
     def advance(self) -> Outcome | None:
-        search, x, goal = self.search, self.x, self.goal
-        change = goal.max_change
-        limit = np.inf if change is None else np.where(np.asarray(change) > 0, change, np.inf)
-        cost, gradient, matrix = search.normal_equations(x)
-        if not math.isfinite(cost):
+        """Return how the descent ended, or None if it goes on."""
+        here, goal = self._here, self._goal
+        equations = self._search.normal_equations(here.x)
+        if equations.cost == 0:
+            return Outcome(True, "the cost is zero")
+        if math.isfinite(equations.cost):
+            self._model = LocalModel(self._search, here.x, equations, goal.max_change)
+        elif self._model is None:
             return Outcome(False, "the derivatives are not finite")
-        norms = np.sqrt(np.diag(matrix))
-        held = search.unseen(x, norms, cost)
-        scale = self.scale = np.maximum(self.scale, norms)
-        unit = np.where(held, 0.0, 1 / np.where(held, 1.0, scale))
-        scaled = matrix * np.outer(unit, unit)
-        low = np.where(held, 0.0, np.maximum(search.lower - x, -limit)) * scale
-        high = np.where(held, 0.0, np.minimum(search.upper - x, limit)) * scale
-        growth = 2.0
-        while True:
-            damped = scaled + self.damping * np.eye(len(x))
-            step = unit * minimum_in_box(damped, unit * gradient, low, high)
-            predicted = -step @ (2 * gradient + matrix @ step)
-            if predicted <= 1e-13 * cost:
-                return Outcome(True, "no step lowers the cost")
-            trial = np.clip(x + step, search.lower, search.upper)
-            gain = cost - search.cost(trial)
-            if goal.geodesic and -cost < gain < 0.5 * predicted:
-                bend = search.projected_residuals(x, trial) - matrix @ step
-                bent = x + unit * minimum_in_box(damped, unit * bend, low, high)
-                bent = np.clip(bent, search.lower, search.upper)
-                bent_gain = cost - search.cost(bent)
-                if bent_gain > gain:
-                    trial, gain = bent, bent_gain
-            if gain > 1e-3 * predicted:
-                break
-            self.damping, growth = self.damping * growth, 2 * growth
-        self.damping = max(
-            LEAST_DAMPING, self.damping * max(0.1, 1 - (2 * min(gain / predicted, 1) - 1) ** 3)
-        )
-        self.x, self.cost, self.iteration = trial, cost - gain, self.iteration + 1
-        if max(gain, predicted) <= max(goal.tolerance * cost, goal.min_gain):
-            return Outcome(True, "the cost no longer falls")
-        if self.iteration >= goal.max_iterations:
+        else:  # Go back, and take a shorter step than the one that led here.
+            self._shorten(self._model, self._model.step(10 * here.damping))
+        outcome = self._move(self._model)
+        here.iteration += 1
+        if outcome is None and here.iteration >= goal.max_iterations:
             return Outcome(False, f"it reached the limit of {goal.max_iterations} iterations")
-        return None
+        return outcome
+
+    def _move(self, model: LocalModel) -> Outcome | None:
+        here = self._here
+        negligible = max(self._tolerance * model.cost, self._goal.min_gain)
+        step = model.step(here.damping)
+        last = model.gain(step) <= negligible and model.gain(model.step(LEAST_DAMPING)) <= negligible
+        while not model.lost_in_rounding(step):
+            trial = self._try(model, step, negligible)
+            gain, predicted = model.cost - trial.cost, model.gain(step)
+            if gain > ACCEPTABLE * predicted:
+                here.x, here.cost = model.point(trial.step), trial.cost
+                # Nielsen's rule, but faster downwards: a tenth after a perfect step, double after a poor one.
+                factor = max(0.1, 1 - (2 * min(gain / predicted, 1.0) - 1) ** 3)
+                held_back = gain > GOOD * predicted and here.damping > LEAST_DAMPING
+                here.damping = max(LEAST_DAMPING, factor * here.damping)
+                here.idle = 0 if gain > negligible else here.idle + (not held_back)
+                if here.idle < PATIENCE and not (last and gain <= negligible):
+                    return None
+            elif not last:
+                step = self._shorten(model, step)
+                continue
+            return Outcome(True, f"an iteration gained less than {negligible:.2g}")
+        return Outcome(True, "no step lowers the cost")
+
+    def _shorten(self, model: LocalModel, rejected: Floats) -> Floats:
+        """Raise the damping until the step is at most half as long as one that failed."""
+        step, factor = rejected, 4.0
+        while np.linalg.norm(step) > np.linalg.norm(rejected) / 2:
+            self._here.damping *= factor
+            step, factor = model.step(self._here.damping), min(2 * factor, 16.0)
+        return step
+
+    def _try(self, model: LocalModel, step: Floats, negligible: float) -> Trial:
+        """Evaluate a step, and mend it if it falls short."""
+        trial, predicted = self._evaluate(model, step), model.gain(step)
+        gain = model.cost - trial.cost
+        # Far from the minimum, where a step is to remove most of the cost, valleys are not yet the trouble.
+        in_valley = 10 * negligible < predicted < model.cost / 2 and -model.cost < gain < 0
+        if self._goal.geodesic and in_valley and self._here.iteration >= self._here.next_bend:
+            bent = self._bend(model, trial)
+            if bent.cost < trial.cost:
+                return bent
+        slope = -2 * float(model.gradient @ step)
+        if predicted > negligible and HOPELESS * predicted < gain < FAIR * predicted:
+            shorter = self._evaluate(model, step * slope / (2 * (slope - gain)))
+            return min(trial, shorter, key=lambda each: each.cost)
+        return trial
+
+    def _bend(self, model: LocalModel, straight: Trial) -> Trial:
+        here, step, bent = self._here, straight.step, straight
+        pull = model.scaled(self._search.projected_residuals(model.x, model.point(step)))
+        promised = model.cost - model.gain(step)
+        if np.isfinite(pull).all():
+            curved = model.step(here.damping, pull - model.matrix @ step)
+            if straight.cost - model.gain(curved - step, pull) < model.cost - 0.1 * model.gain(step):
+                bent = self._evaluate(model, curved)
+        if bent.cost - promised < (1 - FAIR) * model.gain(step):
+            here.bend_pause = 1
+        elif bent.cost - promised > 0.2 * (straight.cost - promised):
+            here.next_bend, here.bend_pause = here.iteration + here.bend_pause + 1, 2 * here.bend_pause
+        return bent
+
+    def _evaluate(self, model: LocalModel, step: Floats) -> Trial:
+        return Trial(self._search.cost(model.point(step)), step)

@@ -8,7 +8,8 @@ from forcemill.fitting.solvers.search import Search
 
 def bump(knots: int, centre: float, width: float) -> Floats:
     """Return a Gaussian of height 1 over a spline's knots; centre and width count knots."""
-    return np.exp(-0.5 * ((np.arange(knots) - centre) / width) ** 2)
+    distances: Floats = (np.arange(knots) - centre) / width
+    return np.exp(-0.5 * distances * distances)
 
 
 def fold(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

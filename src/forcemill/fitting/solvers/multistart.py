@@ -7,7 +7,7 @@ import logging
 import math
 
 from forcemill.arrays import Floats
-from forcemill.fitting.solvers.levenberg_marquardt import TOLERANCE, Descent, Goal
+from forcemill.fitting.solvers.levenberg_marquardt import Descent, Goal, Position
 from forcemill.fitting.solvers.moves import scatter
 from forcemill.fitting.solvers.search import Outcome, Search
 
@@ -21,16 +21,17 @@ def multistart(
     *,
     starts: int = 8,
     spread: float = 0.3,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     max_iterations: int = 200,
 ) -> Outcome:
     costs: list[float] = search.state.get("costs", [])
     while len(costs) < starts:
-        descent = Descent(search, *_start(search, len(costs), spread), Goal(tolerance, max_iterations))
+        here = Position(*_start(search, len(costs), spread))
+        descent = Descent(search, here, Goal(tolerance, max_iterations))
         while (outcome := descent.advance()) is None:
-            search.report(f"start {len(costs) + 1} of {starts}, at {descent.cost:.8g}")
-        logger.debug("Start %d stopped at cost %.8g because %s", len(costs) + 1, descent.cost, outcome.reason)
-        costs = [*costs, descent.cost]
+            search.report(f"start {len(costs) + 1} of {starts}, at {here.cost:.8g}")
+        logger.debug("Start %d stopped at cost %.8g because %s", len(costs) + 1, here.cost, outcome.reason)
+        costs = [*costs, here.cost]
         search.remember(costs=costs)
     best = min(costs)
     # The start's share lets fits to exact data, whose costs differ by rounding alone, agree.

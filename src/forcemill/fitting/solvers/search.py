@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,7 +127,7 @@ class Search:
     def unseen(self, x: Floats, column_norms: Floats, cost: float) -> Bools:
         """Return which parameters the data cannot see at x, and note their names."""
         unseen = scales.unseen(self.problem, x, column_norms, cost)
-        self.progress.unseen = [self.problem.names[index] for index in np.flatnonzero(unseen)]
+        self.progress.unseen = list(compress(self.problem.names, unseen))
         return unseen
 
     # Bookkeeping

@@ -13,7 +13,7 @@ from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 
 # A member starts at the full fit, about (parameters / structures) of the cost above its own minimum.
-REFIT = {"method": "lm", "tolerance": 1e-4, "max_iterations": 10}
+REFIT = {"method": "lm", "max_iterations": 10}
 
 
 def bootstrap(
@@ -21,7 +21,8 @@ def bootstrap(
 ) -> tuple[Floats, dict[str, Any]]:
     """Return the members, (members, parameters), and a record. There are fewer if the monitor expires."""
     frames, random = problem.frame_count, np.random.default_rng(seed)
-    points, converged = [], 0
+    points: list[Floats] = []
+    converged = 0
     try:
         while len(points) < members and frames > 1 and not monitor.expired:
             problem.reweight(random.multinomial(frames, np.full(frames, 1 / frames)).astype(float))

@@ -48,14 +48,15 @@ def markov_chain(
             z, excess = trial, trial_excess
         return accepted
 
-    accepts = []
+    accepts: list[bool] = []
     while len(accepts) < BURN_IN and not monitor.expired:
         accepts.append(move())
         step = min(1.0, step * math.exp(0.2 * (accepts[-1] - WANTED_ACCEPTANCE)))
     # One move forgets this share of the point it left; members lie two forgetting times apart.
     forgetting = sum(accepts[BURN_IN // 2 :]) / (BURN_IN / 2) * (1 - math.sqrt(1 - step**2))
     thinning = math.ceil(2 / max(forgetting, 2 / LONGEST_THINNING))
-    points, accepts = [], []
+    points: list[Floats] = []
+    accepts = []
     while len(points) < members and not monitor.expired:
         accepts.append(move())
         if len(accepts) % thinning == 0:
