@@ -37,5 +37,5 @@ def run(arguments: argparse.Namespace) -> None:
             "energy_rmse_unshifted": scores["energy_rmse"],
         }
         listed = ", ".join(f"{name} {shift:+.4f}" for name, shift in shifts.items())
-        note = f"\nThe potential has no energy offsets, so its energies were shifted to the data: {listed} eV/atom."
+        note = f"\nThe potential has no energy offsets; it was shifted to the data by {listed} eV/atom."
     print(to_json(scores) if arguments.json else error_table(scores) + note)

@@ -10,6 +10,7 @@ from forcemill.errors import InputError
 from forcemill.fitting.ranks import Ranks, run_on_ranks
 
 logger = logging.getLogger(__name__)
+_SECTIONS = ("model", "fit.", "solver", "nn", "snap", "descriptors", "crystals")
 _TERMINATED = 143  # what a shell reports for SIGTERM
 
 
@@ -88,6 +89,6 @@ def _blaming(config: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.path is None and str(error.place).startswith(("model", "fit.", "solver")):
+        if error.path is None and str(error.place).startswith(_SECTIONS):
             raise InputError(error.cause, path=config, place=error.place, remedy=error.remedy) from None
         raise

@@ -35,7 +35,7 @@ def add_core(potential: Potential, frames: Sequence[Frame], fitted_terms: int) -
     if unknown := [name for name in potential.elements if name not in atomic_numbers]:
         logger.warning("The potential gets no ZBL core, because %s is not a chemical element.", unknown[0])
         return
-    # A pair that never came close, such as two cations, may still do so: its core starts no further out than a bond.
+    # A pair that never came close may still bond: its core starts no further out than that bond.
     radii = {name: float(covalent_radii[atomic_numbers[name]]) for name in potential.elements}
     seen = shortest_distances(frames, potential.elements, 2 * max(radii.values()))
     shortest = {(a, b): min(distance, radii[a] + radii[b]) for (a, b), distance in seen.items()}

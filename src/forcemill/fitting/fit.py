@@ -36,8 +36,8 @@ from forcemill.references.build import element_order
 
 logger = logging.getLogger(__name__)
 
-# Families that have their own way to train. Each gets (model, frames, config, ranks, previous potential, folder),
-# adds its term to the model's potential, sets the offsets, and returns what fit.json should say.
+# Families that have their own way to train. Each gets (model, frames, config, ranks, folder, targets),
+# fits the model's potential in place, offsets included, and returns what fit.json should say.
 TRAINERS = {
     "snap": "forcemill.fitting.learned.snap:fit_snap",
     "nn": "forcemill.fitting.learned.train:fit_network",
@@ -68,8 +68,8 @@ def fit_potential(
 ) -> Fit:
     """Fit the configured model, from ``previous`` if given.
 
-    ``folder`` gets best.json and checkpoint.json while the fit runs. ``targets`` makes further rows, which join
-    once the frames have been fitted.
+    ``folder`` gets best.json and checkpoint.json while the fit runs. ``targets`` makes further rows, which
+    join once the frames have been fitted.
     """
     began = time.monotonic()
     if not any(
@@ -84,7 +84,7 @@ def fit_potential(
     potential = model.potential
     if model.family in TRAINERS:
         module, name = TRAINERS[model.family].split(":")
-        record = getattr(import_module(module), name)(model, frames, config, ranks, previous, folder)
+        record = getattr(import_module(module), name)(model, frames, config, ranks, folder, targets)
         record["train"] = score(potential, frames)
     else:
         with Monitor(
@@ -99,7 +99,7 @@ def fit_potential(
     )
     if not determined:
         logger.info(
-            "Without isolated_atom_energies, an offset per element is fitted: the cohesive energy is not determined."
+            "Without isolated_atom_energies, the energy zero is fitted: the cohesive energy is not determined."
         )
     potential.provenance |= {
         "forcemill": __version__,
@@ -174,7 +174,7 @@ class _Run:
             zero.value += shifts[name]
 
     def _settle(self, stage: Settings, frames: Sequence[Frame], frozen: Collection[Parameter]) -> None:
-        """Bring splines roughly to the data, so that the embedding knots can be put where the densities end up."""
+        """Bring splines roughly to the data, so that embedding knots can go where the densities end up."""
         potential = self.model.potential
         splines = [each for each in potential.functions() if isinstance(each.function, Spline)]
         nonlinear = {p for each in potential.functions() for p in free_among(each.function.parameters)} - {

@@ -43,10 +43,10 @@ def check_model(config: Settings) -> None:
         load_plugin(config["fit"]["residual"])
     for path in config["model"]["frozen"]:
         read_potential(path)
-    if family_of(config["model"], _given_start(config)) in LEARNED:
+    if (family := family_of(config["model"], _given_start(config))) in LEARNED:
         from forcemill.fitting.learned.checks import check_learned
 
-        check_learned(config)
+        check_learned(config, family)
 
 
 def prototype(config: Settings, elements: Sequence[str]) -> Potential:
@@ -82,7 +82,7 @@ def family_of(settings: Settings, start: Potential | None) -> str:
         densities = term.functions["density"]
         if any(function is not densities.get((j, j)) for (_, j), function in densities.items()):
             return "eam/fs"
-    if family not in (*STARTS, *LEARNED):
+    if family not in STARTS:
         raise InputError(
             f"a {family} potential cannot be refitted", place="model.start", remedy="name a family"
         )
@@ -94,7 +94,7 @@ def _assemble(
 ) -> Model:
     settings = config["model"]
     family = family_of(settings, start)
-    terms = start_of(family)(family, scales, elements, config) if family in STARTS else []
+    terms = start_of(family)(family, scales, elements, config)
     chosen: set[Function] = set()
     if main := main_term(terms):
         chosen = choose_functions(main, settings, scales)

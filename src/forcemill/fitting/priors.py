@@ -23,7 +23,7 @@ _FEWEST_COMPONENTS = 10_000
 # Of the data's own sum of squares, for a function whose curvature is its size over its length squared.
 _SMOOTHING = 1e-6
 _OFFSET_PRIOR = 1e-12  # likewise, for an offset that moves by 1 eV
-# The usual size of each role's values (eV and Å, with a mean density of 1), and the length over which they change.
+# The usual size of each role's values (eV, Å, a mean density of 1), and the length they change over.
 _SIZES = {"density": 0.1, "density2": 0.1, "dipole": 0.1, "quadrupole": 0.03, "angular": 0.3}
 _LENGTHS = {"distance": 0.5, "density": 0.5, "cosine": 0.5, "difference": 0.5}
 

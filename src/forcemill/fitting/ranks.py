@@ -146,7 +146,7 @@ def _world(launched: int) -> Any:
         ) from None
     if MPI.COMM_WORLD.size < launched:
         raise InputError(
-            f"{launched} ranks were expected, but this process sees {MPI.COMM_WORLD.size}: they cannot see each other",
+            f"{launched} ranks cannot see each other: this process sees {MPI.COMM_WORLD.size}",
             remedy="use the launcher of the MPI library that mpi4py loads (its mpiexec, or srun --mpi=pmi2)",
         )
     return MPI.COMM_WORLD

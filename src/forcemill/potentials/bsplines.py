@@ -31,18 +31,32 @@ def basis_polynomials(knots: Floats) -> Floats:
     return basis
 
 
-def interpolation_map(knots: Floats, basis: Floats, left_slope: bool, right_slope: bool) -> Floats:
-    """Return the B-spline coefficients' derivatives by the values, then by each end slope that is given."""
-    n = len(knots)
-    step = knots[-1] - knots[-2]
-    value, slope, curvature = np.array(
-        [[1, step, step**2, step**3], [0, 1, 2 * step, 3 * step**2], [0, 0, 2, 6 * step]]
-    )
-    conditions = np.zeros((n + 2, n + 2))
-    rows = np.arange(n - 1)[:, None]
-    conditions[rows, rows + np.arange(4)] = basis[:, 0]
-    conditions[n - 1, -4:] = value @ basis[-1]
-    conditions[n, :4] = basis[0, 1 if left_slope else 2]
-    conditions[n + 1, -4:] = (slope if right_slope else curvature) @ basis[-1]
-    coefficients: Floats = np.linalg.inv(conditions)[:, [True] * n + [left_slope, right_slope]]
-    return coefficients
+def interpolate(knots: Floats, basis: Floats, left_slope: bool, right_slope: bool, given: Floats) -> Floats:
+    """Return the n + 2 B-spline coefficients. ``given`` holds n values, then each end slope that there is.
+
+    Further axes of ``given`` are solved for side by side: the identity gives the linear map.
+    """
+    n, step = len(knots), knots[-1] - knots[-2]
+    at_end = np.array([[1, step, step**2, step**3], [0, 1, 2 * step, 3 * step**2], [0, 0, 2, 6 * step]])
+    value, slope, curvature = (at_end @ basis[-1])[:, 1:]
+    # Each condition involves the three B-splines that are not zero at its knot.
+    rows = np.vstack([basis[:, 0, :3], value])
+    left, right = basis[0, 1 if left_slope else 2, :3], slope if right_slope else curvature
+    sums = np.array(given[:n], dtype=float)
+    left_sum, right_sum = given[n] if left_slope else 0.0, given[-1] if right_slope else 0.0
+    # The end conditions remove the outermost coefficients, and Thomas's algorithm solves for the rest.
+    for row, side, end, end_sum in ((0, 0, left, left_sum), (-1, 2, right, right_sum)):
+        factor = rows[row, side] / end[side]
+        rows[row] -= factor * end
+        sums[row] -= factor * end_sum
+    below, diagonal, above = rows.T.tolist()
+    for k in range(1, n):
+        factor = below[k] / diagonal[k - 1]
+        diagonal[k] -= factor * above[k - 1]
+        sums[k] -= factor * sums[k - 1]
+    inner = np.zeros_like(sums)
+    for k in reversed(range(n)):
+        inner[k] = (sums[k] - above[k] * inner[(k + 1) % n]) / diagonal[k]
+    first = (left_sum - left[1:] @ inner[:2]) / left[0]
+    last = (right_sum - right[:2] @ inner[-2:]) / right[2]
+    return np.concatenate([[first], inner, [last]])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from forcemill._kernels import ffi, lib
 from forcemill.arrays import Floats
 from forcemill.potentials.binding import aligned_zeros, pointer, round_up
-from forcemill.potentials.bsplines import basis_polynomials, interpolation_map
+from forcemill.potentials.bsplines import basis_polynomials, interpolate
 from forcemill.potentials.functions import Analytic, Function, Spline, Table
 from forcemill.potentials.parameters import Parameter
 from forcemill.potentials.programs import compile_form
@@ -51,8 +51,7 @@ class CompiledFunction:
 
     def update(self, values: Floats) -> None:
         if isinstance(self.function, Spline):
-            self._values[self._varies] = values
-            coefficients = self._interpolation @ self._values
+            coefficients = self._fixed_part + (self.column_map @ values if len(values) else 0.0)
             np.einsum("kpb,kb->kp", self._basis, coefficients[self._touched], out=self._cubics)
         elif isinstance(self.function, Analytic):
             self._registers[1 : 1 + len(values)] = values[:, None]
@@ -88,10 +87,11 @@ class CompiledFunction:
         self._basis = basis_polynomials(spline.knots)
         self._touched = np.arange(len(self._basis))[:, None] + np.arange(4)
         given = spline.left_slope is not None, spline.right_slope is not None
-        self._interpolation = interpolation_map(spline.knots, self._basis, *given)
+        self._fixed_part = interpolate(spline.knots, self._basis, *given, self._values * ~self._varies)
         self._set_cubics(spline.knots, np.empty((len(self._basis), 4)))
         if self.parameters:
-            self.column_map = self._interpolation[:, self._varies]
+            units = np.eye(len(self._values))[:, self._varies]
+            self.column_map = interpolate(spline.knots, self._basis, *given, units)
             self.struct.basis, self.struct.width = pointer(self._basis), 4
 
     def _set_up_program(self, function: Analytic) -> None:

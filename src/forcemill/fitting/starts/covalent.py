@@ -1,4 +1,4 @@
-"""Starts for Stillinger-Weber and Tersoff potentials: silicon's shape, stretched to the data's bond lengths."""
+"""Starts for Stillinger-Weber and Tersoff potentials: silicon's shape, stretched to the data's bonds."""
 
 from collections.abc import Sequence
 from math import inf
@@ -21,8 +21,8 @@ class _Guess(NamedTuple):
     upper: float
 
 
-# Values near those of Stillinger and Weber, PRB 31, 5262 (1985); of Tersoff's first silicon, PRB 37, 6991 (1988);
-# and of Kumagai et al., Comput. Mater. Sci. 39, 457 (2007).
+# Values near those of Stillinger and Weber, PRB 31, 5262 (1985); of Tersoff's first silicon, PRB 37,
+# 6991 (1988); and of Kumagai et al., Comput. Mater. Sci. 39, 457 (2007).
 _GUESSES = {
     "sw": {
         "A": _Guess("{ij}", 177.0, 4, 0, inf),

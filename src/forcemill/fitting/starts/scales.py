@@ -37,7 +37,9 @@ class Scales:
         """Return even knots from just below the shortest distance."""
         first = 0.98 * self.shortest
         if cutoff <= 1.05 * self.shortest:
-            cause = f"a cutoff of {cutoff:g} Å leaves almost no neighbours: the closest are {self.shortest:.2f} Å apart"
+            cause = (
+                f"a cutoff of {cutoff:g} Å leaves no neighbours: the closest are {self.shortest:.2f} Å apart"
+            )
             raise InputError(cause, place="model", remedy="raise it, or leave it out")
         return np.linspace(first, cutoff, count or max(4, round((cutoff - first) / self.spacing) + 1))
 
