@@ -1,11 +1,11 @@
 """Bounded Levenberg-Marquardt with geodesic acceleration, from the normal equations alone.
 
-Each iteration takes one Jacobian, and minimises the damped Gauss-Newton model exactly within the bounds. A cost
-is several times cheaper than a Jacobian, so a step that disappoints is mended before it is given up:
+Each iteration takes one Jacobian, and minimises the damped Gauss-Newton model exactly within the bounds.
+A cost is several times cheaper than a Jacobian, so a step that disappoints is mended before it is given up:
 
-- It is bent along the curve of the residuals. For a step v, J(x)ᵀr(x + v) - Jᵀr - JᵀJv is ½ Jᵀr_vv, and solving
-  again with it added to the gradient gives v + a/2, where a is Transtrum and Sethna's geodesic acceleration.
-  That costs about one more Jacobian and helps only in curved valleys, so each failure doubles a pause.
+- It is bent along the curve of the residuals. For a step v, J(x)ᵀr(x + v) - Jᵀr - JᵀJv is ½ Jᵀr_vv, and
+  solving again with it added to the gradient gives v + a/2, where a is Transtrum and Sethna's geodesic
+  acceleration. That costs about a Jacobian and helps only in curved valleys, so each failure doubles a pause.
 - Otherwise it is shortened to the minimum of the parabola through its ends.
 
 Decisions compare gains with fractions of the predicted gain, so that rounding hardly ever changes one.

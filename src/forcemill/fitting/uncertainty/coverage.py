@@ -11,8 +11,8 @@ from forcemill.arrays import Floats
 LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
 CALIBRATED_LEVEL = 0.95
 FOLDS = 5
-# Symmetry fixes the forces in a perfect crystal. A spread below this share of the largest is left out.
-NO_SPREAD = 1e-6
+# Symmetry fixes the forces in a perfect crystal. A spread below this (eV, Å) is rounding, and is left out.
+NO_SPREAD = 1e-11
 
 
 def half_width(level: float) -> float:
@@ -22,9 +22,8 @@ def half_width(level: float) -> float:
 
 def error_ratios(errors: Sequence[Floats], spreads: Sequence[Floats]) -> list[Floats]:
     """Return |error| / spread, flattened, for each structure that has a spread at all."""
-    least = NO_SPREAD * max((spread.max(initial=0) for spread in spreads), default=0)
     pairs = (np.broadcast_arrays(error, spread) for error, spread in zip(errors, spreads, strict=True))
-    ratios = (np.abs(error[spread > least]) / spread[spread > least] for error, spread in pairs)
+    ratios = (np.abs(error[spread > NO_SPREAD]) / spread[spread > NO_SPREAD] for error, spread in pairs)
     return [each for each in ratios if len(each)]
 
 
