@@ -1,0 +1,40 @@
+# From DFT output to a validated interatomic potential. docs/workflow.md describes the stages.
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "workflow/report/workflow.rst"
+
+
+# Used only with `--sdm apptainer`: an image of yours in which forcemill is installed.
+container: "forcemill.sif"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/references.smk"
+include: "workflow/rules/split.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/validate.smk"
+include: "workflow/rules/refine.smk"
+include: "workflow/rules/export.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        results,
+    localrule: True
+
+
+onstart:
+    project.begin()
+
+
+onsuccess:
+    project.show_result()
+
+
+onerror:
+    project.show_errors()

@@ -1,0 +1,62 @@
+"""``forcemill init``: a project that Snakemake can run, with the example as its configuration."""
+
+import argparse
+import os
+import shlex
+from pathlib import Path
+
+from forcemill.errors import InputError
+from forcemill.output import atomic_path
+from forcemill.template import TEMPLATE
+
+# The schemas stay with the library, which reads them.
+_WORKFLOW = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py", "workflow/report/*.rst")
+_USERS = ("config/*.yaml", "profiles/*/*.yaml")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a new folder, or one that holds your data")
+    parser.add_argument(
+        "--update",
+        action="store_true",
+        help="replace the Snakefile and the rules with this version's; the configuration and profiles stay",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder: Path = arguments.folder
+    if folder.exists() and not folder.is_dir():
+        raise InputError("is not a folder", path=folder, remedy="choose another path")
+    workflow = _files(_WORKFLOW)
+    for name, content in workflow.items():
+        if not arguments.update and (folder / name).is_file() and (folder / name).read_bytes() != content:
+            raise InputError(
+                "exists, and differs from this version's",
+                path=folder / name,
+                remedy="choose another folder, or give --update to replace it",
+            )
+    missing = {name: content for name, content in _files(_USERS).items() if not (folder / name).exists()}
+    for name, content in (workflow | missing).items():
+        with atomic_path(folder / name) as scratch:
+            scratch.write_bytes(content)
+    _link_profile(folder)
+    print(
+        f"The project is in {folder}. Describe your data in config/config.yaml, or run the example there:\n"
+        f"  cd {shlex.quote(str(folder))} && snakemake --cores 2"
+    )
+
+
+def _files(patterns: tuple[str, ...]) -> dict[Path, bytes]:
+    paths = (path for pattern in patterns for path in sorted(TEMPLATE.glob(pattern)))
+    return {path.relative_to(TEMPLATE): path.read_bytes() for path in paths}
+
+
+def _link_profile(folder: Path) -> None:
+    """Let ``--profile slurm`` find the profile: Snakemake does not look in profiles/."""
+    link, profile = folder / "slurm", Path("profiles/slurm")
+    if os.path.lexists(link):
+        return
+    try:
+        link.symlink_to(profile, target_is_directory=True)
+    except OSError:  # a file system without links
+        (folder / profile).rename(link)

@@ -1,0 +1,96 @@
+"""Everything that can be found wrong before any long work: in the configuration, and then in the data."""
+
+import logging
+from collections.abc import Sequence
+
+from forcemill.arrays import PathName, Settings
+from forcemill.errors import InputError
+from forcemill.frames import elements_of
+from forcemill.output import write_json
+from forcemill.stages.data import read_crystals, read_sets
+from forcemill.stages.sources import Sources
+
+log = logging.getLogger(__name__)
+
+
+def check_setup(config: Settings, sources: Sources) -> None:
+    """Check what the configuration alone can tell, before any job starts."""
+    from forcemill.fitting.model import check_model
+    from forcemill.properties import crystals
+    from forcemill.refinement.cells import explored_elements
+    from forcemill.refinement.labelling import Labeller
+
+    _check_sources(config, sources)
+    check_model(config)
+    named = crystals.read_crystals(config["crystals"])
+    elements = config["elements"] or explored_elements(config, named)
+    if config["labeller"]:
+        Labeller(config).check(elements)
+    elif config["validate"]["labeller_properties"]:
+        raise InputError(
+            "needs a labeller", place="validate.labeller_properties", remedy="add one, or remove the key"
+        )
+    if config["elements"]:
+        _warn_of_export(config, config["elements"])
+
+
+def _check_sources(config: Settings, sources: Sources) -> None:
+    if not sources.first and not config["crystals"]:
+        raise InputError(
+            "there is nothing to fit to",
+            place="references",
+            remedy="list your DFT output there, or give `crystals` and a `labeller`",
+        )
+    if not sources.first and not config["labeller"]:
+        raise InputError(
+            "without references, the crystals' first cells need labels",
+            place="labeller",
+            remedy="name a calculator, as in {calculator: espresso}, or list DFT output under `references`",
+        )
+
+
+def _warn_of_export(config: Settings, elements: Sequence[str]) -> None:
+    from forcemill.fitting.model import prototype
+    from forcemill.formats.lammps.export import why_no_lammps_form
+
+    if "lammps" in config["export"]["formats"] and (
+        reason := why_no_lammps_form(prototype(config, tuple(elements)))
+    ):
+        log.warning("This model has no exact LAMMPS form, so it will be fitted but not exported: %s", reason)
+
+
+def check_data(
+    config: Settings,
+    split: Sequence[PathName],
+    holdout: Sequence[PathName],
+    crystals: PathName,
+    checked: PathName,
+) -> None:
+    """Check the imported data against the rest of the configuration, and log what it can support.
+
+    ``split`` is the first round's training and test set, or empty if that round starts from crystals.
+    """
+    from forcemill.references.diagnose import diagnose
+    from forcemill.references.split import folds
+    from forcemill.refinement.cells import explored_elements
+    from forcemill.refinement.labelling import Labeller
+
+    train, test, held_out = read_sets(split[:1]), read_sets(split[1:]), read_sets(holdout)
+    explored = explored_elements(config, read_crystals(crystals))
+    elements = list(elements_of(train + test)) or explored
+    users = {"holdout": elements_of(held_out), "elements": config["elements"], "crystals": explored}
+    for place, names in users.items():
+        if unknown := sorted(set(names) - set(elements)):
+            raise InputError(
+                f"names {', '.join(unknown)}, but the data to fit holds only {', '.join(elements)}",
+                place=place,
+                remedy="add references that hold it, or leave it out",
+            )
+    if config["labeller"]:
+        Labeller(config).check(elements, train + test)
+    if not config["elements"]:
+        _warn_of_export(config, elements)
+    if train:
+        folds(train + test, config)
+        diagnose(train, test + held_out, config)
+    write_json(checked, {"elements": config["elements"] or elements})

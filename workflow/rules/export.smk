@@ -1,0 +1,35 @@
+rule export:
+    input:
+        potential="results/final/potential.json",
+        structures=lambda wildcards: f"{fitted()}/train.extxyz",
+    output:
+        folder=directory("results/final/exports/{format}"),
+    log:
+        "logs/final/export_{format}.log",
+    localrule: True
+    params:
+        uses("export.te"),
+    message:
+        "Exporting for {wildcards.format}"
+    script:
+        "../scripts/export.py"
+
+
+rule check_export:
+    input:
+        potential="results/final/potential.json",
+        folder="results/final/exports/lammps",
+        structures=lambda wildcards: f"{fitted()}/train.extxyz",
+    output:
+        check="results/final/lammps-check.json",
+    log:
+        "logs/final/check_export.log",
+    retries: 0
+    localrule: True
+    params:
+        uses("export.te", "export.tolerance", "accept.lammps"),
+        lambda wildcards: project.has_lammps,
+    message:
+        "Checking the export in LAMMPS"
+    script:
+        "../scripts/check_export.py"

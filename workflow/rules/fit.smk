@@ -1,0 +1,57 @@
+rule fit_settings:
+    output:
+        settings="results/data/fit.yaml",
+    log:
+        "logs/data/fit_settings.log",
+    localrule: True
+    params:
+        lambda wildcards: project.fit_state,
+    message:
+        "Writing the settings of the fits"
+    script:
+        "../scripts/fit_settings.py"
+
+
+rule fit:
+    input:
+        settings="results/data/fit.yaml",
+        train="results/{fit}/train.extxyz",
+        start=lambda wildcards: start_of(wildcards.fit),
+    output:
+        potential="results/{fit}/potential.json",
+        record="results/{fit}/fit.json",
+    log:
+        "logs/{fit}/fit.log",
+    threads: request("fit", "tasks")
+    resources:
+        mpi=request("fit", "mpi"),
+        tasks=request("fit", "tasks"),
+        cpus_per_task=1,
+        mem_mb_per_cpu=request("fit", "mem_mb"),
+        runtime=request("fit", "runtime"),
+    params:
+        forcemill=lambda wildcards, resources: launch.command(resources.mpi, resources.tasks),
+        folder=subpath(output.potential, parent=True),
+        start=lambda wildcards, input: [word for path in input.start for word in ("--start", path)],
+    message:
+        "Fitting {wildcards.fit} (MPI ranks: {resources.tasks})"
+    shell:
+        "{params.forcemill} fit {input.settings} --train {input.train} {params.start}"
+        " --out {params.folder} --ranks {resources.tasks} > {log} 2>&1"
+
+
+rule finish_potential:
+    input:
+        fitted=lambda wildcards: f"{fitted()}/potential.json",
+        judged=lambda wildcards: f"{judged()}/potential.json",
+        held_out=lambda wildcards: [*HOLDOUT, split_off()],
+    output:
+        potential="results/final/potential.json",
+        calibration="results/final/calibration.json",
+    log:
+        "logs/final/finish_potential.log",
+    localrule: True
+    message:
+        "Taking the final potential, and calibrating its ensemble if it has one"
+    script:
+        "../scripts/finish_potential.py"

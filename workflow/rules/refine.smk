@@ -1,0 +1,158 @@
+# Round n explores with the potential of round n - 1, and labels what it selects. Then it is split and fitted.
+
+
+checkpoint decide:
+    input:
+        errors=lambda wildcards: in_rounds("errors.json", wildcards.round),
+        properties=lambda wildcards: (
+            in_rounds("properties.json", wildcards.round) if config["labeller"] else []
+        ),
+        labels=lambda wildcards: labelled_rounds("labels.json", wildcards.round),
+    output:
+        decision="results/round-{round}/decision.json",
+        hints="results/round-{round}/hints.json",
+        allowance="results/round-{round}/allowance.json",
+    log:
+        "logs/round-{round}/decide.log",
+    localrule: True
+    params:
+        uses("rounds", "stop", "select", "accept"),
+    message:
+        "Round {wildcards.round}: deciding whether to go on"
+    script:
+        "../scripts/decide.py"
+
+
+checkpoint starting_cells:
+    input:
+        crystals="results/data/crystals.json",
+    output:
+        selected="results/round-1/selected.extxyz",
+        record="results/round-1/selected.json",
+    log:
+        "logs/round-1/starting_cells.log",
+    localrule: True
+    params:
+        uses("starting_cells", "seed", "explore.compositions", "explore.electron_temperatures"),
+        cells=min(config["starting_cells"]["count"], config["select"]["total"] or math.inf),
+    message:
+        "Round 1: rattling and straining the crystals"
+    script:
+        "../scripts/starting_cells.py"
+
+
+rule plan:
+    input:
+        crystals="results/data/crystals.json",
+        train=previous("train.extxyz"),
+        hints=previous("hints.json"),
+    output:
+        plan="results/round-{round}/plan.json",
+    log:
+        "logs/round-{round}/plan.log",
+    localrule: True
+    params:
+        uses("explore", "seed"),
+    message:
+        "Round {wildcards.round}: planning trajectories"
+    script:
+        "../scripts/plan.py"
+
+
+rule explore:
+    input:
+        plan="results/round-{round}/plan.json",
+        potential=previous("potential.json"),
+    output:
+        candidates="results/round-{round}/trajectories/{item}.extxyz",
+    log:
+        "logs/round-{round}/trajectories/{item}.log",
+    message:
+        "Round {wildcards.round}: running trajectory {wildcards.item}"
+    script:
+        "../scripts/explore.py"
+
+
+checkpoint select:
+    input:
+        candidates=expand(
+            "results/round-{{round}}/trajectories/{item}.extxyz",
+            item=range(config["explore"]["trajectories"]),
+        ),
+        potential=previous("potential.json"),
+        train=previous("train.extxyz"),
+        allowance=previous("allowance.json"),
+    output:
+        selected="results/round-{round}/selected.extxyz",
+        record="results/round-{round}/selected.json",
+    log:
+        "logs/round-{round}/select.log",
+    wildcard_constraints:
+        round=r"[2-9]|[1-9]\d+",
+    params:
+        uses("select.method", "seed"),
+    message:
+        "Round {wildcards.round}: selecting structures to label"
+    script:
+        "../scripts/select_structures.py"
+
+
+# A receipt only says that a job ran. Labels are in the store, which Snakemake does not know and never deletes.
+rule label_all:
+    input:
+        selected="results/round-{round}/selected.extxyz",
+    output:
+        touch("results/round-{round}/receipts/all"),
+    log:
+        "logs/round-{round}/labels/all.log",
+    localrule: True
+    params:
+        lambda wildcards: project.labeller.fingerprint,
+    message:
+        "Round {wildcards.round}: labelling"
+    script:
+        "../scripts/label_all.py"
+
+
+rule label:
+    input:
+        selected="results/round-{round}/selected.extxyz",
+    output:
+        touch("results/round-{round}/receipts/{item}"),
+    log:
+        "logs/round-{round}/labels/{item}.log",
+    retries: 3
+    threads: request("label", "tasks")
+    resources:
+        mpi=request("label", "mpi"),
+        tasks=request("label", "tasks"),
+        cpus_per_task=1,
+        mem_mb_per_cpu=request("label", "mem_mb"),
+        runtime=request("label", "runtime"),
+    params:
+        lambda wildcards: project.labeller.fingerprint,
+    message:
+        "Round {wildcards.round}: labelling structure {wildcards.item}"
+    script:
+        "../scripts/label.py"
+
+
+rule collect:
+    input:
+        selected="results/round-{round}/selected.extxyz",
+        references="results/data/references.extxyz",
+        receipts=label_receipts,
+    output:
+        labelled="results/round-{round}/labelled.extxyz",
+        record="results/round-{round}/labels.json",
+    log:
+        "logs/round-{round}/collect.log",
+    retries: 0
+    localrule: True
+    params:
+        uses("groups", "reading"),
+        lambda wildcards: project.labeller.fingerprint,
+    message:
+        "Round {wildcards.round}: collecting the labels"
+    script:
+        "../scripts/collect.py"

@@ -1,0 +1,80 @@
+# A result is put together in results/candidate, and published unless it is a refit that came out worse.
+
+
+rule assemble:
+    input:
+        potential="results/final/potential.json",
+        properties="results/final/properties.json",
+        exports=expand("results/final/exports/{format}", format=FORMATS),
+        check=["results/final/lammps-check.json"] if "lammps" in FORMATS else [],
+        calibration="results/final/calibration.json",
+        settings="results/data/fit.yaml",
+        decision=lambda wildcards: last_decision(),
+        best=lambda wildcards: f"{best_round()}/potential.json",
+        judged=lambda wildcards: f"{judged()}/potential.json",
+        errors="results/final/errors.json",
+        train=lambda wildcards: f"{judged()}/train.extxyz",
+        held_out=lambda wildcards: [*HOLDOUT, split_off()],
+        fitted=lambda wildcards: f"{fitted()}/train.extxyz",
+        fit=lambda wildcards: f"{fitted()}/fit.json",
+        start=lambda wildcards: start_of(Path(fitted()).name),
+        imports=lambda wildcards: expand("results/data/{name}.json", name=project.imports),
+        folds=expand("results/fold-{fold}/errors.json", fold=range(1, config["split"]["folds"] + 1)),
+    output:
+        folder=directory("results/candidate"),
+    log:
+        "logs/final/assemble.log",
+    localrule: True
+    params:
+        uses(*sorted(set(config) - {"resources"})),
+    message:
+        "Giving the verdict"
+    script:
+        "../scripts/assemble.py"
+
+
+rule publish:
+    input:
+        candidate="results/candidate",
+    output:
+        report("results/potential.json", category="Results"),
+        report("results/summary.json", category="Results"),
+        report("results/properties.json", category="Results"),
+        directory(expand("results/{format}", format=FORMATS)),
+        directory("results/details"),
+    log:
+        "logs/publish.log",
+    localrule: True
+    message:
+        "Publishing the result"
+    script:
+        "../scripts/publish.py"
+
+
+rule write_report:
+    input:
+        rules.publish.output,
+    output:
+        page=report("results/report.html", category="Results"),
+    log:
+        "logs/report.log",
+    localrule: True
+    message:
+        "Writing the report"
+    script:
+        "../scripts/write_report.py"
+
+
+rule archive:
+    input:
+        potential="results/potential.json",
+        details="results/details",
+    output:
+        archive="results/reproduce.tar.gz",
+    log:
+        "logs/archive.log",
+    localrule: True
+    message:
+        "Packing what reproduces the fit"
+    script:
+        "../scripts/archive.py"

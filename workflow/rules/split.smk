@@ -1,0 +1,78 @@
+# Every fit has a folder with all that it is fitted to, train.extxyz, and all that is held out, test.extxyz.
+
+
+rule split:
+    input:
+        new=lambda wildcards: (
+            f"results/round-{wildcards.round}/labelled.extxyz"
+            if is_labelled(wildcards.round)
+            else "results/data/references.extxyz"
+        ),
+        earlier_train=previous_if_any("train.extxyz"),
+        earlier_test=previous_if_any("test.extxyz"),
+    output:
+        train="results/round-{round}/train.extxyz",
+        test="results/round-{round}/test.extxyz",
+    log:
+        "logs/round-{round}/split.log",
+    localrule: True
+    params:
+        lambda wildcards: project.split_state,
+    message:
+        "Round {wildcards.round}: splitting off test frames"
+    script:
+        "../scripts/split.py"
+
+
+rule prepare_refit:
+    input:
+        new="results/data/added.extxyz",
+        earlier_train=lambda wildcards: [f"{best_round()}/train.extxyz"],
+        earlier_test=lambda wildcards: [last_test()],
+        best=lambda wildcards: f"{best_round()}/potential.json",
+    output:
+        train="results/refit/train.extxyz",
+        test="results/refit/test.extxyz",
+        start="results/refit/start.json",
+    log:
+        "logs/refit/prepare.log",
+    localrule: True
+    params:
+        lambda wildcards: project.split_state,
+    message:
+        "Adding the new files to the data"
+    script:
+        "../scripts/prepare_refit.py"
+
+
+rule prepare_all_data:
+    input:
+        parts=lambda wildcards: [f"{judged()}/train.extxyz", split_off()],
+        judged=lambda wildcards: f"{judged()}/potential.json",
+    output:
+        train="results/all-data/train.extxyz",
+        start="results/all-data/start.json",
+    log:
+        "logs/all-data/prepare.log",
+    localrule: True
+    message:
+        "Joining training and test frames for the final fit"
+    script:
+        "../scripts/prepare_all_data.py"
+
+
+rule prepare_fold:
+    input:
+        parts=lambda wildcards: [f"{judged()}/train.extxyz", split_off()],
+    output:
+        train="results/fold-{fold}/train.extxyz",
+        test="results/fold-{fold}/test.extxyz",
+    log:
+        "logs/fold-{fold}/prepare.log",
+    localrule: True
+    params:
+        uses("split.folds", "split.block", "seed"),
+    message:
+        "Cross-validation: splitting off fold {wildcards.fold}"
+    script:
+        "../scripts/prepare_fold.py"

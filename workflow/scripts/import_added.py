@@ -1,0 +1,5 @@
+from forcemill.stages.data import import_added
+from forcemill.stages.job import job
+
+with job(snakemake.log[0], snakemake.config):
+    import_added(snakemake.config, snakemake.params.files, **snakemake.input, **snakemake.output)

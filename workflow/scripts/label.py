@@ -1,0 +1,7 @@
+from forcemill.stages.job import job
+from forcemill.stages.refine import label
+
+with job(snakemake.log[0], snakemake.config):
+    label(
+        snakemake.config, snakemake.input.selected, int(snakemake.wildcards.item), snakemake.resources.tasks
+    )

@@ -1,0 +1,5 @@
+from forcemill.stages.job import job
+from forcemill.stages.refine import starting_cells
+
+with job(snakemake.log[0], snakemake.config):
+    starting_cells(snakemake.config, **snakemake.input, **snakemake.output)
