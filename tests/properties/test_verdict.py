@@ -5,7 +5,7 @@ from ase.calculators.emt import EMT
 from pytest import approx
 
 from forcemill import InputError
-from forcemill.config import complete
+from forcemill.config import complete, read_config
 from forcemill.properties import jobs
 from forcemill.properties.crystals import read_crystals
 from forcemill.properties.subject import Subject
@@ -113,3 +113,19 @@ def test_the_labeller_gives_references_and_excuses_what_it_also_finds_unstable()
     assert table["cohesive_energy"]["reference"] is None
     assert properties["born_stable"] is False
     assert judge(config["accept"], GOOD, properties)["accepted"]
+
+
+@pytest.mark.parametrize(
+    ("structure", "given", "meant"),
+    [
+        ("fcc", "{001: 1, (1 1 1): 2, '-101': 3}", [1, 3, 2]),
+        ("hcp", "{0001: 1, 1-100: 2, '110': 3}", [1, 2, 3]),
+    ],
+)
+def test_planes_may_be_named_by_any_equivalent_indices(springs, validated, tmp_path, structure, given, meant):
+    path = tmp_path / "config.yaml"
+    path.write_text(
+        f"crystals: [{{formula: Cu, structure: {structure}, reference: {{surface_energies: {given}}}}}]"
+    )
+    rows = validated(springs(), read_config(path)["crystals"], ["surfaces"])["comparison"]
+    assert [row["reference"] for row in rows if row["unit"] == "J/m²"] == meant

@@ -191,7 +191,7 @@ properties:
         exclusiveMaximum: 0.8
         default: 0.15
       te:
-        description: The electron temperature in K, for a potential that depends on it.
+        description: The electron temperature in K, for a potential that depends on it. By default its lowest.
         type: [number, "null"]
         minimum: 0
         default: null

@@ -1,5 +1,6 @@
 """Properties as a flat table of numbers, each beside its reference value."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -73,7 +74,7 @@ def _flat(kind: str, value: Any) -> dict[str, Any]:
     return {f"{kind}.{key}": x for key, x in value.items()} if isinstance(value, Mapping) else {kind: value}
 
 
-def configured_scalars(reference: Settings, rivals: Sequence[str]) -> dict[str, float]:
+def configured_scalars(reference: Settings, rivals: Sequence[str], space_group: int = 1) -> dict[str, float]:
     """Return a crystal's ``reference`` section under the names that ``scalars`` uses."""
     values: dict[str, float] = {}
     for kind, value in reference.items():
@@ -84,19 +85,32 @@ def configured_scalars(reference: Settings, rivals: Sequence[str]) -> dict[str, 
         elif kind == "structure_energies":
             values |= _flat(kind, {rival_name(key, rivals) or key: x for key, x in value.items()})
         elif kind == "surface_energies":
-            values |= _flat(
-                kind, {str(key).strip("()").replace(" ", "").zfill(3): x for key, x in value.items()}
-            )
+            values |= _flat(kind, {_plane_name(str(key), space_group): x for key, x in value.items()})
         else:
             values |= _flat(kind, value)
     return values
 
 
+def _plane_name(text: str, space_group: int) -> str:
+    """Return our name for a plane given by other indices: "001" is "100" if cubic, "0001" if hexagonal."""
+    indices = [int(index) for index in re.findall(r"-?\d", text)]
+    indices = [0] * (3 - len(indices)) + indices  # some YAML loaders read 001 as 1
+    if space_group >= 195:
+        indices = sorted(map(abs, indices), reverse=True)
+    elif space_group >= 143:
+        h, k, *_ = indices
+        k, h, _ = sorted(map(abs, (h, k, h + k)))
+        indices = [h, k, -h - k, indices[-1]]
+    return "".join(map(str, indices))
+
+
 def compare(properties: Settings, entry: Settings, labelled: Settings | None) -> list[dict[str, Any]]:
     """Return the table's rows. A configured reference value goes before the labeller's."""
-    configured = configured_scalars(
-        entry.get("reference", {}), list(properties.get("structure_energies", {}))
+    rivals, group = (
+        list(properties.get("structure_energies", {})),
+        properties["crystal"]["space_group_number"],
     )
+    configured = configured_scalars(entry.get("reference", {}), rivals, group or 1)
     if len(set((properties["crystal"]["primitive_cell"] or {}).get("symbols", ()))) == 1:
         configured = {_without_element(name): value for name, value in configured.items()}
     values = scalars(properties, also=list(configured))

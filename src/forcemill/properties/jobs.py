@@ -59,6 +59,7 @@ def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[st
             "formula": formula_of(atoms.symbols),
             "origin": atoms.info.get("origin"),
             "cohesive_energy_determined": not subject.zero_is_arbitrary,
+            "te": subject.settings["te"],
             **_attempt("relaxation", name, partial(relax_lattice, subject, atoms)),
         }
         for name, atoms in crystals.items()

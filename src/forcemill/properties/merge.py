@@ -51,6 +51,10 @@ def merge(
             record["labeller"] = {
                 key: value for key, value in labelled[name].items() if key != "other_crystals"
             }
+            record["notes"] += [
+                f"The labeller gave no reference value for {job}: {reason}."
+                for job, reason in labelled[name]["failures"].items()
+            ]
         records.append(record)
     first = records[0] if records else _no_crystal()
     _absorb(first, "dimers", results.get("holes", {}).get(ALL_ELEMENTS, {}))
@@ -74,6 +78,7 @@ def _one_crystal(name: str, lattice: Settings, results: Settings) -> dict[str, A
         **dict.fromkeys(_FIXED_KEYS),
         **{key: lattice.get(key) for key in _LATTICE_KEYS},
         "cohesive_energy_determined": lattice["cohesive_energy_determined"],
+        "te": lattice["te"],
         "failures": {"relaxation": lattice["failed"]} if "failed" in lattice else {},
     }
     for job, result in results.items():

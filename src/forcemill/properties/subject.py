@@ -53,6 +53,7 @@ class Subject:
     def of_potential(cls, potential: "Potential", settings: Settings) -> "Subject":
         from forcemill.potentials.calculator import Calculator
 
+        settings = {**settings, "te": electron_temperature(potential, settings["te"])}
         return cls(
             Calculator(potential, te=settings["te"]),
             settings,
@@ -91,6 +92,13 @@ class Subject:
         if element not in self.atom_energies:
             raise Failed(f"the energy of an isolated {element} atom is not known")
         return self.atom_energies[element]
+
+
+def electron_temperature(potential: "Potential", wanted: float | None) -> float | None:
+    """Return the temperature in K at which to take a potential: by default the lowest that it knows."""
+    if potential.te_range is None:
+        return None
+    return potential.te_range[0] if wanted is None else wanted
 
 
 def _finite(value: Any, name: str) -> Floats:

@@ -11,7 +11,7 @@ from forcemill.errors import InputError
 from forcemill.frames import Frame, elements_of
 from forcemill.properties.comparison import configured_scalars, kind_of
 from forcemill.properties.crystals import named_entries, read_crystals, rival_names
-from forcemill.properties.subject import Failed
+from forcemill.properties.subject import Failed, electron_temperature
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -125,9 +125,9 @@ class PropertyRows:
     def _predict(self, point: "Point", frames: Sequence[Frame], derivatives: bool) -> Floats:
         from forcemill.potentials.batch import Batch
 
-        for frame in frames:
-            frame.te = self.te
         potential = point.engine.potential
+        for frame in frames:
+            frame.te = electron_temperature(potential, self.te)
         batch = Batch(frames, potential.elements, potential.cutoff)
         prediction = point.engine.predict(batch, point.x, jacobian=derivatives)
         table = prediction.rows[:, None]
