@@ -54,7 +54,7 @@ def evolve(
 def _first_generation(search: Search, size: int) -> Floats:
     """Return the start, and members spread over the whole range of each parameter that has one."""
     random, (origin, _) = search.random(0), search.origin
-    members = np.array([scatter(search, origin, SPREAD, random) for _ in range(size)])
+    members = np.array([scatter(search.problem, origin, SPREAD, random) for _ in range(size)])
     boxed = np.isfinite(search.upper - search.lower)
     for curve in search.curves:
         boxed[curve] = False

@@ -3,7 +3,8 @@
 import numpy as np
 
 from forcemill.arrays import Floats
-from forcemill.fitting.solvers.search import Search
+from forcemill.fitting.problem import Problem
+from forcemill.fitting.solvers.scales import sizes
 
 
 def bump(knots: int, centre: float, width: float) -> Floats:
@@ -21,13 +22,13 @@ def fold(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return np.clip(mirrored, lower, upper), np.where(mirrored == x, 1.0, -1.0)
 
 
-def scatter(search: Search, centre: Floats, spread: float, random: np.random.Generator) -> Floats:
+def scatter(problem: Problem, centre: Floats, spread: float, random: np.random.Generator) -> Floats:
     """Return a point whose parameters differ from the centre's by about ``spread`` times their sizes.
 
     A spline changes by a smooth curve, since noise from knot to knot gives huge forces.
     """
     noise = random.standard_normal(len(centre))
-    for curve in search.curves:
+    for curve in problem.curves:
         bumps = np.array([bump(len(curve), knot, max(1.0, len(curve) / 6)) for knot in range(len(curve))])
         noise[curve] = bumps @ noise[curve] / np.linalg.norm(bumps, axis=-1)
-    return fold(centre + spread * search.sizes(centre) * noise, search.lower, search.upper)[0]
+    return fold(centre + spread * sizes(problem, centre) * noise, problem.lower, problem.upper)[0]

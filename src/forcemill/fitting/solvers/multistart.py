@@ -44,7 +44,7 @@ def _start(search: Search, number: int, spread: float) -> tuple[Floats, float]:
     """Return the origin first; after that a scattered point, drawn closer in while its cost is not finite."""
     origin, random = search.origin[0], search.random(number)
     for halvings in range(10 if number else 0):
-        x = scatter(search, origin, spread / 2**halvings, random)
+        x = scatter(search.problem, origin, spread / 2**halvings, random)
         if math.isfinite(cost := search.cost(x)):
             return x, cost
     return search.origin
