@@ -3,6 +3,10 @@
 import numpy as np
 from ase.build import bulk
 
+from forcemill.config import complete
+from forcemill.fitting.fit import fit_potential
+from forcemill.fitting.model import check_model
+from forcemill.fitting.scores import predict
 from forcemill.frames import Frame
 from forcemill.potentials.learned.bispectrum import Bispectrum
 from forcemill.potentials.learned.network import Network, NetworkTerm
@@ -42,6 +46,7 @@ def bispectrum(**changes):
 def snap(quadratic=False, **changes):
     descriptor = bispectrum(**changes)
     values = np.random.default_rng(1).normal(0, 1e-2, (2, coefficient_count(descriptor.size, quadratic)))
+    values[:, 1 + descriptor.size :] /= 30
     return Potential(ELEMENTS, [SnapTerm.of(descriptor, values)])
 
 
@@ -62,3 +67,36 @@ def network(descriptor=None, activation="tanh", members=3, dropout=0.0, widths=(
     }
     masks = [(rng.random((6, width)) >= dropout) * 1.0 for width in widths] if dropout else []
     return Potential(ELEMENTS, [NetworkTerm(descriptor, activation, networks, dropout, masks)])
+
+
+def labelled(teacher, count, offset=-3.0):
+    """Strained and rattled cells with the teacher's labels, and ``offset`` eV more for each atom."""
+    frames = []
+    for seed in range(count):
+        atoms, rng = salt(seed), np.random.default_rng(seed)
+        atoms.set_cell(atoms.cell @ (np.eye(3) + rng.uniform(-0.04, 0.04, (3, 3))), scale_atoms=True)
+        atoms.symbols[: seed % 3] = "Cl"
+        frames.append(Frame.from_atoms(atoms))
+    for frame, labels in zip(frames, predict(teacher, frames), strict=True):
+        frame.energy, frame.forces, frame.stress = (
+            labels.energy + offset * len(frame),
+            labels.forces,
+            labels.stress,
+        )
+    return frames
+
+
+def settings(family, cache=None, model=(), descriptors=(), **sections):
+    """A configuration whose descriptor is that of ``bispectrum()``."""
+    given = {"twojmax": 4, "weights": {"Na": 1.0, "Cl": 0.7}, "radii": {"Na": 0.5, "Cl": 0.46}}
+    return {
+        "model": {"family": family, "cutoff": 4.5, **dict(model)},
+        "descriptors": {"bispectrum": given, "cache": cache and str(cache), **dict(descriptors)},
+        **sections,
+    }
+
+
+def fitted(frames, family, previous=None, folder=None, **changes):
+    config = complete(settings(family, **changes))
+    check_model(config)
+    return fit_potential(frames, config, previous=previous, folder=folder)

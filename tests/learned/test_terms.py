@@ -127,6 +127,7 @@ def test_a_stored_network_runs_without_torch():
     script = (
         "import sys; from forcemill.formats.native import read_native; from forcemill import Calculator\n"
         "from ase.build import bulk; atoms = bulk('NaCl', 'rocksalt', 5.2)\n"
-        "atoms.calc = Calculator(read_native(sys.argv[1])); atoms.get_forces(); sys.exit('torch' in sys.modules)"
+        "atoms.calc = Calculator(read_native(sys.argv[1])); atoms.get_forces()\n"
+        "sys.exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, SAMPLES / "potential-network-v1.json"], check=True)

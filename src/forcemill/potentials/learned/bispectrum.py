@@ -14,7 +14,10 @@ from forcemill.potentials.learned.environments import Descriptor, Environments, 
 
 # Bounds on the kernel's scratch memory, far above published models.
 LARGEST_TWOJMAX = 20
-LARGEST_SIZE = 20_000
+LARGEST_SIZE = 10_000
+
+Factor = tuple[int, int]
+"""The channel and the j of a matrix in the neighbour density's expansion."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,21 @@ class Bispectrum(Descriptor):
     def size(self) -> int:
         return self.channels**3 * len(triples(self.twojmax))
 
+    def components(self) -> list[tuple[Factor, Factor, Factor]]:
+        """Return the three factors of each component, in LAMMPS's order."""
+        return [
+            ((c1, j1), (c2, j2), (c, j))
+            for c1, c2, c in itertools.product(range(self.channels), repeat=3)
+            for j1, j2, j in triples(self.twojmax)
+        ]
+
+    def twin_average(self) -> Floats:
+        """Return the matrix that averages over components that are always equal, as some are with chem."""
+        kinds: dict[tuple[Factor, ...], int] = {}
+        kind = np.array([kinds.setdefault(tuple(sorted(each)), len(kinds)) for each in self.components()])
+        average: Floats = (kind[:, None] == kind) / np.bincount(kind)[kind]
+        return average
+
     def _kernel(self) -> tuple[Any, Struct]:
         return lib.fm_bispectrum, _plan(self)
 
@@ -120,14 +138,10 @@ def _plan(settings: Bispectrum) -> Struct:
     A component over 2j + 1 is symmetric in its three factors, so its gradient by one of them is the product
     of the other two.
     """
-    components = [
-        ((c1, j1), (c2, j2), (c, j))
-        for c1, c2, c in itertools.product(range(settings.channels), repeat=3)
-        for j1, j2, j in triples(settings.twojmax)
-    ]
+    components = settings.components()
     products: dict[tuple[int, ...], int] = {}
 
-    def product(first: tuple[int, int], second: tuple[int, int], j: int) -> int:
+    def product(first: Factor, second: Factor, j: int) -> int:
         return products.setdefault((*max(first, second), *min(first, second), j), len(products))
 
     for first, second, (_, j) in components:

@@ -123,6 +123,11 @@ class NetworkTerm(CustomTerm):
         return next(iter(self.networks.values()))
 
     @property
+    def shape(self) -> list[tuple[int, ...]]:
+        """(members, inputs, outputs) of each layer."""
+        return self._any.shape
+
+    @property
     def cutoff(self) -> float:
         return self.descriptor.reach
 

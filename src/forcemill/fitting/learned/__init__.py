@@ -1,0 +1,1 @@
+"""Fitting SNAP and training neural networks."""

@@ -1,0 +1,114 @@
+"""What comes before either kind of learned fit: the weights, the zero of energy, and the cutoff."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forcemill.arrays import Settings
+from forcemill.errors import InputError
+from forcemill.fitting.learned.ridge import FOLDS, Ridge
+from forcemill.fitting.learned.start import (
+    Learned,
+    bispectrum_for,
+    blank_snap,
+    blank_term,
+    continued,
+    is_blank,
+)
+from forcemill.fitting.model import Model
+from forcemill.fitting.offsets import align_offsets
+from forcemill.fitting.priors import weighting_for
+from forcemill.fitting.ranks import Ranks
+from forcemill.fitting.scores import predict
+from forcemill.fitting.weighting import Weighting
+from forcemill.frames import Frame
+from forcemill.potentials.learned.bispectrum import Bispectrum
+from forcemill.potentials.learned.network import NetworkTerm
+from forcemill.potentials.learned.snap import SnapTerm
+from forcemill.potentials.parameters import Parameter
+from forcemill.potentials.potential import Potential
+
+logger = logging.getLogger(__name__)
+
+# On the default weight of energies. SNAP pays little in forces for better energies. A network has the freedom
+# to learn the few energies by heart, and predicts both better if the forces lead.
+_ENERGY_FACTORS = {"snap": 4.0, "nn": 0.2}
+_SEARCHED_ATOMS = 15_000
+_SEARCH_STEP = 0.3  # Å; the best of these is then refined to a third of it
+
+
+def learned_weighting(family: str, config: Settings, frames: Sequence[Frame]) -> Weighting:
+    weighting = weighting_for(config["fit"], frames)
+    if config["fit"]["weights"]["energy"] is None:
+        return replace(weighting, energy=_ENERGY_FACTORS[family] * weighting.energy)
+    return weighting
+
+
+def free_zeros(potential: Potential) -> dict[str, Parameter]:
+    """Return each element's free constant: its offset, or its chemical potential."""
+    constants = (each for each in potential.functions() if each.term.family == "constant")
+    zeros = [
+        *potential.offsets.items(),
+        *((each.keys[0][0], p) for each in constants for p in each.function.parameters),
+    ]
+    return {element: zero for element, zero in zeros if not zero.fixed}
+
+
+def without_learned(potential: Potential) -> Potential:
+    """Return the frozen terms and the offsets, which share their parameters with the potential's."""
+    return replace(potential, terms=potential.terms[1:])
+
+
+def prepare(model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks) -> Learned:
+    """Settle the form of the model's term and return it. The free constants take what they can explain."""
+    potential, term = model.potential, model.terms[0]
+    assert isinstance(term, SnapTerm | NetworkTerm)
+    open_cutoff = is_blank(term) and not config["model"]["cutoff"]
+    term = term if is_blank(term) else continued(term, config)
+    potential.terms[0] = term
+    if term.cutoff <= 1.05 * (shortest := model.scales.shortest):
+        cause = f"{term.cutoff:g} Å leaves almost no neighbours: the closest are {shortest:.2f} Å apart"
+        raise InputError(cause, place="model.cutoff", remedy="raise it, or leave it out")
+
+    zeros = free_zeros(potential)
+    predicted = predict(without_learned(potential) if is_blank(term) else potential, frames)
+    for element, shift in align_offsets(frames, predicted, list(zeros))[0].items():
+        zeros[element].value += shift
+
+    if open_cutoff and isinstance(term.descriptor, Bispectrum) and len(frames) >= FOLDS:
+        cutoff = _best_cutoff(model, frames, config, ranks)
+        if isinstance(term, SnapTerm):
+            term.descriptor = replace(term.descriptor, rcutfac=cutoff)  # the coefficients keep their bounds
+        else:
+            term = blank_term(model.family, cutoff, potential.elements, config)
+    model.terms[0] = potential.terms[0] = term
+    return term
+
+
+def _best_cutoff(model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks) -> float:
+    """Cross-validate a linear SNAP: its accuracy depends on the cutoff, and not monotonically."""
+    stride = min(-(-sum(map(len, frames)) // _SEARCHED_ATOMS), len(frames) // FOLDS)
+    sample, potential = frames[::stride], model.potential
+    weighting, costs = (
+        replace(learned_weighting("snap", config, sample), loss="squared"),
+        dict[float, float](),
+    )
+
+    def cost(cutoff: float) -> float:
+        if cutoff not in costs:
+            term = blank_snap(bispectrum_for(config, potential.elements, cutoff), quadratic=False)
+            trial = replace(potential, terms=[term, *potential.terms[1:]])
+            costs[cutoff] = Ridge(trial, sample, weighting, ranks).cross_validate()[1]
+            logger.debug("Cutoff %.1f Å: cross-validated cost %.6g", cutoff, costs[cutoff])
+        return costs[cutoff]
+
+    longest = 1.02 * model.scales.cutoff
+    coarse = np.arange(longest, min(0.7 * longest, longest - 3 * _SEARCH_STEP), -_SEARCH_STEP)
+    best = min(coarse[coarse > 1.2 * model.scales.shortest].round(1).tolist() or [longest], key=cost)
+    best = min((round(best + third * _SEARCH_STEP / 3, 1) for third in (0, -1, 1)), key=cost)
+    logger.info(
+        "Of %d cutoffs from %g to %g Å, %g Å cross-validates best", len(costs), min(costs), max(costs), best
+    )
+    return float(best)
