@@ -99,6 +99,16 @@ def test_a_change_of_symmetry_gives_no_numbers_and_stops_nothing_else(springs, v
     assert failed_checks(properties) == ["relaxation of bct"]
 
 
+def test_a_crystal_that_gains_from_defects_is_rejected(springs, validated):
+    """Every bond is lifted by 0.5 eV. The crystal is as stiff as before, but broken bonds now pay."""
+    potential = springs("(0.5 if r < 3.2 else 0)")
+    properties = validated(potential, FCC, ["elastic", "vacancies"], **SMALL)
+    assert properties["born_stable"] is True
+    assert judge(ACCEPT, properties=properties)["reasons"] == [
+        "defects of Cu-fcc: the vacancy has an energy of -0.6 eV"
+    ]
+
+
 def test_a_rattled_cell_is_still_its_crystal(springs, validated):
     rattled = bulk("Cu", cubic=True, a=3.6).repeat((2, 1, 1))
     rattled.rattle(0.05, seed=1)

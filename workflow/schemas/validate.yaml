@@ -265,7 +265,9 @@ properties:
         minimum: 0
         default: false
       stable_crystals:
-        description: Each crystal must relax within its symmetry, and meet Born's criteria.
+        description: >-
+          Each crystal must relax within its symmetry and meet Born's criteria, and the first one's defects
+          must cost energy.
         type: boolean
         default: true
       imaginary_frequency:

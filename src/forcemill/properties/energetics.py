@@ -92,7 +92,7 @@ def rival(prototype: str, crystal: Atoms) -> Atoms:
 
 def formation(subject: Subject, crystal: Crystal) -> dict[str, Any]:
     """Return the energy per atom above the elements, each in its own relaxed crystal or molecule."""
-    if len(crystal.elements) == 1:
+    if len(crystal.elements) == 1 or subject.charged:
         return {}
     states = {element: element_state(subject, crystal, element) for element in crystal.elements}
     mean = np.mean([states[element][1] for element in crystal.primitive.symbols])

@@ -28,11 +28,11 @@ def relax(
 
     Symmetry is not imposed, and neither is it broken on purpose.
     """
-    energies = [subject.energy(atoms)]
+    moving, energies = atoms, [subject.energy(atoms)]
     quasi_newton = BFGS if len(atoms) <= _DENSE_HESSIAN_ATOMS else LBFGS
     # Quasi-Newton steps are few but can climb. Damped dynamics is slow, and only goes down.
     for method in (quasi_newton, FIRE):
-        moving = subject.attached(atoms)
+        moving = subject.attached(moving if energies[-1] < energies[0] else atoms)
         target: Any = FrechetCellFilter(moving, constant_volume=keep_volume) if cell else moving
         for converged in method(target, maxstep=_LONGEST_STEP, logfile=None).irun(
             tolerance, subject.precision.steps

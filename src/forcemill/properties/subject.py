@@ -32,7 +32,7 @@ class Precision:
     variants: int  # how many sites or terminations of one kind are relaxed
 
 
-FINE = Precision(1e-5, 2e-3, 0.002, 0.01, 24.0, 16.0, 300, 3)
+FINE = Precision(1e-5, 2e-3, 0.002, 0.002, 24.0, 16.0, 300, 3)
 # For DFT, where every calculation costs and forces are noisy.
 COARSE = Precision(3e-3, 2e-2, 0.01, 0.02, 11.0, 10.0, 50, 1)
 

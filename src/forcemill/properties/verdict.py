@@ -26,6 +26,7 @@ _TOLERANCES = {
     "thermal_expansion": ("thermal", True, "hot"),
     "melting_point": ("thermal", True, "hot"),
 }
+_POINT_DEFECTS = ("vacancy_formation_energy", "interstitial_formation_energy")
 # Forces weaker than this, in eV/Å, are no scale for an error: the structures are nearly at rest.
 _WEAKEST_FORCES = 0.05
 # The compressed crystal's wall is per atom. About this many must climb it together for a collapse to start.
@@ -108,6 +109,8 @@ def _crystal_checks(settings: Settings, record: Settings, first: bool) -> Iterat
         yield _excused(_born_check(record), _born_check, record)
     if (limit := settings["imaginary_frequency"]) is not False:
         yield _excused(_phonon_check(record, limit), lambda other: _phonon_check(other, limit), record)
+    if first and settings["stable_crystals"]:
+        yield _excused(_defect_check(record), _defect_check, record)
     if first and settings["lower_structure"] is not False:
         yield _ranking_check(record, settings["lower_structure"])
     if settings["hole_barrier"] is not False:
@@ -161,6 +164,24 @@ def _phonon_check(record: Settings, limit: float) -> Check:
     if lowest < -limit:
         detail = f"unstable: {detail}"
     return Check("phonons", lowest >= -limit, detail, {"kind": "rattle"})
+
+
+def _defect_check(record: Settings) -> Check:
+    """A crystal that gains energy from a defect falls apart, however stiff it is."""
+    # A compound's point defects are left out: their sign depends on the chemical potentials.
+    rows = [
+        row
+        for row in record["comparison"]
+        if row["value"] is not None
+        and (row["property"] in _POINT_DEFECTS or kind_of(row["property"]) == "surface_energies")
+    ]
+    if not rows:
+        return Check("defects", None, "none was computed")
+    for row in rows:
+        if row["value"] <= 0:
+            detail = f"the {row['label']} has an energy of {row['value']:.3g} {row['unit']}"
+            return Check("defects", False, detail, {"kind": _TOLERANCES[kind_of(row["property"])][2]})
+    return Check("defects", True, "all cost energy")
 
 
 def _ranking_check(record: Settings, limit: float) -> Check:
