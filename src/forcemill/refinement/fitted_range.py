@@ -9,7 +9,7 @@ from forcemill.frames import Frame
 from forcemill.refinement.geometry import shortest_distances
 
 # Some extrapolation is the point of exploring: it lets the range grow from round to round.
-_DISTANCE_MARGIN = 0.9
+_DISTANCE_MARGIN = 0.85
 _VOLUME_MARGIN = 0.8
 # Shares of the sum of two covalent radii.
 _UNSEEN_PAIR = 0.8  # for elements that never meet in the data

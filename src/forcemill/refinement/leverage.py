@@ -1,8 +1,8 @@
 """Greedy choice of the structures that would teach a least-squares fit the most.
 
 Let A = JᵀJ be the normal matrix of the training set, and B the weighted Jacobian rows that a candidate would
-add. Its leverage is the matrix H = B A⁻¹ Bᵀ, and labelling it multiplies det A by det(1 + H). Neither needs
-the labels. After each pick A grows by BᵀB, so that structures like it lose their appeal.
+add. Its leverage is the trace of B A⁻¹ Bᵀ: the variance of its predictions under the parameters' uncertainty.
+That needs no labels. After each pick A grows by BᵀB, so that structures like it lose their appeal.
 """
 
 from collections.abc import Sequence
@@ -25,11 +25,11 @@ def pick_by_leverage(blocks: Sequence[Floats], information: Floats, count: int) 
         A.
     """
     whitening = _whitening(blocks, information)
-    # In these coordinates A is the unit matrix. More rows than parameters say nothing more.
-    remaining = {index: np.linalg.qr(block @ whitening, mode="r") for index, block in enumerate(blocks)}
+    # In these coordinates A is the unit matrix, and each pick restores that.
+    remaining = {index: block @ whitening for index, block in enumerate(blocks)}
     picks: list[int] = []
     while remaining and len(picks) < count:
-        picks.append(max(remaining, key=lambda index: _gain(remaining[index])))
+        picks.append(max(remaining, key=lambda index: np.vdot(remaining[index], remaining[index])))
         _, strengths, directions = np.linalg.svd(remaining.pop(picks[-1]), full_matrices=False)
         shrinkage = (1 - 1 / np.sqrt(1 + strengths**2))[:, None] * directions
         for block in remaining.values():
@@ -43,7 +43,3 @@ def _whitening(blocks: Sequence[Floats], information: Floats) -> Floats:
     scale[scale == 0] = 1.0
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     return np.array(vectors / scale[:, None] / np.sqrt(np.maximum(values, 0.0) + _RIDGE))
-
-
-def _gain(block: Floats) -> float:
-    return float(np.linalg.slogdet(np.eye(len(block)) + block @ block.T)[1])

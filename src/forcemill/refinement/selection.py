@@ -8,6 +8,7 @@ from ase.calculators.calculator import PropertyNotImplementedError
 
 from forcemill.arrays import Settings
 from forcemill.errors import InputError
+from forcemill.fitting.leverage import design_rows, information
 from forcemill.frames import Frame
 from forcemill.potentials.calculator import Calculator
 from forcemill.potentials.potential import Potential
@@ -36,6 +37,11 @@ def select(
     if not 0 < count < len(fresh):
         return fresh[:count]
     method = config["select"]["method"]
+    if method == "leverage" and (networks := [term for term in potential.terms if term.family == "nn"]):
+        # A network's weights are not parameters of a least-squares problem.
+        method = (
+            "uncertainty" if any(getattr(term, "has_uncertainty", False) for term in networks) else "even"
+        )
     if method == "random":
         picks = np.random.default_rng([config["seed"], round_number]).permutation(len(fresh))[:count].tolist()
     elif method == "even":
@@ -43,8 +49,6 @@ def select(
     elif method == "uncertainty":
         picks = _most_uncertain(fresh, count, potential)
     else:
-        from forcemill.fitting.leverage import design_rows, information
-
         picks = pick_by_leverage(
             design_rows(potential, fresh, config), information(potential, train, config), count
         )
