@@ -1,4 +1,4 @@
-"""Potentials that LAMMPS ships give the values in their papers."""
+"""Potentials that LAMMPS ships give their known values, and those of LAMMPS's own relaxations."""
 
 import needs
 import numpy as np
@@ -12,7 +12,6 @@ from forcemill.properties.verdict import judge
 
 # File: crystal, and values as a, c in Å, energies in eV, constants in GPa, THz and J/m².
 CASES = {
-    # Mishin, Mehl, Papaconstantopoulos, Voter and Kress, Phys. Rev. B 63, 224106 (2001).
     "Cu_mishin1.eam.alloy": (
         {"formula": "Cu", "structure": "fcc"},
         {
@@ -37,7 +36,6 @@ CASES = {
             "phonon_max_thz": 17.83,
         },
     ),
-    # Mendelev et al., Phil. Mag. 83, 3977 (2003), potential 2.
     "Fe_mm.eam.fs": (
         {"formula": "Fe", "structure": "bcc"},
         {"a": 2.8553, "cohesive_energy": 4.122, "C11": 243.4, "C12": 145.0, "C44": 116.0}
@@ -47,13 +45,11 @@ CASES = {
             "structure_energies.fcc": 0.120,
         },
     ),
-    # Sun et al., Phys. Rev. B 73, 024116 (2006).
     "Mg_mm.eam.fs": (
         {"formula": "Mg", "structure": "hcp"},
         {"a": 3.184, "c": 5.184, "cohesive_energy": 1.529, "C13": 16.0, "C33": 69.5, "C44": 12.8}
         | {"vacancy_formation_energy": 0.88},
     ),
-    # Erhart and Albe, Phys. Rev. B 71, 035211 (2005).
     "SiC_Erhart-Albe.tersoff": (
         {"formula": "SiC", "structure": "zincblende"},
         {"a": 4.359, "cohesive_energy": 6.340, "C11": 382, "C12": 145, "C44": 240},
@@ -91,15 +87,22 @@ def test_published_values(validated, file):
     assert verdict["accepted"], verdict["reasons"]
 
 
-def test_a_hexagonal_compound_against_lammps_own_relaxations(validated):
+@pytest.mark.parametrize(
+    ("file", "entry"),
+    [
+        ("GaN.tersoff", {"formula": "GaN", "structure": "wurtzite", "a": 3.2, "c": 5.1}),
+        ("Mg_mm.eam.fs", {"formula": "Mg", "structure": "hcp"}),
+        ("SiC_Erhart-Albe.tersoff", {"formula": "SiC", "structure": "zincblende"}),
+    ],
+)
+def test_lattice_and_elastic_tensor_against_lammps_own_relaxations(validated, file, entry):
     """LAMMPS relaxes the cell, and the ions in each strained cell; we only difference its stresses."""
     from forcemill.formats.lammps.session import session_for
     from forcemill.frames import Frame
     from forcemill.properties.cells import strained
     from forcemill.properties.crystals import read_crystals
 
-    potential = forcemill.read_potential(needs.lammps_potential("GaN.tersoff"))
-    crystal = [{"formula": "GaN", "structure": "wurtzite", "a": 3.2, "c": 5.1}]
+    potential, crystal = forcemill.read_potential(needs.lammps_potential(file)), [entry]
     properties = validated(potential, crystal, ["elastic"])
     minimise = "minimize 0 1e-10 2000 20000"
     with session_for(potential) as session:
