@@ -97,9 +97,12 @@ def fit_potential(
         all(offset.fixed for offset in potential.offsets.values())
         and not config["model"]["chemical_potentials"]
     )
+    determined |= any(
+        "cohesive_energy" in each.get("fit", {}) for each in config["crystals"] if isinstance(each, dict)
+    )
     if not determined:
         logger.info(
-            "Without isolated_atom_energies, the energy zero is fitted: the cohesive energy is not determined."
+            "No isolated_atom_energies: the energy zero is fitted, so the cohesive energy is not determined."
         )
     potential.provenance |= {
         "forcemill": __version__,

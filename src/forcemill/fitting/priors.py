@@ -21,10 +21,11 @@ _ENERGY_SHARE, _STRESS_SHARE = 50.0, 50.0
 # A small set is smoothed as if it had this many force components.
 _FEWEST_COMPONENTS = 10_000
 # Of the data's own sum of squares, for a function whose curvature is its size over its length squared.
-_SMOOTHING = 1e-6
+_SMOOTHING = 5e-6
 _OFFSET_PRIOR = 1e-12  # likewise, for an offset that moves by 1 eV
 # The usual size of each role's values (eV, Å, a mean density of 1), and the length they change over.
 _SIZES = {"density": 0.1, "density2": 0.1, "dipole": 0.1, "quadrupole": 0.03, "angular": 0.3}
+_PIVOT, _STEEPNESS = 0.6, 5  # the weight of curvature is (r / (pivot · cutoff))^steepness
 _LENGTHS = {"distance": 0.5, "density": 0.5, "cosine": 0.5, "difference": 0.5}
 
 
@@ -125,5 +126,8 @@ def _curvature_rows(placed: Placed, target: Target, weight: float, scaled_te: fl
         prior = Spline.through(knots, square_root_embedding(knots) * (knots[0] == 0))
         slopes = slopes - prior.evaluate(x)[1]
     factors = weight * length**1.5 / _SIZES.get(placed.role, 1.0) / np.sqrt(np.diff(x))
+    if ROLES[placed.role].argument == "distance":
+        # Functions bend hard at short range, and hardly at all near the cutoff.
+        factors *= ((x[1:] + x[:-1]) / _PIVOT / 2 / knots[-1]) ** _STEEPNESS
     matrix = factors[:, None] * np.diff(samples.slope_tangents, axis=0)
     return matrix, factors * np.diff(slopes) - matrix @ target.start

@@ -17,7 +17,7 @@ class _Guess(NamedTuple):
     by: str  # the atoms whose elements it depends on
     value: float  # for silicon
     length_power: float  # of its unit
-    lower: float
+    lower: float  # above zero, the solver moves the parameter by factors
     upper: float
 
 
@@ -25,16 +25,16 @@ class _Guess(NamedTuple):
 # 6991 (1988); and of Kumagai et al., Comput. Mater. Sci. 39, 457 (2007).
 _GUESSES = {
     "sw": {
-        "A": _Guess("{ij}", 177.0, 4, 0, inf),
-        "B": _Guess("{ij}", 15.0, 0, 0, inf),
+        "A": _Guess("{ij}", 177.0, 4, 1e-3, inf),
+        "B": _Guess("{ij}", 15.0, 0, 1e-3, inf),
         "p": _Guess("{ij}", 4.0, 0, 1, 14),
         "delta": _Guess("{ij}", 2.1, 1, 0.1, 12),
         "gamma": _Guess("{ij}", 2.5, 1, 0.1, 12),
-        "lambda": _Guess("i{jk}", 20.0, 0, 0, inf),
+        "lambda": _Guess("i{jk}", 20.0, 0, 1e-3, inf),
     },
     "tersoff": {
-        "A": _Guess("{ij}", 1830.0, 0, 0, inf),
-        "B": _Guess("{ij}", 120.0, 0, 0, inf),
+        "A": _Guess("{ij}", 1830.0, 0, 1e-3, inf),
+        "B": _Guess("{ij}", 120.0, 0, 1e-3, inf),
         "lambda1": _Guess("{ij}", 2.9, -1, 0.5, 8),
         "lambda2": _Guess("{ij}", 1.4, -1, 0.1, 5),
         "beta": _Guess("i", 0.3, 0, 1e-6, 100),
@@ -45,15 +45,15 @@ _GUESSES = {
         "lambda3": _Guess("i", 1.3, -1, 0, 4),
     },
     "tersoff-mod": {
-        "A": _Guess("{ij}", 3280.0, 0, 0, inf),
-        "B": _Guess("{ij}", 120.0, 0, 0, inf),
+        "A": _Guess("{ij}", 3280.0, 0, 1e-3, inf),
+        "B": _Guess("{ij}", 120.0, 0, 1e-3, inf),
         "lambda1": _Guess("{ij}", 3.2, -1, 0.5, 8),
         "lambda2": _Guess("{ij}", 1.35, -1, 0.1, 5),
         "eta": _Guess("i", 1.0, 0, 0.5, 5),
         "delta": _Guess("i", 0.53, 0, 0.05, 5),
         "alpha": _Guess("i", 2.4, -1, 0, 6),
-        "c1": _Guess("i", 0.2, 0, 0, 10),
-        "c2": _Guess("i", 7.0, 0, 0, 1e3),
+        "c1": _Guess("i", 0.2, 0, 1e-4, 10),
+        "c2": _Guess("i", 7.0, 0, 1e-3, 1e3),
         "c3": _Guess("i", 10.0, 0, 0.01, 1e3),
         "c4": _Guess("i", 1.0, 0, 0, 20),
         "c5": _Guess("i", 10.0, 0, 0, 100),

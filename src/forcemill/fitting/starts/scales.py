@@ -16,6 +16,7 @@ _SEARCH = 8.0  # Å; wider than any cutoff that is chosen for ordinary matter
 _NEIGHBOURS, _LONGEST_CUTOFF = 45, 2.3
 _ANGULAR_SHARE = 0.78  # of the cutoff: two shells of a metal or of a tetrahedral solid
 _KNOT_SPACING = 0.095  # of the bond length
+_FIRST_KNOT = 0.88  # of the shortest distance, so that the natural end does not flatten the data
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Scales:
 
     def radial_knots(self, cutoff: float, count: int | None = None) -> Floats:
         """Return even knots from just below the shortest distance."""
-        first = 0.98 * self.shortest
+        first = _FIRST_KNOT * self.shortest
         if cutoff <= 1.05 * self.shortest:
             cause = (
                 f"a cutoff of {cutoff:g} Å leaves no neighbours: the closest are {self.shortest:.2f} Å apart"
@@ -78,7 +79,9 @@ def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: S
         _end_of_first_shell(np.concatenate(distances), bond),
         cutoff,
         settings["angular_cutoff"] or min(cutoff, _rounded(_ANGULAR_SHARE * natural)),
-        (cutoff - 0.98 * shortest) / (settings["knots"] - 1) if settings["knots"] else _KNOT_SPACING * bond,
+        (cutoff - _FIRST_KNOT * shortest) / (settings["knots"] - 1)
+        if settings["knots"]
+        else _KNOT_SPACING * bond,
     )
 
 

@@ -27,6 +27,8 @@ def spline_start(family: str, scales: Scales, elements: Sequence[str], config: S
     functions = {}
     for role in roles_of(plain):
         by = _INDEXED_BY.get(role, "i" if ROLES[role].arity == 1 else "ij" if family != plain else "j")
+        if role == "angular" and len(elements) > 2:
+            by = ""  # LAMMPS's meam/spline mixes up its angular functions beyond two elements
         functions[role] = indexed(role, elements, by, lambda _, role=role: _blank(plain, role, scales))  # type: ignore[misc]
     return [FunctionTerm(plain, functions)]
 
@@ -41,9 +43,8 @@ def spline_for(role: str, knots: Floats, curve: Curve) -> Spline:
                 if knot == 0:  # a lone atom has no energy
                     parameter.value, parameter.fixed = 0.0, True
         return spline
-    step = 1e-4
-    slope = float(np.diff(curve(knots[0] + np.array([-step, step])))[0] / (2 * step))
-    spline = Spline.through(knots, [*values[:-1], 0.0], left=slope, right=0.0)
+    # A natural left end joins the straight line below it with no jump in curvature.
+    spline = Spline.through(knots, [*values[:-1], 0.0], right=0.0)
     assert spline.right_slope
     spline.values[-1].fixed = spline.right_slope.fixed = True
     return spline
