@@ -122,6 +122,7 @@ FM_CLONES void fm_kernel_embedding(fm_tile *tile, const fm_piece *piece) {
     const fm_span span = fm_span_of(roles, N_ROLES);
     if (!tile->jacobian || !span.width) return;
     const fm_tangents tangents = fm_new_tangents(tile, span, three.arms.most);
+    fm_quad *gradients = FM_NEW(tile, fm_quad, shell.most);
     double *density_row = FM_NEW(tile, double, 2 * span.width), *slope_row = density_row + span.width;
     for (int site = 0; site < tile->n_sites; site++) {
         const fm_site_rows rows = fm_site_rows_of(tile, site);
@@ -139,7 +140,7 @@ FM_CLONES void fm_kernel_embedding(fm_tile *tile, const fm_piece *piece) {
         /* F' changes with its own columns and with the density, and scales every gradient. */
         fm_add_row(slope_row, span, F.curvature[site], density_row);
         fm_add_lanes(slope_row, span.first, &F, site, 0, 1);
-        if (shell.first[site] < shell.first[site + 1]) fm_spread_pulls(tile, &rows, &shell, site, span, slope_row);
+        if (shell.first[site] < shell.first[site + 1]) fm_spread_pulls(tile, &rows, &shell, site, span, slope_row, gradients);
         for (int begin = three.arms.first[site], a = begin; a < three.arms.first[site + 1]; a++) {
             fm_collect_row(&tangents, a - begin, arm_gradient(tile, &three, a), slope_row);
             fm_spread_slot(tile, &rows, &tangents, a - begin, three.arms.bond[a]);

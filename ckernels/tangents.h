@@ -48,21 +48,28 @@ FM_INLINE void fm_spread_pull(const fm_tile *tile, const fm_site_rows *rows, int
     }
 }
 
-/* The pull on each of a site's bonds in a shell changes by its slope · row. Goes straight to the Jacobian. */
+/* The pull on each of a site's bonds in a shell changes by its slope · row. Goes straight to the Jacobian.
+ * gradients is scratch memory for shell->most vectors. */
 FM_INLINE void fm_spread_pulls(const fm_tile *tile, const fm_site_rows *rows, const fm_shell *shell, int site,
-                               fm_span span, const double *row) {
+                               fm_span span, const double *row, fm_quad *gradients) {
+    int begin = shell->first[site], n = shell->first[site + 1] - begin;
+    const int32_t *bonds = shell->bond + begin, *neighbours = tile->neighbour;
     fm_site_sums sums = {0};
-    for (int k = shell->first[site]; k < shell->first[site + 1]; k++) {
-        int bond = shell->bond[k], neighbour = tile->neighbour[bond];
-        fm_quad gradient = shell->f.slope[k] * fm_direction(tile, bond);
-        fm_add_to_sums(&sums, tile->vector[bond], gradient);
-        for (int lane = 0; lane < span.width; lane += 8) {
-            fm_octet lanes = FM_OCTET(row + lane);
-            FM_SPREAD_NEIGHBOUR(FM_OCTET, rows, neighbour, gradient, span.first + lane, lanes);
-        }
+    for (int k = 0; k < n; k++) {
+        gradients[k] = shell->f.slope[begin + k] * fm_direction(tile, bonds[k]);
+        fm_add_to_sums(&sums, tile->vector[bonds[k]], gradients[k]);
     }
-    for (int lane = 0; lane < span.width; lane += 8)
-        FM_SPREAD_SUMS(FM_OCTET, rows, &sums, span.first + lane, FM_OCTET(row + lane))
+    for (int lane = 0; lane < span.width; lane += 8) {
+        int used = 0; /* other elements' functions, and most knots of F, are out of this site's reach */
+        for (int k = 0; k < 8; k++) used |= row[lane + k] != 0;
+        if (!used) continue;
+        fm_octet lanes = FM_OCTET(row + lane);
+        for (int k = 0; k < n; k++) {
+            const double *gradient = (const double *)(gradients + k);
+            FM_SPREAD_NEIGHBOUR(FM_OCTET, rows, neighbours[bonds[k]], gradient, span.first + lane, lanes);
+        }
+        FM_SPREAD_SUMS(FM_OCTET, rows, &sums, span.first + lane, lanes)
+    }
 }
 
 /* Where many-body kernels collect d(gradient)/d(column) for the bonds of one site, before spreading it once. */

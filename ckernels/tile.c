@@ -6,6 +6,7 @@
 #define TILE_BONDS 768 /* listed neighbours; keeps a tile's arrays near the size of the first-level cache */
 #define BLOCK_BYTES ((size_t)120 << 10) /* below malloc's threshold for fresh pages */
 #define ALIGNMENT 64
+#define PREFETCHED_ATOMS 500
 
 struct fm_block {
     fm_block *next;
@@ -84,6 +85,16 @@ FM_CLONES fm_shell fm_sample_bonds(fm_tile *tile, const fm_role *role, int forwa
     return (fm_shell){first, bonds, most, fm_sample_role(tile, role, n, keys, lengths)};
 }
 
+/* Bonds visit a frame's images in no order that the processor can foresee, so fetch the next frame's ahead. */
+FM_INLINE void prefetch_frame(const fm_batch *batch, int frame) {
+    int first_atom = batch->first_atom[frame], end_atom = batch->first_atom[frame + 1];
+    if (first_atom == end_atom || end_atom - first_atom > PREFETCHED_ATOMS) return;
+    for (int image = batch->centre[first_atom]; image < batch->centre[end_atom - 1]; image += 2) {
+        __builtin_prefetch(batch->image_positions[image], 0, 2);
+        if (image % 16 < 2) __builtin_prefetch(batch->image_atom + image, 0, 2);
+    }
+}
+
 FM_CLONES static void gather(fm_tile *tile, const fm_batch *batch, double cutoff) {
     const int64_t *first = batch->first_neighbour + tile->first_atom;
     size_t room = first[tile->n_sites] - first[0] + 1;
@@ -99,6 +110,8 @@ FM_CLONES static void gather(fm_tile *tile, const fm_batch *batch, double cutoff
     int n = tile->first_bond[0] = 0;
     for (int site = 0; site < tile->n_sites; site++) {
         int atom = tile->first_atom + site;
+        int next = lists.frame[atom] + 1;
+        if (atom + 1 == lists.first_atom[next] && next < lists.n_frames) prefetch_frame(&lists, next);
         fm_quad centre = FM_QUAD(lists.image_positions[lists.centre[atom]]);
         int64_t listed = first[site];
         for (int forward = 1; forward >= 0; forward--) {
