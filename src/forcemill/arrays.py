@@ -14,4 +14,5 @@ PathName = str | PathLike[str]
 Settings = Mapping[str, Any]
 """The configuration or a section of it: checked against the schema, with every default filled in."""
 
+BOLTZMANN = 8.617333262e-5  # eV/K
 GPA_PER_EV_PER_A3 = 160.21766208

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from forcemill.arrays import GPA_PER_EV_PER_A3, Floats
+from forcemill.arrays import BOLTZMANN, GPA_PER_EV_PER_A3, Floats
 from forcemill.frames import Frame
 
 if TYPE_CHECKING:
     from ase import Atoms
 
-BOLTZMANN = 8.617333262e-5  # eV/K
 _AMU = 103.6426965  # eV fs²/Å²
 _THERMOSTAT_TIME = 200.0  # fs
 _BAROSTAT_TIME = 500.0  # fs

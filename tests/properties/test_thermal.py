@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from forcemill.dynamics import BOLTZMANN
+from forcemill.arrays import BOLTZMANN
 from forcemill.properties.thermal import vibrational_spectrum
 
 FCC = [{"formula": "Cu", "structure": "fcc", "a": 3.55}]

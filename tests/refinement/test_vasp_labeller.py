@@ -7,12 +7,13 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import needs
 import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 
-from forcemill import InputError
+from forcemill import InputError, read_structures
 from forcemill.config import complete
 from forcemill.frames import Frame
 from forcemill.refinement.labellers.method import Killed
@@ -210,6 +211,25 @@ def test_by_hand_waits_for_each_output_and_then_goes_on():
 
     subprocess.run(STAND_IN, cwd=mixed_up, check=True)
     assert len(labeller.collect(frames).frames) == 2
+
+
+@pytest.mark.parametrize("name", ["OUTCAR.gz", "vasprun.xml.gz"])
+@pytest.mark.parametrize(("cutoff", "failure"), [(520, None), (400, "other settings than the inputs")])
+def test_by_hand_takes_real_output(name, cutoff, failure):
+    output = needs.shared(f"data/vasp/feo-relax.{name}")
+    atoms = read_structures(output)[0]
+    expected = Frame.from_atoms(atoms)
+    frame = replace(expected, energy=None, forces=None, stress=None, info={})
+    tags = {"encut": cutoff, "SIGMA": 0.05}
+    labeller = vasp(tags, by_hand=True, pseudo_dir="", max_failed_fraction=1)
+    with pytest.raises(AwaitingLabels) as waiting:
+        labeller.collect([frame])
+    shutil.copy(output, waiting.value.folders[0] / name)
+    batch = labeller.collect([frame], [expected])
+    if failure:
+        assert failure in batch.failures[0]["reason"]
+    else:
+        assert np.array_equal(batch.frames[0].forces, expected.forces)
 
 
 def test_by_hand_without_a_library_names_the_potcars():

@@ -8,8 +8,8 @@ import numpy as np
 from ase import Atoms
 from ase.stress import voigt_6_to_full_3x3_stress
 
-from forcemill.arrays import Floats, Settings
-from forcemill.dynamics import BOLTZMANN, Exploded, Snapshot, run_md, safe_timestep
+from forcemill.arrays import BOLTZMANN, Floats, Settings
+from forcemill.dynamics import Exploded, Snapshot, run_md, safe_timestep
 from forcemill.errors import InputError
 from forcemill.properties.cells import (
     VOIGT_PAIRS,

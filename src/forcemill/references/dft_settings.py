@@ -10,12 +10,11 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
-from forcemill.arrays import Settings
+from forcemill.arrays import BOLTZMANN, Settings
 from forcemill.frames import Frame
 
 FERMI_DIRAC = "Fermi-Dirac"
 MIXED_REMEDY = "labels of different settings fit no single potential: recompute one part, or leave it out"
-BOLTZMANN = 8.617333262e-5  # eV/K
 # Meshes come in whole numbers, so densities scatter even where one spacing was asked for.
 _DENSITY_RATIO = 4.0
 _WIDTH_TOLERANCE = 0.0051  # eV; an OUTCAR prints two decimals

@@ -100,6 +100,8 @@ class AseCalculator(_InProcess):
         factory = self._factory()
         try:
             calculator = factory(**self.parameters)
+        except InputError as error:
+            raise InputError(error.cause, path=error.path, place="labeller", remedy=error.remedy) from None
         except Exception as error:  # a calculator may raise anything
             raise InputError(
                 f"{self.name} cannot be set up ({type(error).__name__}: {error})",
@@ -118,6 +120,8 @@ class AseCalculator(_InProcess):
         from ase.calculators.calculator import get_calculator_class
         from ase.calculators.names import names
 
+        if self.name.lower() == "kim":  # ASE's own needs kimpy
+            return import_module("forcemill.potentials.kim.term").kim_calculator
         module, _, attribute = self.name.rpartition(".")
         if not module and self.name.lower() not in names:
             remedy = suggestion(self.name, names)

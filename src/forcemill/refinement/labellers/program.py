@@ -15,10 +15,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.arrays import Settings
+from forcemill.arrays import BOLTZMANN, Settings
 from forcemill.errors import InputError
 from forcemill.frames import Frame, elements_of
-from forcemill.references.dft_settings import BOLTZMANN
+from forcemill.references.dft_settings import differences
 from forcemill.refinement.labellers.method import Attempt, Failed, Killed, Label
 from forcemill.text import read_blocks
 
@@ -27,6 +27,7 @@ _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen t
 _ROUNDING_UP = 1.5  # how much denser a typical grid is than its spacing asks for
 _SAME_PLACE = 2e-3  # Å; outputs print few digits
 _ENDED_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU)
+_ENDINGS = ("", ".gz", ".bz2", ".xz")
 _CANNOT_START = (126, 127)  # the shell's exit statuses
 
 
@@ -209,12 +210,18 @@ class Program(ABC):
         )
 
     def recover(self, frame: Frame, folder: Path) -> Label | None:
+        outputs = (folder / (name + ending) for name in self.output_names for ending in _ENDINGS)
+        output = next((path for path in outputs if path.is_file() and self.has_ended(path)), None)
+        reason = None
+        try:
+            if output:
+                return self._read(frame, output)
+        except Failed as failure:
+            reason = str(failure)
         if complaint := self.complaint(tail(folder / self.log_name)):
-            raise Failed(f"{self.code} reports: {complaint}")
-        for name in self.output_names:
-            for ending in ("", ".gz", ".bz2", ".xz"):
-                if (output := folder / (name + ending)).is_file() and self.has_ended(output):
-                    return self._read(frame, output)
+            reason = f"{self.code} reports: {complaint}"
+        if reason:
+            raise Failed(reason)
         return None
 
     def _read(self, frame: Frame, output: Path) -> Label:
@@ -228,13 +235,18 @@ class Program(ABC):
             raise Failed(f"{output.name} lacks the energy or the forces")
         if frame.te is not None and abs((found.te or 0.0) - frame.te) > 0.01 * frame.te + 60:
             raise Failed(f"{output.name} was not computed with Fermi smearing at {frame.te:g} K")
+        # Inputs that are run by hand may have been edited.
+        expected, dft = self.expected_settings(()), found.info.get("dft", {})
+        keys = ("cutoff", "smearing", "smearing_width") if frame.te is None else ("cutoff",)
+        if changes := differences({key: expected[key] for key in keys if key in expected}, dft):
+            raise Failed(f"{output.name} has other settings than the inputs: {'; '.join(changes)}")
         return Label(
             found.energy,
             found.forces[np.argsort(order)],
             found.stress if frame.pbc.all() else None,
             energy_sigma0=_only_step(output, "sigma0").energy,
             te=found.te if frame.te is None else frame.te,
-            dft=found.info.get("dft", {}),
+            dft=dft,
         )
 
 
@@ -264,7 +276,7 @@ def as_meant(value: Any) -> Any:
     """Return the number or truth value that text such as 1d-8 or .true. spells in Fortran."""
     if isinstance(value, str):
         if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([de][-+]?\d+)?", value, re.IGNORECASE):
-            return int(value) if value.isdigit() else float(value.lower().replace("d", "e"))
+            return int(value) if value.lstrip("+-").isdigit() else float(value.lower().replace("d", "e"))
         return {".true.": True, ".false.": False}.get(value.lower(), value)
     return value
 

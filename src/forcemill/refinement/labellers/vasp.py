@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.arrays import Settings
+from forcemill.arrays import BOLTZMANN, Settings
 from forcemill.errors import InputError
 from forcemill.frames import Frame, elements_of
-from forcemill.references.dft_settings import BOLTZMANN, FERMI_DIRAC
+from forcemill.references.dft_settings import FERMI_DIRAC
 from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
 from forcemill.text import read_text
 
