@@ -18,6 +18,10 @@ $defs:
       description: The most iterations of a local method, or of each start of multistart.
       type: integer
       minimum: 1
+    damping:
+      description: For lm, the first damping. Lower it for a start that is already near the minimum.
+      type: number
+      exclusiveMinimum: 0
     geodesic:
       description: For lm, whether to bend a step that falls short along the curve of the residuals.
       type: boolean

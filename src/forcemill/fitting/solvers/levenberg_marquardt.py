@@ -18,14 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from forcemill.arrays import Floats
-from forcemill.fitting.solvers.local_model import LocalModel
+from forcemill.fitting.solvers.local_model import LEAST_DAMPING, LocalModel
 from forcemill.fitting.solvers.search import Outcome, Search
 
 # Noise in the data moves the minimum by an amount of cost that grows with the number of parameters.
 TOLERANCE_PER_PARAMETER, LOOSEST_TOLERANCE = 1e-5, 1e-3
 PATIENCE = 3  # iterations of negligible gain, while the model still promises more
 FIRST_DAMPING = 1e-3
-LEAST_DAMPING = 1e-10  # keeps rounding noise in gauge directions from growing into steps
 # Gains as shares of the predicted one.
 ACCEPTABLE, FAIR, GOOD, HOPELESS = 1e-3, 0.5, 0.75, -3.0
 
@@ -62,12 +61,14 @@ def levenberg_marquardt(
     tolerance: float | None = None,
     min_gain: float = 0.0,
     max_iterations: int = 500,
+    damping: float = FIRST_DAMPING,
     geodesic: bool = True,
     max_change: Floats | None = None,
 ) -> Outcome:
     """Iterate until the gain is below ``tolerance`` of the cost, or below ``min_gain``."""
-    state = search.state
-    here = Position(**{**state, "x": np.array(state["x"])}) if state else Position(*search.origin)
+    here = Position(*search.origin, damping=max(damping, LEAST_DAMPING))
+    if search.state:
+        here = Position(**{**search.state, "x": np.array(search.state["x"])})
     descent = Descent(search, here, Goal(tolerance, max_iterations, min_gain, geodesic, max_change))
     while (outcome := descent.advance()) is None:
         search.remember(**asdict(here))
@@ -105,22 +106,23 @@ class Descent:
     def _move(self, model: LocalModel) -> Outcome | None:
         here = self._here
         negligible = max(self._tolerance * model.cost, self._goal.min_gain)
-        step = model.step(here.damping)
-        last = model.gain(step) <= negligible and model.gain(model.step(LEAST_DAMPING)) <= negligible
+        step, at_once = model.step(here.damping), True
+        last = model.gain(step) <= negligible and model.undamped_gain <= negligible
         while not model.lost_in_rounding(step):
             trial = self._try(model, step, negligible)
             gain, predicted = model.cost - trial.cost, model.gain(step)
             if gain > ACCEPTABLE * predicted:
                 here.x, here.cost = model.point(trial.step), trial.cost
+                # A small gain means little while it is only the damping that holds the steps back.
+                timid = at_once and gain > FAIR * predicted and model.undamped_gain > 10 * predicted
                 # Nielsen's rule, but faster downwards: a tenth after a perfect step, double after a poor one.
                 factor = max(0.1, 1 - (2 * min(gain / predicted, 1.0) - 1) ** 3)
-                held_back = gain > GOOD * predicted and here.damping > LEAST_DAMPING
-                here.damping = max(LEAST_DAMPING, factor * here.damping)
-                here.idle = 0 if gain > negligible else here.idle + (not held_back)
+                here.damping = max(LEAST_DAMPING, here.damping * (min(factor, 0.25) if timid else factor))
+                here.idle = 0 if gain > negligible else here.idle + (not timid)
                 if here.idle < PATIENCE and not (last and gain <= negligible):
                     return None
             elif not last:
-                step = self._shorten(model, step)
+                step, at_once = self._shorten(model, step), False
                 continue
             return Outcome(True, f"an iteration gained less than {negligible:.2g}")
         return Outcome(True, "no step lowers the cost")
@@ -137,9 +139,8 @@ class Descent:
         """Evaluate a step, and mend it if it falls short."""
         trial, predicted = self._evaluate(model, step), model.gain(step)
         gain = model.cost - trial.cost
-        # Far from the minimum, where a step is to remove most of the cost, valleys are not yet the trouble.
-        in_valley = 10 * negligible < predicted < model.cost / 2 and -model.cost < gain < 0
-        if self._goal.geodesic and in_valley and self._here.iteration >= self._here.next_bend:
+        may_bend = self._goal.geodesic and self._here.iteration >= self._here.next_bend
+        if may_bend and _in_valley(model, gain, predicted, negligible):
             bent = self._bend(model, trial)
             if bent.cost < trial.cost:
                 return bent
@@ -165,3 +166,11 @@ class Descent:
 
     def _evaluate(self, model: LocalModel, step: Floats) -> Trial:
         return Trial(self._search.cost(model.point(step)), step)
+
+
+def _in_valley(model: LocalModel, gain: float, predicted: float, negligible: float) -> bool:
+    """Whether a step failed, or only crept along, in the way that steps do in a curved valley."""
+    # Far from the minimum, where a step is to remove most of the cost, valleys are not yet the trouble.
+    if not (3 * negligible < predicted < model.cost / 2 and -model.cost < gain < GOOD * predicted):
+        return False
+    return gain < 0 or model.undamped_gain > 2 * predicted

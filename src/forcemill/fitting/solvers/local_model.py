@@ -2,14 +2,15 @@
 
 Two choices here save most of the iterations that the textbook method needs:
 
-- A parameter whose bounds keep it positive moves by factors. The valleys of amplitudes against exponents,
-  such as A exp(-λr) = constant, are then nearly straight.
+- A parameter with a positive lower bound, or with the range [0, ∞), moves by factors. The valleys of
+  amplitudes against exponents, such as A exp(-λr) = constant, are then nearly straight.
 - Damping weighs each parameter by its column of J, as Marquardt's does, but with two floors, since that alone
   lets whatever the data barely see fly off. A knot weighs at least as much as its spline's typical knot,
   and changing any parameter by its own size weighs at least as much as the whole cost.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from forcemill.fitting.solvers.search import Search
 # by this share of them. Otherwise one that starts near zero could never grow.
 MATTERS = 0.01
 ROUNDING = 1e-13
+LEAST_DAMPING = 1e-10  # keeps rounding noise in gauge directions from growing into steps
 
 
 class LocalModel:
@@ -36,7 +38,8 @@ class LocalModel:
         if max_change is not None:
             reach = np.where(max_change > 0, np.minimum(reach, max_change), reach)
         self._lowest, self._highest = np.maximum(search.lower, x - reach), np.minimum(search.upper, x + reach)
-        self._by_factors = (search.lower > 0) & (x * norms > MATTERS * residual)
+        positive = (search.lower > 0) | ((search.lower == 0) & (search.upper == np.inf))
+        self._by_factors = positive & (x * norms > MATTERS * residual)
         for curve in search.curves:
             self._by_factors[curve] = False
             norms[curve] = np.maximum(norms[curve], np.linalg.norm(norms[curve]) / math.sqrt(len(curve) or 1))
@@ -64,6 +67,10 @@ class LocalModel:
         """Return the fall in cost that the model predicts."""
         return -float(step @ (2 * (self.gradient if gradient is None else gradient) + self.matrix @ step))
 
+    @cached_property
+    def undamped_gain(self) -> float:
+        return self.gain(self.step(LEAST_DAMPING))
+
     def scaled(self, projected_residuals: Floats) -> Floats:
         return self._unit * projected_residuals
 
@@ -73,5 +80,6 @@ class LocalModel:
 
     def _step_to(self, target: Floats) -> Floats:
         ratio = np.divide(target, self.x, out=np.ones_like(target), where=self._by_factors)
-        change = np.where(self._by_factors, self.x * np.log(ratio), target - self.x)
+        with np.errstate(divide="ignore"):  # by factors, 0 is infinitely far
+            change = np.where(self._by_factors, self.x * np.log(ratio), target - self.x)
         return change / self._unit

@@ -12,8 +12,8 @@ from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 
-# A member starts at the full fit, about (parameters / structures) of the cost above its own minimum.
-REFIT = {"method": "lm", "max_iterations": 10}
+# A member starts at the full fit, so near its own minimum that two lightly damped steps nearly reach it.
+REFIT = {"method": "lm", "damping": 1e-6, "tolerance": 1e-3, "max_iterations": 4}
 
 
 def bootstrap(
@@ -22,14 +22,12 @@ def bootstrap(
     """Return the members, (members, parameters), and a record. There are fewer if the monitor expires."""
     frames, random = problem.frame_count, np.random.default_rng(seed)
     points: list[Floats] = []
-    converged = 0
     try:
         while len(points) < members and frames > 1 and not monitor.expired:
             problem.reweight(random.multinomial(frames, np.full(frames, 1 / frames)).astype(float))
             solution = solve(problem, REFIT, monitor, start=x, quiet=True)
             if not monitor.expired:
                 points.append(solution.x)
-                converged += solution.converged
     finally:
         problem.reweight(None)
-    return np.reshape(points, (len(points), len(x))), {"structures": frames, "converged": converged}
+    return np.reshape(points, (len(points), len(x))), {"structures": frames}
