@@ -115,7 +115,7 @@ def test_an_electron_temperature_is_never_ignored():
     [
         ({}, "needs either calculator or potential"),
         ({"calculator": "emt", "potential": "a.json"}, "needs either calculator or potential"),
-        ({"calculator": "expresso"}, "did you mean 'espresso'"),
+        ({"calculator": "expresso", "command": "pw.x"}, "did you mean 'espresso'"),
         ({"calculator": "no_such_package.Calculator"}, "cannot be loaded"),
         ({"calculator": "fractions.Fraction"}, "not an ASE calculator"),
         ({"calculator": "fractions.Fraction", "parameters": {"x": 1}}, "cannot be set up"),

@@ -46,11 +46,12 @@ def _method(settings: Settings | None) -> Method:
         raise InputError("needs either calculator or potential", place="labeller", remedy=remedy)
     if program := _PROGRAMS.get(settings.get("calculator", "").lower()):
         return program(settings)
+    method = PotentialFile(settings) if "potential" in settings else AseCalculator(settings)
     for key in ("by_hand", "command", "pseudo_dir", "pseudopotentials", "kshift"):
         if settings.get(key):
             remedy = "remove it; an ASE calculator takes its arguments from labeller.parameters"
             raise InputError("applies only to espresso and vasp", place=f"labeller.{key}", remedy=remedy)
-    return PotentialFile(settings) if "potential" in settings else AseCalculator(settings)
+    return method
 
 
 def _without(settings: Settings, *keys: str) -> dict[str, Any]:

@@ -52,7 +52,12 @@ def _evaluate(frame: Frame, calculator: Any, dft: dict[str, Any]) -> Label:
 
 class AseCalculator(_InProcess):
     def __init__(self, settings: Settings) -> None:
+        from ase.calculators.names import names
+
         self.name: str = settings["calculator"]
+        if "." not in self.name and self.name.lower() not in names:
+            remedy = suggestion(self.name, names)
+            raise InputError(f"unknown calculator {self.name!r}", place="labeller.calculator", remedy=remedy)
         self.parameters = dict(settings["parameters"])
         self.is_cheap = self.name.rpartition(".")[2].lower() in _CHEAP
 
@@ -118,14 +123,10 @@ class AseCalculator(_InProcess):
 
     def _factory(self) -> Any:
         from ase.calculators.calculator import get_calculator_class
-        from ase.calculators.names import names
 
         if self.name.lower() == "kim":  # ASE's own needs kimpy
             return import_module("forcemill.potentials.kim.term").kim_calculator
         module, _, attribute = self.name.rpartition(".")
-        if not module and self.name.lower() not in names:
-            remedy = suggestion(self.name, names)
-            raise InputError(f"unknown calculator {self.name!r}", place="labeller.calculator", remedy=remedy)
         try:
             return (
                 getattr(import_module(module), attribute)
