@@ -3,12 +3,38 @@
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from forcemill.errors import InputError
+
+Code = str | type
+"""A class itself, or "file.py:Class" or "package.module:Class"."""
+
+_allowed: ContextVar[tuple[Code, ...]] = ContextVar("allowed classes", default=())
+
+
+@contextmanager
+def allowing(code: Code | None) -> Iterator[None]:
+    """Inside the block, potentials that were fitted with a class of this name are read with this code."""
+    token = _allowed.set((code, *_allowed.get()) if code else _allowed.get())
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def allowed_class(name: str) -> Code | None:
+    return next((code for code in _allowed.get() if class_name(code) == name), None)
+
+
+def class_name(code: Code) -> str:
+    return code.rpartition(":")[2] if isinstance(code, str) else code.__name__
 
 
 def load_plugin(reference: str) -> Any:

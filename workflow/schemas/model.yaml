@@ -8,7 +8,11 @@ properties:
       family:
         description: How functions combine into an energy. Without it, that of `start`, or else eam.
         type: [string, "null"]
-        enum: [pair, eam, eam/fs, tbeam, adp, meam, ang, sw, tersoff, tersoff-mod, snap, nn, null]
+        enum: [pair, eam, eam/fs, tbeam, adp, meam, ang, sw, tersoff, tersoff-mod, snap, nn, kim, python, null]
+        default: null
+      name:
+        description: For the family kim, the whole name of an installed KIM model; for python, your class as `file.py:Class`.
+        type: [string, "null"]
         default: null
       cutoff:
         description: Range of the interaction, Å. By default that of `start`, or about four shells of neighbours.
@@ -107,7 +111,7 @@ properties:
       parameters:
         description: >-
           Values, bounds and fixing for any parameters, by patterns of their names, such as `"angular *: cos0"`.
-          fit.json lists the names.
+          fit.json lists the names. Of a KIM model, only the parameters named here are fitted.
         type: object
         default: {}
         additionalProperties: {$ref: "#/properties/model/properties/shared/additionalProperties"}

@@ -6,7 +6,7 @@ properties:
     default: null
     properties:
       calculator:
-        description: "`espresso` (pw.x), `vasp`, the name of an ASE calculator such as `emt`, or `module.Name` of a class or function that gives one."
+        description: "`espresso` (pw.x), `vasp`, `kim` (with the parameter `model_name`), the name of an ASE calculator such as `emt`, or `module.Name` of a class or function that gives one."
         type: string
         minLength: 1
       potential:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="FILE",
-        help="check a LAMMPS export on these, not on built test cells",
+        help="check a LAMMPS or KIM export on these, not on built test cells",
     )
     parser.add_argument("--param", type=Path, metavar="FILE", help="parameter file of a potfit potential")
     parser.add_argument("--options", default="", metavar="LIST", help="potfit's build options, such as dsf")
@@ -51,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Wrote {arguments.out}, with the types {' '.join(potential.elements)}")
     if record is None:
         return 0
+    if "model" in record:
+        print(f"`kim-api-collections-management install user {arguments.out}` installs {record['model']}")
     if record["passed"] is False:
         print(f"forcemill: {arguments.out}: the check failed: {record['detail']}", file=sys.stderr)
         return 1

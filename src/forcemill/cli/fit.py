@@ -8,6 +8,7 @@ from pathlib import Path
 
 from forcemill.errors import InputError
 from forcemill.fitting.ranks import Ranks, run_on_ranks
+from forcemill.plugins import allowing
 
 logger = logging.getLogger(__name__)
 _SECTIONS = ("model", "fit.", "solver", "nn", "snap", "descriptors", "crystals")
@@ -49,7 +50,7 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
         raise InputError(
             "there is nothing to fit to", path=arguments.config, remedy="list DFT files under `references`"
         )
-    with limits.applied(config["limits"]), _blaming(arguments.config):
+    with limits.applied(config["limits"]), allowing(config["model"]["name"]), _blaming(arguments.config):
         check_model(config)
         previous = read_potential(arguments.start) if arguments.start else None
         if arguments.train:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from forcemill import InputError, __version__
+from forcemill.plugins import allowing
 
 # Command: (module, what it does). Only the chosen module is imported.
 COMMANDS = {
@@ -17,9 +18,12 @@ COMMANDS = {
     "evaluate": ("evaluate", "print a potential's errors on labelled structures"),
     "export": ("export", "write a potential for another program"),
     "validate": ("validate", "compute a potential's properties for a crystal"),
+    "verify": ("verify", "check a potential's forces, invariances and continuity"),
+    "kim": ("kim", "list the installed KIM models, or the parameters of one"),
     "status": ("status", "print a project's result; the exit status gives the verdict"),
     "potfit": ("potfit", "run a potfit parameter file"),
 }
+_READ_A_POTENTIAL = ("evaluate", "export", "validate", "verify")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,12 +39,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = import_module(f"forcemill.cli.{module_name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, model_class=None)
+            if name in _READ_A_POTENTIAL:
+                command.add_argument(
+                    "--model-class", metavar="FILE.py:CLASS", help="the code of a model of your own"
+                )
     arguments = parser.parse_args(words)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("forcemill").setLevel(logging.INFO)
     try:
-        return int(arguments.run(arguments) or 0)
+        with allowing(arguments.model_class):
+            return int(arguments.run(arguments) or 0)
     except InputError as error:
         print(f"forcemill: {error}", file=sys.stderr)
         return 2

@@ -27,9 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from forcemill.limits import applied
+    from forcemill.plugins import allowing
 
     config = _configuration(arguments)
-    with applied(config["limits"]):
+    with applied(config["limits"]), allowing(config["model"]["name"]):
         _validate(arguments.potential, config, Path(arguments.out))
 
 

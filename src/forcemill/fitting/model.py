@@ -9,6 +9,7 @@ from forcemill.arrays import Settings
 from forcemill.errors import InputError
 from forcemill.fitting.choices import adjust_parameters, choose_functions
 from forcemill.fitting.solvers.chain import read_chain
+from forcemill.fitting.starts.named import check_named
 from forcemill.fitting.starts.registry import STARTS, start_of
 from forcemill.fitting.starts.scales import Scales, measure_scales
 from forcemill.fitting.starts.warm import continued, main_term, own_terms
@@ -47,6 +48,7 @@ def check_model(config: Settings) -> None:
         from forcemill.fitting.learned.checks import check_learned
 
         check_learned(config, family)
+    check_named(config, family)
 
 
 def prototype(config: Settings, elements: Sequence[str]) -> Potential:

@@ -8,6 +8,7 @@ from typing import Any
 
 from forcemill.arrays import PathName
 from forcemill.errors import InputError
+from forcemill.plugins import allowing
 from forcemill.potentials.potential import Potential
 from forcemill.text import read_text
 
@@ -16,18 +17,31 @@ READERS = {
     "potfit": "forcemill.formats.potfit.read:read_potfit_potential",
     "snap": "forcemill.formats.lammps.snap:read_file",
 }
+_KIM = "kim:"
 _IN_FOLDERS = ("potential.json", "pair.in")
 
 
 def read_potential(
-    path: PathName, *, param: PathName | None = None, options: Sequence[str] = ()
+    path: PathName,
+    *,
+    param: PathName | None = None,
+    options: Sequence[str] = (),
+    model_class: str | type | None = None,
 ) -> Potential:
     """Read a potential of ours, of potfit's or of LAMMPS's; the format is detected.
 
     ``path`` may also be a pair.in that loads several LAMMPS files, or a folder with a potential.json or a
     pair.in. ``param`` and ``options`` are the parameter file and the build options that a potfit
-    potential was made with; electrostatic ones need them.
+    potential was made with; electrostatic ones need them. "kim:NAME" is an installed KIM model.
+    ``model_class`` is the class, or "file.py:Class", of a potential that was fitted with your own model.
     """
+    if model_class:
+        with allowing(model_class):
+            return read_potential(path, param=param, options=options)
+    if str(path).startswith(_KIM):
+        from forcemill.potentials.kim.term import kim_potential
+
+        return kim_potential(str(path).removeprefix(_KIM))
     file = _file_in(Path(path))
     text = read_text(file)
     kind = _kind(file, text)

@@ -30,10 +30,12 @@ def export_potential(
 ) -> dict[str, Any] | None:
     """Write the potential as it is at the electron temperature ``te`` (K).
 
-    A LAMMPS export is also checked, on some of ``frames``. The record of that is returned, and stored
-    beside the files as check.json.
+    An export for LAMMPS or KIM is also checked, on some of ``frames``. The record of that is returned, and
+    stored beside the files as check.json.
     """
     potential = potential.at(te)
+    if format == "kim":
+        return dict(loaded(WRITERS[format])(potential, Path(folder), frames, tolerance))
     if format != "lammps":
         loaded(WRITERS[format])(potential, Path(folder))
         return None

@@ -25,6 +25,9 @@ FORMAT_VERSION = 1
 CUSTOM_TERMS = {
     "snap": "forcemill.potentials.learned.snap:SnapTerm",
     "nn": "forcemill.potentials.learned.network:NetworkTerm",
+    "kim": "forcemill.potentials.kim.term:KimTerm",
+    "python": "forcemill.potentials.own:OwnTerm",
+    "dipole": "forcemill.potentials.dipoles:DipoleTerm",
 }
 
 Index = Mapping[Parameter, int]

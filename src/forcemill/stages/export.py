@@ -26,7 +26,10 @@ def export(config: Settings, form: str, potential: PathName, structures: PathNam
             if form == "lammps":
                 write_lammps(model.at(te), scratch, read_set(structures))
             else:
-                export_potential(model, form, scratch, te=te)
+                frames, tolerance = read_set(structures), config["export"]["tolerance"]
+                record = export_potential(model, form, scratch, te=te, frames=frames, tolerance=tolerance)
+                if record:
+                    log.log(logging.INFO if record["passed"] else logging.WARNING, record["detail"])
     except InputError as error:
         log.warning("Not exported for %s: %s", form, error)
         with atomic_folder(folder) as scratch:

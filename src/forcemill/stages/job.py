@@ -9,6 +9,7 @@ from pathlib import Path
 from forcemill import limits
 from forcemill.arrays import PathName, Settings
 from forcemill.errors import InputError
+from forcemill.plugins import allowing
 
 ERROR_MARK = "forcemill: "
 """Starts the message about bad input that ends a log, as on the command line."""
@@ -29,7 +30,7 @@ def job(log: PathName, config: Settings) -> Iterator[None]:
     logging.captureWarnings(True)
     logging.getLogger("py.warnings").handlers = [file]
     try:
-        with limits.applied(config["limits"]):
+        with limits.applied(config["limits"]), allowing(config["model"]["name"]):
             yield
     except InputError as error:
         logger.error("%s%s", ERROR_MARK, error)

@@ -15,6 +15,7 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 from forcemill import limits
 from forcemill.arrays import PathName, Settings
 from forcemill.errors import InputError
+from forcemill.plugins import allowing
 from forcemill.stages import launch, settings, status
 from forcemill.stages.checksums import checksums
 from forcemill.stages.job import ERROR_MARK, errors_since
@@ -47,7 +48,7 @@ class Project:
             if is_main:
                 from forcemill.stages.checks import check_setup
 
-                with limits.applied(project.config["limits"]):
+                with limits.applied(project.config["limits"]), allowing(project.config["model"]["name"]):
                     check_setup(project.config, project.sources)
         except InputError as error:
             _refuse(error)

@@ -16,6 +16,7 @@ STARTS = {
     **dict.fromkeys(("pair", "eam", "eam/fs", "tbeam", "adp", "meam", "ang"), _SPLINES),
     **dict.fromkeys(("sw", "tersoff", "tersoff-mod"), _COVALENT),
     **dict.fromkeys(("snap", "nn"), "forcemill.fitting.learned.start:learned_start"),
+    **dict.fromkeys(("kim", "python"), "forcemill.fitting.starts.named:named_start"),
 }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from forcemill.potentials.black_box import BlackBoxTerm
 from forcemill.potentials.families import ROLES
 from forcemill.potentials.functions import Analytic, Function, Spline, Table
 from forcemill.potentials.potential import Potential
@@ -36,6 +37,9 @@ def continued(
     if main and (old := main_term(old_terms)):
         _take_functions(main, old, chosen)
     others = {term.family: term for term in old_terms} if tuple(elements) == start.elements else {}
+    for term in blank:
+        if isinstance(term, BlackBoxTerm):  # the configuration names the model, and the start gives values
+            term.continue_from(others.pop(term.family, None))
     return [term if term is main else others.get(term.family, term) for term in blank]
 
 

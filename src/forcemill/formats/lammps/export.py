@@ -97,7 +97,7 @@ def lammps_files(
         return f"{stem}{numbered(style)}.{style.replace('/', '.')}"
 
     ranges = {} if sampling.points else argument_ranges(potential, frames)
-    header = _header(potential)
+    header = header_of(potential)
     job = Job(potential.elements, header, file_name, sampling, ranges)
     styles = [covalent.write_rows(style, rows, job) for style, rows in plan.rows]
     for module, term in plan.custom:
@@ -230,7 +230,7 @@ def _script(styles: list[PairStyle], potential: Potential, header: list[str]) ->
     return "\n".join(lines) + "\n"
 
 
-def _header(potential: Potential) -> list[str]:
+def header_of(potential: Potential) -> list[str]:
     citations = "; ".join(map(str, potential.provenance.get("citations", ()))) or "Unknown"
     te = potential.provenance.get("te")
     offsets = ", ".join(f"{element} {offset.at():.6f}" for element, offset in potential.offsets.items())

@@ -1,0 +1,99 @@
+"""Comparing what another program computes from an export with what the potential gives."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forcemill.arrays import Floats
+from forcemill.formats.probes import probe_frames
+from forcemill.frames import Frame
+from forcemill.potentials.batch import Batch
+from forcemill.potentials.engine import Engine
+from forcemill.potentials.potential import Potential
+
+# Quantity: (its tolerance as a share of that on forces, the size from which that grows in step, unit).
+_QUANTITIES = {"energy": (0.1, 10.0, "eV/atom"), "forces": (1.0, 10.0, "eV/Å"), "stress": (0.1, 1.0, "eV/Å³")}
+
+
+class Labels(NamedTuple):
+    energy: float  # eV
+    forces: Floats  # (atoms, 3), eV/Å
+    stress: Floats | None  # (6,), eV/Å³
+
+
+def not_checked(reason: str) -> dict[str, Any]:
+    return {"passed": None, "status": "not checked", "detail": f"not checked: {reason}"}
+
+
+def labeller(potential: Potential) -> Callable[[Frame], Labels]:
+    engine, cutoff = Engine(potential), potential.cutoff
+
+    def labels(frame: Frame) -> Labels:
+        found = engine.predict(Batch([frame], potential.elements, cutoff))
+        return Labels(float(found.energies[0]), found.forces, found.stresses[0] if frame.volume else None)
+
+    return labels
+
+
+def compare(
+    potential: Potential,
+    frames: Sequence[Frame],
+    tolerance: float | None,
+    program: str,
+    compute: Callable[[Frame], Labels],
+    failure: type[Exception],
+) -> dict[str, Any]:
+    """Return the record of a check on a choice of ``frames``, or on built cells.
+
+    It holds ``passed``, ``status``, ``detail``, and the largest differences: ``energy`` in eV/atom,
+    ``forces`` in eV/Å and ``stress`` in eV/Å³. ``compute`` raises ``failure`` if the program stops.
+    """
+    if tolerance is None:
+        from forcemill.config import schema
+
+        tolerance = schema()["properties"]["export"]["properties"]["tolerance"]["default"]
+    chosen, ours = probe_frames(potential, frames), labeller(potential)
+    largest = dict.fromkeys(_QUANTITIES, 0.0)
+    faults: list[tuple[float, str]] = []  # (how many times the tolerance, what and where)
+    for frame in chosen:
+        where = frame.origin or f"a structure of {len(frame)} atoms"
+        try:
+            theirs = compute(frame)
+        except failure as error:
+            faults.append((np.inf, f"{program} stopped on {where}: {error}"))
+            break
+        for name, (difference, size) in _differences(ours(frame), theirs).items():
+            share, large, unit = _QUANTITIES[name]
+            largest[name] = max(largest[name], difference)
+            excess = difference / (tolerance * share * max(1.0, size / large))
+            if excess > 1:
+                faults.append((excess, f"{program} is off by {difference:.2g} {unit} ({name}) on {where}"))
+    agreement = ", ".join(f"{largest[name]:.1e} {unit}" for name, (*_, unit) in _QUANTITIES.items())
+    return {
+        "passed": not faults,
+        "status": "failed" if faults else "passed",
+        "detail": max(faults)[1]
+        if faults
+        else f"{program} agrees on {len(chosen)} structures within {agreement}",
+        "structures": len(chosen),
+        **largest,
+        "tolerance": tolerance,
+    }
+
+
+def _differences(ours: Labels, theirs: Labels) -> dict[str, tuple[float, float]]:
+    """Return the largest difference of each quantity, infinite if a value is not finite, and its size."""
+    atoms = len(ours.forces)
+    both: dict[str, tuple[Any, Any]] = {
+        "energy": (ours.energy / atoms, theirs.energy / atoms),
+        "forces": (ours.forces, theirs.forces),
+    }
+    if ours.stress is not None and theirs.stress is not None:
+        both["stress"] = (ours.stress, theirs.stress)
+    return {
+        name: (float(np.abs(a - b).max()), float(np.abs(a).max()))
+        if np.isfinite(a - b).all()
+        else (np.inf, 0.0)
+        for name, (a, b) in both.items()
+    }

@@ -1,0 +1,1 @@
+"""Writing potentials as portable models of OpenKIM."""

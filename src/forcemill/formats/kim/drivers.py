@@ -1,0 +1,128 @@
+"""Which of OpenKIM's model drivers computes a potential, and the parameter files that it reads."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, product
+from math import isclose, sqrt
+from typing import NamedTuple
+
+from forcemill.formats.lammps import covalent
+from forcemill.formats.lammps.meam_spline import MOST_ELEMENTS, require_meam_spline, write_meam_spline
+from forcemill.formats.lammps.styles import Job, NoExactFormError
+from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
+from forcemill.formats.parts import Band, Parts, has_forms
+from forcemill.potentials.terms import FunctionTerm
+
+EAM = "EAM_Dynamo__MD_120291908751_005"
+MEAM = "MEAM_LAMMPS__MD_249792265679_000"
+SW = "SW__MD_335816936951_004"
+TERSOFF = "Tersoff_LAMMPS__MD_077075034781_004"
+TERSOFF_MOD = "ThreeBodyBondOrder_PPM__MD_184422512875_000"
+SNAP = "SNAP__MD_536750310735_000"
+DUNN = "DUNN__MD_292677547454_000"
+_MOD_COLUMNS = "A B lambda1 lambda2 eta delta alpha beta c0 c1 c2 c3 c4 c5 h R1 R2"
+
+
+class Sources(NamedTuple):
+    driver: str
+    files: dict[str, str]  # name: text, in the order in which the driver reads them
+
+
+def sources_of(parts: Parts, job: Job) -> Sources:
+    """Choose the driver, and take from the parts what it holds. Raises NoExactFormError if there is none."""
+    if parts.multipoles:
+        raise NoExactFormError("OpenKIM has no portable driver for ADP")
+    if len(parts.others) + len(parts.bond_orders) + len(parts.bands) > 1:
+        raise NoExactFormError("it has several many-body terms or bands, and a KIM model has one driver")
+    if parts.others:
+        from forcemill.formats.kim.learned import learned_sources
+
+        return learned_sources(parts, job)
+    if parts.bond_orders:
+        return _tersoff(parts.bond_orders[0], parts, job)
+    band = next(iter(parts.bands), None)
+    if band is None or not band.angular:
+        return _eam(band, parts, job)
+    if band.embedding is None and has_forms(band.term, "sw", ("pair", "radial", "angular")):
+        try:
+            return _stillinger_weber(band.term, parts, job)
+        except NoExactFormError as error:
+            try:
+                require_meam_spline(band, job.elements)
+            except NoExactFormError:
+                raise error from None
+    return _meam(band, parts, job)
+
+
+def numbers(values: Sequence[float], separator: str = " ") -> str:
+    return separator.join(repr(float(value)) for value in values)
+
+
+def _eam(band: Band | None, parts: Parts, job: Job) -> Sources:
+    content = Setfl(band.embedding or {}, band.density) if band else Setfl()
+    content.pairs, content.constants, parts.pairs = parts.pairs, parts.take_constants(), []
+    if band and style_of(content, job) == "eam/he":  # the EAM driver has no table below zero density
+        parts.pairs = content.pairs
+        if any(content.constants.values()):
+            raise NoExactFormError("no driver takes both negative densities and chemical potentials")
+        return _meam(band, parts, job)
+    return Sources(EAM, write_setfl(content, job).files)
+
+
+def _meam(band: Band, parts: Parts, job: Job) -> Sources:
+    require_meam_spline(band, job.elements)
+    if len(job.elements) > MOST_ELEMENTS:
+        raise NoExactFormError("the MEAM driver, like LAMMPS, mixes up the pairs of three or more elements")
+    if any(abs(float(function(0.0))) > 1e-12 for function in (band.embedding or {}).values()):
+        raise NoExactFormError("its embedding energy is not zero at zero density, as the MEAM driver's is")
+    style, parts.pairs = write_meam_spline(band, parts.pairs, job), []
+    return Sources(MEAM, {"elements.txt": " ".join(job.elements) + "\n", **style.files})
+
+
+def _stillinger_weber(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
+    """The driver has numbers for pairs only: λ of a triplet is the geometric mean of its bonds'."""
+    rows, pair = covalent.sw_entries(term, job.elements)
+    if pair is None or any(row["tol"] for row in rows.values()):
+        raise NoExactFormError("its two-body and three-body functions do not end at one cutoff")
+    for i, j, k in product(job.elements, repeat=3):
+        bond, back, other, triplet = rows[i, j, j], rows[j, i, i], rows[i, k, k], rows[i, j, k]
+        if not (
+            all(isclose(bond[name], back[name], rel_tol=1e-9) for name in bond)
+            and isclose(triplet["lambda"], sqrt(bond["lambda"] * other["lambda"]), rel_tol=1e-5)
+            and isclose(triplet["costheta0"], bond["costheta0"], rel_tol=1e-9)
+        ):
+            raise NoExactFormError(
+                f"the SW driver derives the numbers of the triplet {i}-{j}-{k} from those of its two bonds, "
+                "and this potential has others"
+            )
+    lines = [str(len(job.elements))]
+    for i, j in combinations_with_replacement(job.elements, 2):
+        row = rows[i, j, j]
+        values = [row[name] for name in ("A", "B", "p", "q", "sigma", "lambda")]
+        values += [row["gamma"] * row["sigma"], row["costheta0"], row["a"] * row["sigma"]]
+        lines.append(f"{i} {j} {numbers(values)}")
+    parts.take_pair(pair)
+    heading = "# element element A B p q sigma lambda gamma costheta0 cutoff"
+    return Sources(SW, {job.name("sw"): "\n".join([*lines, heading, job.comments()])})
+
+
+def _tersoff(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
+    style, rows, pair = covalent.tersoff_entries(term, job.elements)
+    parts.take_pair(pair)
+    if style == "tersoff":
+        lines = [f"{' '.join(key)} {_row(row, covalent.COLUMNS[style], 'm')}\n" for key, row in rows.items()]
+        files = {
+            "elements.txt": " ".join(job.elements) + "\n",
+            job.name(style): job.comments() + "".join(lines),
+        }
+        return Sources(TERSOFF, files)
+    if len(job.elements) > 1:
+        raise NoExactFormError("the driver of the modified Tersoff form is for one element")
+    (row,) = rows.values()
+    row = row | {"delta": 0.5 / row["n"], "c0": 0.0, "R1": row["R"] - row["D"], "R2": row["R"] + row["D"]}
+    text = "\n".join([*job.elements, _row(row, _MOD_COLUMNS.split(), "beta", "\n"), f"# {_MOD_COLUMNS}\n"])
+    return Sources(TERSOFF_MOD, {job.name(style): text + job.comments()})
+
+
+def _row(row: covalent.Row, columns: Sequence[str], integer: str, separator: str = " ") -> str:
+    """The drivers misread their one whole exponent if it has a decimal point."""
+    return separator.join(repr(round(row[name]) if name == integer else float(row[name])) for name in columns)

@@ -1,0 +1,1 @@
+"""Portable models of OpenKIM, through the C interface of the KIM API."""
