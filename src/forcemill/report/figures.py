@@ -25,18 +25,18 @@ class Plot(NamedTuple):
 
 
 def new_figure(
-    columns: int = 1, size: tuple[float, float] = (4.8, 3.3), **layout: Any
+    columns: int = 1, size: tuple[float, float] = (4.2, 3.0), rows: int = 1, **layout: Any
 ) -> "tuple[Figure, list[Any]]":
-    """Return a figure and its row of axes, without pyplot's global state. ``size`` is in inches."""
+    """Return a figure and its axes, without pyplot's global state. ``size`` is in inches."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=size, layout="constrained")
-    row = list(figure.subplots(1, columns, squeeze=False, **layout)[0])
-    for axes in row:
+    panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    for axes in panels:
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=9)
-    return figure, row
+    return figure, panels
 
 
 def save_plot(plot: Plot, folder: PathName) -> None:

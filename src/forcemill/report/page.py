@@ -1,50 +1,73 @@
 """report.html: one page that needs no network, made from a folder of published results."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+import logging
+from collections.abc import Callable, Iterable
+from importlib.resources import files
 from pathlib import Path
 
-from forcemill.arrays import GPA_PER_EV_PER_A3, PathName, Settings
+from forcemill.arrays import PathName
 from forcemill.output import write_text
-from forcemill.text import read_json
+from forcemill.report.gallery import Gallery, drawing_style
+from forcemill.report.markup import Html, join, notice, tag
+from forcemill.report.result import Result
+from forcemill.report.sections import (
+    accuracy,
+    data,
+    functions,
+    learning,
+    properties,
+    provenance,
+    uncertainty,
+    usage,
+    verdict,
+)
 
-_UNITS = {"energy_rmse": 1000, "force_rmse": 1, "stress_rmse": GPA_PER_EV_PER_A3}
-_STYLE = "body{font-family:sans-serif;max-width:60em;margin:auto}td,th{padding:.2em .8em;text-align:left}"
+logger = logging.getLogger(__name__)
+
+Section = Callable[[Result, Gallery], Iterable[object]]
+_SECTIONS: dict[str, Section] = {
+    "Verdict": verdict.section,
+    "Accuracy": accuracy.section,
+    "Properties": properties.section,
+    "Functions": functions.section,
+    "Learning": learning.section,
+    "Uncertainty": uncertainty.section,
+    "Data": data.section,
+    "Use": usage.section,
+    "Provenance": provenance.section,
+}
+# The browser then fetches nothing and runs nothing, whatever the page holds.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(results_folder: PathName) -> None:
-    folder = Path(results_folder)
-    summary, properties = read_json(folder / "summary.json"), read_json(folder / "properties.json")
-    title = f"{'-'.join(summary['elements'])} {summary['family']} potential"
-    errors = [
-        [entry["round"], entry["structures"], side, *_figures(entry[side])]
-        for entry in summary["rounds"]
-        for side in ("train", "test")
-    ]
-    values = [[row["label"], row["value"], row["reference"], row["unit"]] for row in properties["comparison"]]
-    body = [
-        f"<h1>{escape(title)}: {'accepted' if summary['accepted'] else 'rejected'}</h1>",
-        _table(
-            ["Check", "Passed", "Detail"], ([c["name"], c["passed"], c["detail"]] for c in summary["checks"])
-        ),
-        f"<h2>Errors</h2><p>{escape(summary['stopped_because'])}</p>",
-        _table(["Round", "Structures", "Set", "meV/atom", "eV/Å", "GPa"], errors),
-        "<h2>Properties</h2>",
-        _table(["Property", "Value", "Reference", "Unit"], values),
-    ]
-    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
-    write_text(folder / "report.html", f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(body))
+    """Write ``report.html`` and ``figures/`` into the folder. The same results give the same bytes."""
+    result = Result(Path(results_folder))
+    gallery, title = Gallery(result.folder), verdict.title(result)
+    with drawing_style():
+        sections = [_section(name, make, result, gallery) for name, make in _SECTIONS.items()]
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{title}: {'accepted' if result.summary['accepted'] else 'rejected'}"),
+        tag("link", rel="icon", href="data:,"),
+        tag("style", Html(files("forcemill.report").joinpath("style.css").read_text(encoding="utf-8"))),
+    )
+    contents = tag("nav", tag("b", "forcemill"), (tag("a", x, href=f"#{x.lower()}") for x in _SECTIONS))
+    body = tag("body", contents, tag("main", tag("h1", title), sections))
+    write_text(result.folder / "report.html", f"<!doctype html>\n{tag('html', head, body, lang='en')}\n")
+    gallery.remove_others()
 
 
-def _figures(errors: Settings | None) -> list[float | None]:
-    return [errors[name] * factor if errors and errors[name] else None for name, factor in _UNITS.items()]
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        texts = (
-            "" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells
-        )
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-    return "\n".join(["<table>", line("th", heads), *(line("td", row) for row in rows), "</table>"])
+def _section(name: str, make: Section, result: Result, gallery: Gallery) -> Html:
+    parts: list[object] = []
+    try:
+        for part in make(result, gallery):
+            parts.append(join(part, "\n"))
+    except Exception as error:
+        # Days of computing may lie behind the results: one figure must not cost the rest of the page.
+        logger.warning("The report's section %s is incomplete", name, exc_info=True)
+        parts.append(notice("bad", "This section is incomplete.", f"{type(error).__name__}: {error}"))
+    return tag("section", tag("h2", name), parts, id=name.lower())

@@ -121,13 +121,13 @@ def _density_of_states(record: Settings) -> Plot | None:
 def _thermal(record: Settings) -> Plot | None:
     if not (thermal := record["phonons"]["thermal"]):
         return None
-    figure, (left, right) = new_figure(2, (7.2, 3.0))
+    figure, (left, right) = new_figure(2, (8.0, 3.0))
     temperatures = thermal["temperatures"]
     left.plot(temperatures, thermal["free_energy"])
     left.set(xlabel="Temperature (K)", ylabel="Free energy (eV/atom)")
     right.plot(temperatures, thermal["entropy"], label="entropy")
     right.plot(temperatures, thermal["heat_capacity"], label="heat capacity")
-    right.set(xlabel="Temperature (K)", ylabel="$k_B$ per atom")
+    right.set(xlabel="Temperature (K)", ylabel="Per atom (kB)")
     right.legend(frameon=False, fontsize=8)
     columns = {
         "Temperature (K)": temperatures,
@@ -157,7 +157,11 @@ def _scans(scans: Sequence[Settings], title: str) -> Plot:
                 "hole", (distance, top), (8, 12), textcoords="offset points", arrowprops=_ARROW
             )
     chart.axes.set_yscale("asinh")
-    chart.axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    low, high = chart.axes.get_ylim()
+    decades = [sign * 10**power for sign in (-1, 1) for power in range(7)]
+    ticks = [tick for tick in (0, *decades) if low <= tick <= high]
+    chart.axes.set_yticks(ticks, [str(tick).replace("-", "−") for tick in ticks])
+    chart.axes.minorticks_off()
     chart.axes.axhline(0, color=GREY, linewidth=0.8)
     return chart.finish(title)
 

@@ -1,0 +1,95 @@
+"""What a paper needs to say of where the potential came from, and how to make it again."""
+
+import hashlib
+from collections.abc import Iterator
+
+from forcemill.arrays import Settings
+from forcemill.properties.merge import each_crystal
+from forcemill.report.gallery import Gallery
+from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
+from forcemill.report.result import Result
+
+_SOURCE = "details/provenance.json"
+_EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
+# By the family of a term, or by what else was used.
+_CITATIONS = {
+    "fit": "Force matching: F. Ercolessi and J. B. Adams, Europhys. Lett. 26, 583 (1994)",
+    "eam": _EAM,
+    "tbeam": _EAM,
+    "adp": "Angular-dependent potential: Y. Mishin, M. J. Mehl and D. A. Papaconstantopoulos, "
+    "Acta Mater. 53, 4029 (2005)",
+    "meam": "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)",
+    "sw": "F. H. Stillinger and T. A. Weber, Phys. Rev. B 31, 5262 (1985)",
+    "tersoff": "J. Tersoff, Phys. Rev. B 39, 5566 (1989)",
+    "tersoff-mod": "Modified Tersoff potential: T. Kumagai et al., Comput. Mater. Sci. 39, 457 (2007)",
+    "snap": "SNAP: A. P. Thompson et al., J. Comput. Phys. 285, 316 (2015)",
+    "nn": "Neural-network potentials: J. Behler and M. Parrinello, Phys. Rev. Lett. 98, 146401 (2007)",
+    "core": "Core: J. F. Ziegler, J. P. Biersack and U. Littmark, The Stopping and Range of Ions in Solids "
+    "(Pergamon, 1985)",
+    "phonopy": "phonopy: A. Togo, J. Phys. Soc. Jpn. 92, 012001 (2023)",
+    "seekpath": "Paths of the dispersion: Y. Hinuma et al., Comput. Mater. Sci. 128, 140 (2017)",
+    "lammps": "LAMMPS: A. P. Thompson et al., Comput. Phys. Commun. 271, 108171 (2022)",
+    "ase": "ASE: A. H. Larsen et al., J. Phys.: Condens. Matter 29, 273002 (2017)",
+    "snakemake": "Snakemake: F. Mölder et al., F1000Research 10, 33 (2021)",
+}
+
+
+def section(result: Result, gallery: Gallery) -> Iterator[object]:
+    import yaml
+
+    record = result.provenance
+    checksum = hashlib.sha256((result.folder / "potential.json").read_bytes()).hexdigest()
+    archive = "holds the fitted structures, the settings and the command that repeats the final fit elsewhere"
+    yield facts(
+        [
+            ("Potential", [link("potential.json"), ", SHA-256 ", tag("code", checksum)]),
+            ("Archive", [link("reproduce.tar.gz"), f" {archive}"]),
+            ("Seed", record["seed"]),
+            ("Versions", ", ".join(f"{name} {version}" for name, version in record["versions"].items())),
+            ("Platform", record["platform"]),
+        ]
+    )
+    yield tag("h3", "Reference calculations")
+    yield _dft_settings(record["dft_settings"]) or tag("p", "The data do not record how they were computed.")
+    if inputs := [[tag("code", each["path"]), tag("code", each["sha256"])] for each in record["inputs"]]:
+        yield folded(
+            "Checksums of the inputs", table(["File", "SHA-256"], inputs, _SOURCE), is_open=len(inputs) <= 10
+        )
+    configuration = yaml.safe_dump(
+        record["config"], allow_unicode=True, sort_keys=False, default_flow_style=None
+    )
+    yield folded("The configuration, with every default", code(configuration))
+    yield tag("h3", "Citations")
+    yield tag("ol", (tag("li", citation) for citation in _citations(result)))
+    yield aside("Cite the source of the reference data too.")
+
+
+def _dft_settings(runs: list[Settings]) -> Html:
+    """Return one row for the runs that differ only in their mesh, whose density follows the cell."""
+    alike: dict[tuple[object, ...], list[Settings]] = {}
+    for run in runs:
+        program = " ".join(str(run[key]) for key in ("code", "version") if run.get(key))
+        potentials = ", ".join(
+            f"{element}: {name}" for element, name in run.get("pseudopotentials", {}).items()
+        )
+        width = f", {run['smearing_width']:.3g} eV" if "smearing_width" in run else ""
+        smearing = f"{run.get('smearing', '')}{width}".lstrip(", ")
+        key = (program, run.get("functional"), number(run.get("cutoff"), digits=4), smearing, potentials)
+        alike.setdefault(key, []).append(run)
+    rows = []
+    for key, group in alike.items():
+        densities = sorted(run["kpoint_density"] for run in group if "kpoint_density" in run)
+        span = " to ".join(dict.fromkeys(f"{x:,.0f}" for x in densities[:1] + densities[-1:]))
+        rows.append([*key, span, sum(run["frames"] for run in group)])
+    heads = ["Program", "Functional", with_unit("Cutoff", "eV"), "Smearing", "Pseudopotentials"]
+    return table([*heads, with_unit("k-points", "× Å³"), "Structures"], rows, _SOURCE)
+
+
+def _citations(result: Result) -> list[str]:
+    used = {"fit", "ase", "snakemake", *(term.family for term in result.potential.terms)}
+    if any(record.get("phonons") for record in each_crystal(result.properties)):
+        used |= {"phonopy", "seekpath"}
+    if result.summary["lammps"]["passed"] is not None:
+        used.add("lammps")
+    methods = [citation for name, citation in _CITATIONS.items() if name in used]
+    return list(dict.fromkeys([*result.provenance["citations"], *methods]))
