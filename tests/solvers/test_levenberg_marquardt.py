@@ -90,3 +90,8 @@ def test_the_order_of_the_sums_changes_the_result_by_rounding_only():
     for solution in solutions[1:]:
         assert solution.evaluations == solutions[0].evaluations
         assert solution.x == pytest.approx(solutions[0].x, rel=1e-8)
+
+
+def test_a_cost_that_falls_by_factors_for_ever_comes_to_an_end():
+    solution = solve(Toy(lambda x: [x[0]], [1.0, 1.0], lower=0))
+    assert solution.converged and solution.x[0] < 1e-12

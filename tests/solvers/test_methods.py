@@ -166,3 +166,11 @@ def test_folding_mirrors_at_each_bound():
             expected, sign = 2 * (lower if expected < lower else upper) - expected, -sign
         folded, signs = fold(np.array([x]), np.array([lower], float), np.array([upper], float))
         assert (folded[0], signs[0]) == pytest.approx((expected, sign))
+
+
+@pytest.mark.parametrize("step", [GLOBAL[0], GLOBAL[2]], ids=label)
+def test_an_enormous_first_cost_does_not_end_the_search_early(step):
+    problem = decay(start=(1.0, -6.0, 0.0), lower=[0, -6, -1], upper=[5, 3, 1])
+    solution = solve(problem, step)
+    assert solution.start_cost > 1e20
+    assert solution.cost == pytest.approx(2 * scipy_minimum(decay()).cost, rel=1e-2)

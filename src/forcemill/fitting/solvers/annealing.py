@@ -58,13 +58,10 @@ def anneal(
         block += 1
         search.report(f"annealing at temperature {now:.4g}")
         if block % blocks == 0:
-            best = search.progress.cost
             ends = [*ends, cost][-STEADY_TEMPERATURES:]
-            # The second term lets a fit to exact data, whose cost tends to 0, come to an end.
-            slack = tolerance * (best + 1e-9 * search.progress.start_cost)
-            if len(ends) == STEADY_TEMPERATURES and max(ends) - best <= slack:
+            if len(ends) == STEADY_TEMPERATURES and search.near_best(max(ends), tolerance):
                 return Outcome(True, f"the cost was steady over {STEADY_TEMPERATURES} temperatures", details)
-            x, cost = search.best, best
+            x, cost = search.best, search.progress.cost
         search.remember(first=first, block=block, x=x, cost=cost, lengths=lengths, ends=ends)
     return Outcome(False, f"it reached the limit of {max_temperatures} temperatures", details)
 

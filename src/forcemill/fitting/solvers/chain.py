@@ -181,7 +181,10 @@ def _record(method: str, outcome: Outcome, cost: float) -> dict[str, Any]:
 def _put_back_unseen(search: Search) -> None:
     """Return parameters that have wandered unseen to their start, unless the cost can tell."""
     progress, problem = search.progress, search.problem
-    norms = np.sqrt(np.diag(problem.normal_equations(progress.x).matrix))
+    equations = problem.normal_equations(progress.x)
+    if not math.isfinite(equations.cost):
+        return
+    norms = np.sqrt(np.diag(equations.matrix))
     x = np.where(search.unseen(progress.x, norms, progress.cost), progress.start, progress.x)
     if (x != progress.x).any() and (cost := problem.cost(x)) <= progress.cost * (1 + 1e-7):
         progress.x, progress.cost = x, cost

@@ -45,8 +45,7 @@ def evolve(
         best = costs.min()
         if best <= min_spread:
             return Outcome(True, f"the cost fell to {min_spread:g}")
-        # The start's share lets a fit to exact data, whose cost tends to 0, come to an end.
-        if costs.max() - best <= max(min_spread, tolerance * (best + 1e-9 * search.progress.start_cost)):
+        if costs.max() - best <= min_spread or search.near_best(costs.max(), tolerance):
             return Outcome(True, "the members' costs agree")
     return Outcome(False, f"it reached the limit of {max_generations} generations")
 

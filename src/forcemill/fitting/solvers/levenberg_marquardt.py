@@ -89,7 +89,7 @@ class Descent:
         """Return how the descent ended, or None if it goes on."""
         here, goal = self._here, self._goal
         equations = self._search.normal_equations(here.x)
-        if equations.cost == 0:
+        if equations.cost < 1e-200:  # Scales derived from it would overflow.
             return Outcome(True, "the cost is zero")
         if math.isfinite(equations.cost):
             self._model = LocalModel(self._search, here.x, equations, goal.max_change)

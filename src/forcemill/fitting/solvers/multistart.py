@@ -33,9 +33,7 @@ def multistart(
         logger.debug("Start %d stopped at cost %.8g because %s", len(costs) + 1, here.cost, outcome.reason)
         costs = [*costs, here.cost]
         search.remember(costs=costs)
-    best = min(costs)
-    # The start's share lets fits to exact data, whose costs differ by rounding alone, agree.
-    at_best = sum(cost <= best + SAME_MINIMUM * (best + 1e-9 * search.progress.start_cost) for cost in costs)
+    at_best = sum(search.near_best(cost, SAME_MINIMUM) for cost in costs)
     reason = f"all {starts} starts had ended, {at_best} at the best cost and the worst at {max(costs):.6g}"
     return Outcome(True, reason, {"costs": costs, "starts_at_best": at_best})
 

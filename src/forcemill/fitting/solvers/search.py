@@ -130,6 +130,11 @@ class Search:
         self.progress.unseen = list(compress(self.problem.names, unseen))
         return unseen
 
+    def near_best(self, cost: float, tolerance: float) -> bool:
+        """Whether a cost is within a relative tolerance of the best. A floor serves fits to exact data."""
+        floor = 1e-9 * min(self.progress.start_cost, 1.0)
+        return cost - self.progress.cost <= tolerance * (self.progress.cost + floor)
+
     # Bookkeeping
 
     def save(self) -> None:

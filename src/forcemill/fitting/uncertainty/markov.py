@@ -96,6 +96,7 @@ def potfit_chain(
     ``perturbation`` is the relative step for the Hessian; a negative one finds, for each parameter, the step
     that raises the cost by the sampling temperature. A probe that finds a lower cost moves the optimum.
     """
+    x = np.clip(x, problem.lower, problem.upper)
     for tries_left in reversed(range(HESSIAN_TRIES)):
         cost = problem.cost(x)
         heat = temperature * 2 * cost / len(x)
