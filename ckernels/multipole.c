@@ -6,60 +6,85 @@
 
 #define MOST_COMPONENTS 5
 
-typedef struct {
-    double value[MOST_COMPONENTS];
-    fm_quad gradient[MOST_COMPONENTS];
-} harmonics;
+#define ROOT_2 1.4142135623730951
+#define ROOT_TWO_THIRDS 0.816496580927726
 
-FM_INLINE harmonics harmonics_of(fm_quad d, int n) {
-    const double x = d[0], y = d[1], z = d[2], a = sqrt(2.0), b = sqrt(2.0 / 3.0);
-    if (n == 3) return (harmonics){{x, y, z}, {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
-    return (harmonics){
-        {a * x * y, a * y * z, a * x * z, a * (x * x - y * y) / 2, b * (2 * z * z - x * x - y * y) / 2},
-        {{a * y, a * x, 0}, {0, a * z, a * y}, {a * z, 0, a * x}, {a * x, -a * y, 0}, {-b * x, -b * y, 2 * b * z}}};
+/* The gradient of Σ_m weights[m] Y_m is constant + rows · d: a constant for the dipole, linear for the quadrupole. */
+typedef struct {
+    fm_quad constant, rows[3];
+} field;
+
+FM_INLINE field field_of(const double *weights, int n) {
+    if (n == 3) return (field){{weights[0], weights[1], weights[2]}, {{0}}};
+    double xy = ROOT_2 * weights[0], yz = ROOT_2 * weights[1], xz = ROOT_2 * weights[2];
+    double planar = ROOT_2 * weights[3], axial = ROOT_TWO_THIRDS * weights[4];
+    return (field){{0}, {{planar - axial, xy, xz}, {xy, -planar - axial, yz}, {xz, yz, 2 * axial}}};
+}
+
+FM_INLINE fm_quad gradient_at(const field *of, fm_quad d, int n) {
+    if (n == 3) return of->constant;
+    return d[0] * of->rows[0] + d[1] * of->rows[1] + d[2] * of->rows[2];
+}
+
+/* Y is homogeneous, so its value follows from its gradient. */
+FM_INLINE double value_from(fm_quad gradient, fm_quad d, int n) { return fm_dot(gradient, d) * (n == 3 ? 1 : 0.5); }
+
+FM_INLINE double harmonic(fm_quad d, int m, int n) {
+    double x = d[0], y = d[1], z = d[2];
+    if (n == 3) return d[m];
+    return m == 4 ? ROOT_TWO_THIRDS * (z * z - (x * x + y * y) / 2)
+                  : ROOT_2 * (m == 0 ? x * y : m == 1 ? y * z : m == 2 ? x * z : (x * x - y * y) / 2);
 }
 
 FM_INLINE void add_multipole(fm_tile *tile, const fm_role *role, int n) {
     const fm_shell shell = fm_sample_bonds(tile, role, 0);
     const fm_samples *f = &shell.f;
     const fm_span span = f->n_lanes ? fm_span_of(role, 1) : (fm_span){0, 0};
-    const fm_tangents tangents = fm_new_tangents(tile, span, 1);
-    double *moment_rows = FM_NEW(tile, double, n * span.width); /* dA_m/d(column) */
+    const fm_tangents tangents = fm_new_tangents(tile, span, shell.most);
+    double *moment_rows = FM_NEW(tile, double, n * span.width), *pull = tile->pull; /* dA_m/d(column) */
+    const fm_quad *vector = tile->vector;
+    fm_quad *gradient = tile->gradient;
+    field components[MOST_COMPONENTS];
+    for (int m = 0; m < n; m++) {
+        double unit[MOST_COMPONENTS] = {0};
+        unit[m] = 1;
+        components[m] = field_of(unit, n);
+    }
 
     for (int site = 0; site < tile->n_sites; site++) {
+        int begin = shell.first[site], end = shell.first[site + 1];
         double moments[MOST_COMPONENTS] = {0};
-        memset(moment_rows, 0, n * span.width * sizeof(double));
-        for (int k = shell.first[site]; k < shell.first[site + 1]; k++) {
-            harmonics Y = harmonics_of(tile->vector[shell.bond[k]], n);
+        for (int k = begin; k < end; k++) {
 #pragma GCC unroll 5
-            for (int m = 0; m < n; m++) {
-                moments[m] += f->value[k] * Y.value[m];
-                fm_add_lanes(moment_rows + m * span.width, span.first, f, k, Y.value[m], 0);
-            }
+            for (int m = 0; m < n; m++) moments[m] += f->value[k] * harmonic(vector[shell.bond[k]], m, n);
         }
-        const fm_site_rows rows = span.width ? fm_site_rows_of(tile, site) : (fm_site_rows){0};
-        for (int m = 0; m < n; m++) {
-            tile->energy[site] += moments[m] * moments[m] / 2;
-            if (span.width) fm_add_row(rows.energy + span.first, span, moments[m], moment_rows + m * span.width);
-        }
-        for (int k = shell.first[site]; k < shell.first[site + 1]; k++) {
+        for (int m = 0; m < n; m++) tile->energy[site] += moments[m] * moments[m] / 2;
+        const field overlap = field_of(moments, n);
+        for (int k = begin; k < end; k++) {
             int bond = shell.bond[k];
-            harmonics Y = harmonics_of(tile->vector[bond], n);
-            double overlap = 0;
-            fm_quad overlap_gradient = {0};
-#pragma GCC unroll 5
-            for (int m = 0; m < n; m++) overlap += moments[m] * Y.value[m], overlap_gradient += moments[m] * Y.gradient[m];
-            tile->pull[bond] += f->slope[k] * overlap;
-            tile->gradient[bond] += f->value[k] * overlap_gradient;
-            if (!span.width) continue;
+            fm_quad slope = gradient_at(&overlap, vector[bond], n);
+            pull[bond] += f->slope[k] * value_from(slope, vector[bond], n);
+            gradient[bond] += f->value[k] * slope;
+        }
+        if (!span.width) continue;
 
-            fm_quad along = fm_direction(tile, bond);
+        const fm_site_rows rows = fm_site_rows_of(tile, site);
+        memset(moment_rows, 0, n * span.width * sizeof(double));
+        for (int k = begin; k < end; k++) {
+            fm_quad d = vector[shell.bond[k]], slope = gradient_at(&overlap, d, n);
+            fm_collect_lanes(&tangents, k - begin, f, k, slope, value_from(slope, d, n) * fm_direction(tile, shell.bond[k]));
+#pragma GCC unroll 5
+            for (int m = 0; m < n; m++) fm_add_lanes(moment_rows + m * span.width, span.first, f, k, harmonic(d, m, n), 0);
+        }
+        for (int m = 0; m < n; m++) fm_add_row(rows.energy + span.first, span, moments[m], moment_rows + m * span.width);
+        for (int k = begin; k < end; k++) {
+            fm_quad d = vector[shell.bond[k]], along = f->slope[k] * fm_direction(tile, shell.bond[k]);
+            fm_quad by_moment[MOST_COMPONENTS];
 #pragma GCC unroll 5
             for (int m = 0; m < n; m++)
-                fm_collect_row(&tangents, 0, f->slope[k] * Y.value[m] * along + f->value[k] * Y.gradient[m],
-                               moment_rows + m * span.width);
-            fm_collect_lanes(&tangents, 0, f, k, overlap_gradient, overlap * along);
-            fm_spread_slot(tile, &rows, &tangents, 0, bond);
+                by_moment[m] = harmonic(d, m, n) * along + f->value[k] * gradient_at(components + m, d, n);
+            fm_collect_rows(&tangents, k - begin, n, by_moment, moment_rows);
+            fm_spread_slot(tile, &rows, &tangents, k - begin, shell.bond[k]);
         }
     }
 }

@@ -96,9 +96,23 @@ FM_INLINE void fm_collect_lanes(const fm_tangents *tangents, int slot, const fm_
     }
 }
 
-/* The gradient changes by vector ⊗ row. */
+/* The gradient changes by Σ_m vectors[m] ⊗ rows[m], for n rows of the span's width. */
+FM_INLINE void fm_collect_rows(const fm_tangents *tangents, int slot, int n, const fm_quad *vectors, const double *rows) {
+    int width = tangents->span.width;
+    double *lanes = fm_slot(tangents, slot, 0);
+    for (int k = 0; k < width; k += 8) {
+#pragma GCC unroll 3
+        for (int c = 0; c < 3; c++) {
+            fm_octet sum = FM_OCTET(lanes + c * width + k);
+#pragma GCC unroll 5
+            for (int m = 0; m < n; m++) sum += vectors[m][c] * FM_OCTET(rows + m * width + k);
+            FM_OCTET(lanes + c * width + k) = sum;
+        }
+    }
+}
+
 FM_INLINE void fm_collect_row(const fm_tangents *tangents, int slot, fm_quad vector, const double *row) {
-    for (int c = 0; c < 3; c++) fm_add_row(fm_slot(tangents, slot, c), tangents->span, vector[c], row);
+    fm_collect_rows(tangents, slot, 1, &vector, row);
 }
 
 /* Move a slot into the Jacobian as the change of a bond's gradient. */

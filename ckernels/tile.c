@@ -2,6 +2,9 @@
 #include "tile.h"
 
 #include <stdlib.h>
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
 
 #define TILE_BONDS 768 /* listed neighbours; keeps a tile's arrays near the size of the first-level cache */
 #define BLOCK_BYTES ((size_t)120 << 10) /* below malloc's threshold for fresh pages */
@@ -13,8 +16,8 @@ struct fm_block {
     size_t size;
 };
 
-void *fm_scratch(fm_tile *tile, size_t bytes) {
-    bytes = (bytes + ALIGNMENT) & ~(size_t)(ALIGNMENT - 1);
+void *fm_scratch(fm_tile *tile, size_t wanted) {
+    size_t bytes = (wanted + ALIGNMENT) & ~(size_t)(ALIGNMENT - 1);
     while (!tile->block || tile->used + bytes > tile->block->size) {
         fm_block **link = tile->block ? &tile->block->next : &tile->blocks;
         if (!*link) {
@@ -24,8 +27,13 @@ void *fm_scratch(fm_tile *tile, size_t bytes) {
         }
         tile->block = *link, tile->used = ALIGNMENT;
     }
+    char *memory = (char *)tile->block + tile->used;
     tile->used += bytes;
-    return (char *)tile->block + tile->used - bytes;
+#ifdef __SANITIZE_ADDRESS__ /* so that the sanitizer sees where each array ends */
+    ASAN_POISON_MEMORY_REGION(memory, bytes);
+    ASAN_UNPOISON_MEMORY_REGION(memory, wanted);
+#endif
+    return memory;
 }
 
 /* 0, 1, …, n - 1 */
