@@ -4,12 +4,9 @@ Both integrate the same start with the same time step, on one core. Times includ
 """
 
 import importlib.util
-import os
 import tempfile
 import time
 from pathlib import Path
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
 from ase import units
@@ -63,7 +60,7 @@ def theirs(path, style, atoms, folder):
     return min(seconds)
 
 
-def main():
+def against_lammps():
     potentials = Path(importlib.util.find_spec("lammps").origin).parent / "share/lammps/potentials"
     print(f"{'4,000 atoms':12}{'forcemill, ms':>15}{'LAMMPS, ms':>12}{'ratio':>8}")
     for name, (file, style, atoms) in CASES.items():
@@ -71,7 +68,3 @@ def main():
             step = theirs(potentials / file, style, atoms, Path(folder))
         call = ours(potentials / file, atoms)
         print(f"{name:12}{1e3 * call:15.2f}{1e3 * step:12.2f}{call / step:8.2f}")
-
-
-if __name__ == "__main__":
-    main()
