@@ -40,10 +40,12 @@ FM_CLONES int fm_snap_design(const fm_structure_bonds *bonds, int32_t n_elements
         for (int64_t bond = bonds->first[atom]; bond < bonds->first[atom + 1]; bond++) {
             const double *tangent = tangents + 3 * bond * size, *vector = bonds->vectors + 3 * bond;
             for (int x = 0; x < 3; x++)
-                add_change(size, quadratic, value, tangent + x * size, -1, block + (3 * bonds->neighbours[bond] + x) * stride);
+                add_change(size, quadratic, value, tangent + x * size, -1,
+                           block + (3 * bonds->neighbours[bond] + x) * stride);
             for (int k = 0; k < 3 * size; k++) sums[k] += tangent[k];
             for (int v = 0; v < 6; v++)
-                for (int k = 0; k < size; k++) sums[(3 + v) * size + k] += vector[AXES[v][0]] * tangent[AXES[v][1] * size + k];
+                for (int k = 0; k < size; k++)
+                    sums[(3 + v) * size + k] += vector[AXES[v][0]] * tangent[AXES[v][1] * size + k];
         }
         for (int k = 0; k < 9; k++) {
             size_t row = k < 3 ? 3 * (size_t)atom + k : energy_row + k - 2;
@@ -98,7 +100,8 @@ FM_CLONES void fm_slopes_from_rows(const fm_structure_bonds *bonds, int32_t size
                 const double *row = rows + set * (n_forces + 7);
                 double pull[3];
                 for (int x = 0; x < 3; x++) pull[x] = row[3 * atom + x] - row[3 * bonds->neighbours[bond] + x];
-                for (int v = 0; v < 6; v++) pull[AXES[v][1]] += bonds->vectors[3 * bond + AXES[v][0]] * row[n_forces + 1 + v];
+                for (int v = 0; v < 6; v++)
+                    pull[AXES[v][1]] += bonds->vectors[3 * bond + AXES[v][0]] * row[n_forces + 1 + v];
                 float px = (float)pull[0], py = (float)pull[1], pz = (float)pull[2];
                 for (size_t k = 0; k < blocks; k++)
                     slope[k] += px * tangent[k] + py * tangent[blocks + k] + pz * tangent[2 * blocks + k];

@@ -74,7 +74,8 @@ FM_INLINE void add_bond(const workspace *work, int s) {
     lanes r = place->distance, inverse = 1 / r;
     falloff cut = cutoff_function(r * r, plan->cutoff);
     cut.value *= place->present, cut.slope *= place->present;
-    for (int d = 0; d < plan->n_decays; d++) work->sides[s * plan->n_decays + d] = decayed(cut, r * r, plan->decays[2 * d]);
+    for (int d = 0; d < plan->n_decays; d++)
+        work->sides[s * plan->n_decays + d] = decayed(cut, r * r, plan->decays[2 * d]);
 
     for (int f = 0; f < plan->n_radial; f++) {
         double eta = plan->radial[3 * f], centre = plan->radial[3 * f + 1], kappa = plan->radial[3 * f + 2];
@@ -194,7 +195,8 @@ int fm_symmetry_functions(const fm_symmetry_plan *plan, const fm_environments *a
     lay_out(&work, &memory, n_slots);
     if (!open_arena(&memory)) return 1;
     lay_out(&work, &memory, n_slots);
-    for (int start = 0; start < all->n_atoms; start += GROUP) describe_group(&work, all, start, values, weights, tangents);
+    for (int start = 0; start < all->n_atoms; start += GROUP)
+        describe_group(&work, all, start, values, weights, tangents);
     free(memory.base);
     return 0;
 }

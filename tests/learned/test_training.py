@@ -123,6 +123,12 @@ def test_training_stops_early_and_keeps_the_best_epoch():
     assert "has not fallen" in record["stopped_because"] and record["validation"]["structures"] == 12
 
 
+def test_a_time_budget_ends_training_with_a_usable_network():
+    fit = trained(nn={"epochs": 10**6, "patience": 10**6}, time_budget=1e-6)
+    assert fit.record["stopped_because"] == "the time budget is spent"
+    assert np.isfinite(forces_of(fit.potential)).all()
+
+
 def test_weight_decay_shrinks_the_weights():
     free, decayed = (trained(nn={"weight_decay": decay, "validation": 0}).potential for decay in (0, 10))
     sizes = [np.abs(each.terms[0].networks["Na"].layers[-1][0]).sum() for each in (free, decayed)]

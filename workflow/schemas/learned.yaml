@@ -90,7 +90,7 @@ properties:
         description: Megabytes of descriptors that each rank holds in memory. The rest is read from the cache when needed.
         type: number
         minimum: 0
-        default: 1000
+        default: 500
   snap:
     description: The family snap.
     type: object

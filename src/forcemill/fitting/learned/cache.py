@@ -67,6 +67,10 @@ class Cache:
             self._held_bytes += size
         return arrays
 
+    def holds(self, key: str) -> bool:
+        """Say whether an entry is in memory."""
+        return key in self._held
+
     def _path(self, key: str) -> Path:
         assert self.folder is not None
         return self.folder / key[:2] / f"{key[2:]}.npy"

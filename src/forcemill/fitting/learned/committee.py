@@ -115,8 +115,20 @@ class Committee:
             blocks += [block.ravel() for layer in layers for block in layer]
         return np.concatenate(blocks)
 
+    def signals(self, values: Floats, centres: Ints) -> Singles:
+        """Return the networks' inputs, (atoms, size)."""
+        signals = np.empty(values.shape, np.float32)
+        for element, (mean, scale, rotation) in enumerate(self.inputs):
+            signals[centres == element] = (values[centres == element] - mean) / scale @ rotation
+        return signals
+
     def site_energies(
-        self, flat: torch.Tensor, values: Floats, centres: Ints, padded: int, factors: Sequence[Singles] = ()
+        self,
+        flat: torch.Tensor,
+        signals: Singles,
+        centres: Ints,
+        padded: int,
+        factors: Sequence[Singles] = (),
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Return energies (atoms, members), less the shifts, and their slopes (atoms, members, padded).
 
@@ -126,8 +138,8 @@ class Committee:
         function, slope = _FUNCTIONS[self.activation], ACTIVATIONS[self.activation].slope
         energies, slopes = [], []
         for element, (inputs, layers) in enumerate(zip(self.inputs, self.split(flat), strict=True)):
-            atoms, mixing = centres == element, inputs.rotation / inputs.scale[:, None]
-            signal = _tensor((values[atoms] - inputs.mean) @ mixing).expand(self.members, -1, -1)
+            atoms = centres == element if len(self.inputs) > 1 else slice(None)
+            signal = _tensor(signals[atoms]).expand(self.members, -1, -1)
             gains = []
             for depth, (weights, biases) in enumerate(layers[:-1]):
                 signal = function(torch.baddbmm(biases, signal, weights))
@@ -140,8 +152,8 @@ class Committee:
             back = weights.mT
             for (weights, _), gain in zip(layers[-2:0:-1], gains[:0:-1], strict=True):
                 back = torch.bmm(back * gain, weights.mT)
-            unmixing = np.zeros((len(mixing), padded), np.float32)
-            unmixing[:, : len(mixing)] = self.energy_scale * mixing.T
+            unmixing = np.zeros((len(inputs.scale), padded), np.float32)
+            unmixing[:, : len(inputs.scale)] = inputs.rotation.T * (self.energy_scale / inputs.scale)
             slopes.append(torch.bmm(back * gains[0], layers[0][0].mT @ _tensor(unmixing)).transpose(0, 1))
         if len(self.inputs) == 1:
             return energies[0], slopes[0].contiguous()

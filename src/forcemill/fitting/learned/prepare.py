@@ -78,7 +78,7 @@ def prepare(model: Model, frames: Sequence[Frame], config: Settings, ranks: Rank
         zeros[element].value += shift
 
     if open_cutoff and isinstance(term.descriptor, Bispectrum) and len(frames) >= FOLDS:
-        cutoff = _best_cutoff(model, frames, config, ranks)
+        cutoff = _best_cutoff(model, frames, config, ranks, isinstance(term, SnapTerm) and term.quadratic)
         if isinstance(term, SnapTerm):
             term.descriptor = replace(term.descriptor, rcutfac=cutoff)  # the coefficients keep their bounds
         else:
@@ -87,8 +87,10 @@ def prepare(model: Model, frames: Sequence[Frame], config: Settings, ranks: Rank
     return term
 
 
-def _best_cutoff(model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks) -> float:
-    """Cross-validate a linear SNAP: its accuracy depends on the cutoff, and not monotonically."""
+def _best_cutoff(
+    model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks, quadratic: bool
+) -> float:
+    """Cross-validate SNAP, whose error has several minima. A network takes linear SNAP's cutoff."""
     stride = min(-(-sum(map(len, frames)) // _SEARCHED_ATOMS), len(frames) // FOLDS)
     sample, potential = frames[::stride], model.potential
     weighting, costs = (
@@ -98,10 +100,10 @@ def _best_cutoff(model: Model, frames: Sequence[Frame], config: Settings, ranks:
 
     def cost(cutoff: float) -> float:
         if cutoff not in costs:
-            term = blank_snap(bispectrum_for(config, potential.elements, cutoff), quadratic=False)
+            term = blank_snap(bispectrum_for(config, potential.elements, cutoff), quadratic)
             trial = replace(potential, terms=[term, *potential.terms[1:]])
             costs[cutoff] = Ridge(trial, sample, weighting, ranks).cross_validate()[1]
-            logger.debug("Cutoff %.1f Å: cross-validated cost %.6g", cutoff, costs[cutoff])
+            logger.info("Trying a cutoff of %.1f Å: cross-validated cost %.6g", cutoff, costs[cutoff])
         return costs[cutoff]
 
     longest = 1.02 * model.scales.cutoff

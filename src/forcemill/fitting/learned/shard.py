@@ -1,7 +1,7 @@
 """One rank's share of a network's training: its structures' descriptors, misfits and gradients."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,7 +14,7 @@ from forcemill.fitting.weighting import Residuals, Weighting
 from forcemill.frames import Frame
 from forcemill.potentials.batch import Batch
 from forcemill.potentials.engine import Engine
-from forcemill.potentials.learned.environments import Descriptor, Environments, view
+from forcemill.potentials.learned.environments import Descriptor, Environments, Struct, view
 from forcemill.potentials.potential import Potential
 
 # Atoms in one pass through the networks: it bounds the memory, however large the batch.
@@ -29,11 +29,15 @@ class Example(NamedTuple):
     residuals: Residuals
 
 
-class Described(NamedTuple):
+class Prepared(NamedTuple):
+    """A structure, ready for a step of training."""
+
     place: int  # among the structures of all ranks
-    atoms: Environments
-    values: Floats  # (atoms, size)
-    tangents: Singles  # (bonds, 3, padded size)
+    centres: Ints
+    signals: Singles  # (atoms, size)
+    rows: Floats  # (1, rows): all but the networks' share
+    bonds: Struct
+    tangents: Any  # C view of (bonds, 3, padded size)
 
 
 class Shard:
@@ -57,7 +61,9 @@ class Shard:
             residuals = Residuals(Batch([frame], base.elements, _NO_NEIGHBOURS), weighting)
             self.examples[index] = Example(frame, structure_key(frame, settings), rows, residuals)
 
-    def described(self, index: int) -> Described:
+    def _described(self, index: int) -> tuple[Environments, Floats, Singles]:
+        """Return the values, and their tangents (bonds, 3, padded size)."""
+
         def compute() -> Arrays:
             atoms = self.descriptor.environments(self.examples[index].frame)
             values, exact = self.descriptor.differentiate(atoms)
@@ -66,7 +72,16 @@ class Shard:
             return atoms.first, atoms.centres, atoms.neighbours, atoms.vectors, values, tangents
 
         *atoms, values, tangents = self.cache.get(self.examples[index].key, compute)
-        return Described(index, Environments(*atoms), values, tangents)
+        return Environments(*atoms), values, tangents
+
+    def _prepare(self, index: int) -> Prepared:
+        (atoms, values, tangents), example = self._described(index), self.examples[index]
+        rows, signals = np.array([example.base_rows]), self.committee.signals(values, atoms.centres)
+        rows[0, -7] += self.committee.energy_shifts[atoms.centres].sum()
+        prepared = Prepared(index, atoms.centres, signals, rows, atoms.structure_bonds(), view(tangents))
+        if self.cache.holds(example.key):
+            self._prepared[index] = prepared
+        return prepared
 
     def moments(self, indices: Sequence[int]) -> Floats:
         """Describe the structures, and return sums by element, (elements, 2, size + 1, size + 1).
@@ -75,7 +90,7 @@ class Shard:
         """
         size = self.descriptor.size
         sums = np.zeros((len(self.descriptor.elements), 2, size + 1, size + 1))
-        for _, atoms, values, tangents in map(self.described, filter(self.examples.__contains__, indices)):
+        for atoms, values, tangents in map(self._described, filter(self.examples.__contains__, indices)):
             owners = np.repeat(atoms.centres, np.diff(atoms.first))
             for element in np.unique(atoms.centres):
                 rows = np.pad(values[atoms.centres == element], [(0, 0), (0, 1)], constant_values=1)
@@ -88,7 +103,7 @@ class Shard:
         return self.cache.computed
 
     def adopt(self, committee: Committee) -> None:
-        self.committee = committee
+        self.committee, self._prepared = committee, dict[int, Prepared]()
 
     def cost(self, weights: Floats, indices: Sequence[int]) -> float:
         """Return Σ r² of the committee's mean, over those of the structures that this rank holds."""
@@ -113,18 +128,17 @@ class Shard:
                 cost, by_rows = self._misfit(each, energies[atoms], slopes[atoms])
                 total[0] += cost
                 by_energies[atoms] = by_rows[:, -7]
-                bonds, sets = each.atoms.structure_bonds(), len(by_rows)
-                arrays = view(each.tangents), sets, view(by_rows), view(by_slopes[atoms])
-                lib.fm_slopes_from_rows(bonds.pointer, self.padded, *arrays)
+                arrays = each.tangents, len(by_rows), view(by_rows), view(by_slopes[atoms])
+                lib.fm_slopes_from_rows(each.bonds.pointer, self.padded, *arrays)
             pulls = torch.from_numpy(by_energies), torch.from_numpy(by_slopes)
-            total[1:] += torch.autograd.grad(outputs, flat, pulls)[0].numpy()
+            total[1:] += 2 * torch.autograd.grad(outputs, flat, pulls)[0].numpy()
         return total / self.committee.members
 
-    def _groups(self, indices: Sequence[int]) -> Iterator[list[Described]]:
+    def _groups(self, indices: Sequence[int]) -> Iterator[list[Prepared]]:
         group, atoms = [], 0
         for index in filter(self.examples.__contains__, indices):
-            group.append(self.described(index))
-            atoms += len(group[-1].atoms)
+            group.append(self._prepared.get(index) or self._prepare(index))
+            atoms += len(group[-1].centres)
             if atoms >= _ATOMS_AT_ONCE:
                 yield group
                 group, atoms = [], 0
@@ -132,35 +146,35 @@ class Shard:
             yield group
 
     def _site_energies(
-        self, flat: torch.Tensor, group: Sequence[Described], factors: Sequence[Singles]
+        self, flat: torch.Tensor, group: Sequence[Prepared], factors: Sequence[Singles]
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        values = np.concatenate([each.values for each in group])
-        centres = np.concatenate([each.atoms.centres for each in group])
-        return self.committee.site_energies(flat, values, centres, self.padded, factors)
+        signals = np.concatenate([each.signals for each in group])
+        centres = np.concatenate([each.centres for each in group])
+        return self.committee.site_energies(flat, signals, centres, self.padded, factors)
 
-    def _masks(self, group: Sequence[Described], dropout: float, seed: Sequence[int]) -> list[Singles]:
+    def _masks(self, group: Sequence[Prepared], dropout: float, seed: Sequence[int]) -> list[Singles]:
         """All atoms of a structure share a mask, so that equivalent atoms stay equivalent."""
         shape = self.committee.members, sum(self.committee.widths)
         kept = [np.random.default_rng([*seed, each.place]).random(shape) >= dropout for each in group]
-        counts: Ints = np.array([len(each.atoms) for each in group])
+        counts: Ints = np.array([len(each.centres) for each in group])
         factors = np.repeat(np.stack(kept, axis=1) / (1 - dropout), counts, axis=1).astype(np.float32)
         return np.split(factors, np.cumsum(self.committee.widths)[:-1], axis=2)
 
-    def _misfit(self, each: Described, energies: Singles, slopes: Singles) -> tuple[float, Floats]:
-        """Return a structure's Σ r² over some models, and its derivatives by their rows, (models, rows)."""
-        example, bonds, sets = self.examples[each.place], each.atoms.structure_bonds(), energies.shape[1]
-        rows = np.tile(example.base_rows, (sets, 1))
-        rows[:, -7] += (
-            energies.sum(axis=0, dtype=float) + self.committee.energy_shifts[each.atoms.centres].sum()
-        )
+    def _misfit(self, each: Prepared, energies: Singles, slopes: Singles) -> tuple[float, Floats]:
+        """Return a structure's Σ r² over some models, and half its derivatives by their rows, (models, rows)."""
+        rows, cost = each.rows.repeat(energies.shape[1], axis=0), 0.0
+        rows[:, -7] += energies.sum(axis=0, dtype=float)
         lib.fm_rows_from_slopes(
-            bonds.pointer, self.padded, view(each.tangents), sets, view(slopes), view(rows)
+            each.bonds.pointer, self.padded, each.tangents, len(rows), view(slopes), view(rows)
         )
-        residuals, gains = np.array([example.residuals(row) for row in rows]).swapaxes(0, 1)
-        return float(np.vdot(residuals, residuals)), 2 * residuals * gains
+        for row in rows:
+            residuals, gains = self.examples[each.place].residuals(row)
+            cost += float(residuals @ residuals)
+            np.multiply(residuals, gains, out=row)
+        return cost, rows
 
 
-def _spans(group: Sequence[Described]) -> Iterator[tuple[Described, slice]]:
+def _spans(group: Sequence[Prepared]) -> Iterator[tuple[Prepared, slice]]:
     begin = 0
     for each in group:
-        yield each, slice(begin, begin := begin + len(each.atoms))
+        yield each, slice(begin, begin := begin + len(each.centres))

@@ -176,7 +176,7 @@ def _trained(
 
 
 def _set_aside(frames: Sequence[Frame], share: float, seed: int) -> list[int]:
-    """Draw by a hash of the structure, so that a later round validates on none that was trained on."""
+    """Draw by a hash of the structure, so that a later round sets aside much the same ones."""
     holders = Counter(element for frame in frames for element in set(frame.species))
     chosen: list[int] = []
     for index in sorted(range(len(frames)), key=lambda index: structure_key(frames[index], seed)):

@@ -45,7 +45,7 @@ def pair_styles(
         f"welems {snap.spelt(settings.weights)}",
         *snap.keyword_lines(settings, range(len(settings.elements))),
     ]
-    body = []
+    body: list[str] = []
     for element in settings.elements:
         network = term.networks[element]
         layers, scale = network.merged(), network.scale[:, None]

@@ -14,12 +14,15 @@ from forcemill.errors import InputError
 from forcemill.frames import Frame
 from forcemill.potentials.batch import Batch, Bonds
 
-_C_TYPES = {"f8": "double[]", "f4": "float[]", "i4": "int32_t[]", "i8": "int64_t[]"}
+_C_TYPES = {
+    np.dtype(kind): ffi.typeof(f"{name}[]")
+    for kind, name in (("f8", "double"), ("f4", "float"), ("i4", "int32_t"), ("i8", "int64_t"))
+}
 
 
 def view(array: NDArray[Any] | None) -> Any:
     """Return a C view of a contiguous array, which keeps the array alive; NULL for None."""
-    return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype.str[1:]], array)
+    return ffi.NULL if array is None else ffi.from_buffer(_C_TYPES[array.dtype], array)
 
 
 class Struct:
