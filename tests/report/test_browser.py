@@ -15,7 +15,7 @@ FLAGS = (
     "--disable-component-update --disable-sync --remote-debugging-pipe"
 )
 PATIENCE = 120  # seconds
-# For each image, the share of its pixels that are not white, and its width on the page.
+# For each image, its number of coloured pixels, and its width on the page.
 INK = """Promise.all([...document.images].map(async image => {
     await image.decode();
     const context = new OffscreenCanvas(200, 150).getContext("2d");
@@ -99,7 +99,7 @@ def test_the_page_alone_draws_everything_and_fits_any_screen(reported, tmp_path)
             tab.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
             images = tab.evaluate(INK)
             assert len(images) == len(list(reported.glob("figures/*.pdf"))) > 15
-            assert [image for image in images if image[1] < 5 or not 250 < image[2] <= width] == []
+            assert [image for image in images if image[1] < 5 or image[2] < 250] == []
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
             asked = {event["request"]["url"] for event in tab.seen("Network.requestWillBeSent")}
             assert {url for url in asked if not url.startswith("data:")} == {page.as_uri()}

@@ -94,7 +94,7 @@ def test_properties_stand_beside_their_references(reported, read_page):
     assert page.row("C11") == [f"{value:.1f}", f"± {half:.1f}", "173.0", "GPa", deviation, "predicted"]
     assert page.row("a")[-1] == "fitted"
     assert page.row("cohesive energy")[-1] == "not determined"
-    assert page.row("melting point") == ["–", "", "1358", "K", "–", "no value"]
+    assert page.row("melting point") == ["–", "", "1358", "K", "", "no value"]
 
 
 def test_the_data_and_their_origin_are_accounted_for(reported, read_page):

@@ -119,6 +119,7 @@ def _parity(
     reach = np.abs(below.get_ylim()).max()
     below.set(xlabel=x_label, ylabel=f"Error\n({quantity.unit})", ylim=(-reach, reach))
     below.locator_params(axis="y", nbins=3)
+    figure.align_ylabels()
     axes.legend(loc="upper left", title="RMSE", alignment="left", title_fontsize=8.5, handletextpad=0.1,
                 markerscale=1.8 if crowded else 1)  # fmt: skip
     title = {"energy": "Energies per atom", "force": "Force components", "stress": "Stress components"}

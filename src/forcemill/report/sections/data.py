@@ -88,7 +88,8 @@ def _pairs(diagnosis: Settings) -> Html:
     rows: list[list[object]] = []
     for name, pair in diagnosis["pairs"].items():
         support = zip(pair.get("knot_support", ()), pair.get("knots", ()), strict=True)
-        count, knot = min(support, default=(None, None))
+        # Knots far below the data are there on purpose, and only smoothing shapes them.
+        count, knot = min(((n, r) for n, r in support if n or r >= pair["shortest"]), default=(None, None))
         gaps = ", ".join(f"{start:.2f} to {end:.2f}" for start, end in pair["gaps"])
         rows.append([name, pair["count"], fixed(pair["shortest"], 2), fixed(knot, 2), count, gaps])
     rows += [[name, 0, None, None, None, ""] for name in diagnosis["unseen_pairs"]]

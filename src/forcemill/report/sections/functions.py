@@ -126,14 +126,14 @@ def _plot(engine: Engine, placed: Placed, survey: Survey | None) -> Plot:
         axes.plot(at, values, **style)
         rows.extend((curve, *point) for point in zip(at.tolist(), values.tolist(), strict=True))
 
+    knots = function.knots if isinstance(function, Spline) else np.zeros(0)
+    knots = knots[(knots >= x[0]) & (knots <= x[-1] + 1e-6)]
     scaled_tes = {"fit": 0.0}
     if potential.te_range:
         scaled_tes = {f"{te:.0f} K": potential.scaled_te(te) for te in np.linspace(*potential.te_range, 3)}
     for (curve, te), colour in zip(scaled_tes.items(), COLOURS, strict=False):
         draw(curve, x, engine.sample(function, x, scaled_te=te).values, color=colour, label=curve, zorder=3)
-        if isinstance(function, Spline) and len(
-            knots := function.knots[function.knots.clip(x[0], x[-1] + 1e-6) == function.knots]
-        ):
+        if len(knots):
             values = engine.sample(function, knots, scaled_te=te).values
             draw(
                 f"knots, {curve}",

@@ -36,11 +36,15 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     properties = result.properties
     records = list(each_crystal(properties))
     if any(record.get("error_bars") for record in records):
-        calibrated = "calibrated" if result.summary["calibration"] else "uncalibrated"
+        calibration = result.summary["calibration"]
+        widened = (
+            f"times the {number(calibration['scale'])} that the held-out data call for"
+            if calibration
+            else "uncalibrated"
+        )
         yield aside(
-            f"± is the half-width of a 95% interval from the {calibrated} ensemble. It reflects the fit, "
-            "not the errors of the reference method. A fitted property was a target of the fit; a predicted "
-            "one was not."
+            f"± is the half-width of a 95% interval over the ensemble, {widened}. It leaves out the errors "
+            "of the reference method. A fitted property was a target of the fit; a predicted one was not."
         )
     if records and not any(row["source"] for record in records for row in record["comparison"]):
         yield aside(
@@ -124,9 +128,9 @@ def _comparison(record: Settings) -> Html:
                 row["label"].removesuffix(" (not determined)"),
                 _in_unit(row["value"], unit),
                 "" if half is None else Number(f"± {_in_unit(half, unit)}"),
-                _in_unit(row["reference"], unit),
+                _in_unit(row["reference"], unit) or "",
                 unit,
-                None if deviation is None else Number(f"{deviation:+z.1f}%".replace("-", "−")),
+                "" if deviation is None else Number(f"{deviation:+z.1f}%".replace("-", "−")),
                 badge(_BADGES[kind], kind),
             ]
         )

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 from forcemill.arrays import Settings
 from forcemill.properties.merge import each_crystal
+from forcemill.references.record import counted
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
-from forcemill.report.result import Result
+from forcemill.report.result import QUANTITIES, Result
+from forcemill.report.sections.verdict import title
 
 _SOURCE = "details/provenance.json"
 _EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
@@ -59,9 +61,29 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         record["config"], allow_unicode=True, sort_keys=False, default_flow_style=None
     )
     yield folded("The configuration, with every default", code(configuration))
-    yield tag("h3", "Citations")
+    yield tag("h3", "For a paper")
+    yield tag("p", _methods(result))
     yield tag("ol", (tag("li", citation) for citation in _citations(result)))
     yield aside("Cite the source of the reference data too.")
+
+
+def _methods(result: Result) -> str:
+    summary, version = result.summary, result.provenance["versions"]["forcemill"]
+    fitted, errors = result.fit["train"], summary["errors"]
+    text = (
+        f"The {title(result)} was fitted by force matching with forcemill {version}, to "
+        f"{counted(fitted['structures'], 'structure')} of {fitted['atoms']:,} atoms in all."
+    )
+    if not errors:
+        return text
+    values = ", ".join(
+        f"{value} {quantity.unit} in {quantity.name}"
+        for quantity in QUANTITIES
+        if (value := number(errors[quantity.rmse], quantity.factor))
+    )
+    when = ", before the final refit" * summary["final"]["refitted"]
+    held_out = counted(errors["structures"], "held-out structure")
+    return f"{text} On {held_out}{when}, the root-mean-square errors were {values}."
 
 
 def _dft_settings(runs: list[Settings]) -> Html:
@@ -77,10 +99,10 @@ def _dft_settings(runs: list[Settings]) -> Html:
         key = (program, run.get("functional"), number(run.get("cutoff"), digits=4), smearing, potentials)
         alike.setdefault(key, []).append(run)
     rows = []
-    for key, group in alike.items():
+    for cells, group in alike.items():
         densities = sorted(run["kpoint_density"] for run in group if "kpoint_density" in run)
         span = " to ".join(dict.fromkeys(f"{x:,.0f}" for x in densities[:1] + densities[-1:]))
-        rows.append([*key, span, sum(run["frames"] for run in group)])
+        rows.append([*cells, span, sum(run["frames"] for run in group)])
     heads = ["Program", "Functional", with_unit("Cutoff", "eV"), "Smearing", "Pseudopotentials"]
     return table([*heads, with_unit("k-points", "× Å³"), "Structures"], rows, _SOURCE)
 

@@ -44,10 +44,11 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
 
 def _on_the_spectrum(eigenvalues: list[float], gauge_directions: int) -> str:
     span, loose = max(eigenvalues) / min(eigenvalues), sum(value < 1 for value in eigenvalues)
+    gauge = f", with {counted(gauge_directions, 'gauge direction')} removed" * bool(gauge_directions)
     return (
-        f"With {counted(gauge_directions, 'gauge direction')} removed, the {len(eigenvalues)} eigenvalues "
-        f"of the Fisher information span a factor of {number(span, digits=1)}. Below 1, the data let a "
-        f"combination of parameters change by more than its size: that holds for {loose or 'none'} of them."
+        f"The {len(eigenvalues)} eigenvalues of the Fisher information span a factor of "
+        f"{number(span, digits=1)}{gauge}. Below 1, the data let a combination of parameters change by "
+        f"more than its size: that holds for {loose or 'none'} of them."
     )
 
 
@@ -115,9 +116,9 @@ def _correlations(fisher: Settings) -> Plot | None:
         return None
     figure, (axes,) = new_figure(size=_SIZE)
     matrix = np.array(fisher["correlations"], dtype=float)
-    image = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    image = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest", aspect="auto")
     axes.set_facecolor("#cccccc")
-    figure.colorbar(image, ticks=[-1, 0, 1], shrink=0.7).ax.tick_params(labelsize=9)
+    figure.colorbar(image, ticks=[-1, 0, 1], aspect=30).ax.tick_params(labelsize=9)
     # Many parameters are labelled by the function that they belong to.
     labels = names if len(names) <= _MOST_TICKS else [name.partition(": ")[0] for name in names]
     starts = [place for place, label in enumerate(labels) if place == 0 or label != labels[place - 1]]

@@ -107,7 +107,7 @@ def ase_example(result: Result) -> str:
 def _validity(result: Result) -> Iterator[tuple[str, str]]:
     potential, diagnosis, (_, extent) = result.potential, result.data["diagnosis"], result.fitted
     if len(potential.elements) > 1:
-        shares = (f"{name} {_span(*(100 * x for x in ends), '.0f')}%" for name, ends in extent.shares.items())
+        shares = (f"{name} {_span(*ends, '.0%')}" for name, ends in extent.shares.items())
         yield "Composition", ", ".join(shares)
     if extent.volumes:
         yield "Volume", f"{_span(*extent.volumes, '.1f')} Å³ per atom, in periodic cells (vacuum included)"

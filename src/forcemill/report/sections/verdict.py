@@ -19,6 +19,10 @@ _FAMILIES = {
     "tersoff-mod": "modified Tersoff",
     "snap": "SNAP",
     "nn": "neural-network",
+    "coulomb": "fixed-charge",
+    "dipole": "polarisable",
+    "kim": "KIM",
+    "python": "user-defined",
 }
 _OUTCOMES = {False: ("bad", "failed"), None: ("neutral", "not run"), True: ("good", "passed")}
 
