@@ -5,7 +5,9 @@ from itertools import product
 import numpy as np
 
 from forcemill.frames import Frame
+from forcemill.potentials.charges import Charges, coulomb_term, neutralising_charge
 from forcemill.potentials.covalent import covalent_term
+from forcemill.potentials.dipoles import DipoleTerm
 from forcemill.potentials.families import ROLES, roles_of
 from forcemill.potentials.forms import form_named
 from forcemill.potentials.functions import Analytic, Spline
@@ -109,7 +111,25 @@ def chemical_potentials():
     return FunctionTerm("constant", {"constant": values})
 
 
+def charges(variant):
+    silicon = Parameter("charge_Si", 0.9)
+    values = {"Si": silicon, "Ge": neutralising_charge("charge_Ge", [silicon], [1, 1])}
+    return Charges(values, Parameter("kappa", 0.3), 6.0, variant)
+
+
+def dipoles(rng):
+    """More columns than one solve takes, and a pair without the short-range term."""
+    shared = charges("dipole")
+    values = {"alpha_Si": 0.03, "alpha_Ge": 0.06, "b_SiSi": 0, "b_SiGe": 3.0, "b_GeGe": 1.7}
+    values |= {"c_SiSi": 0, "c_SiGe": -20.0, "c_GeGe": 4.0}
+    own = [Parameter(name, value, fixed=not value) for name, value in values.items()]
+    return [spline_term("pair", rng), coulomb_term(shared), DipoleTerm.of(shared, own)]
+
+
 MODELS = {
+    "coulomb": lambda rng: [spline_term("pair", rng), coulomb_term(charges("wolf"))],
+    "eam-charged": lambda rng: [spline_term("eam", rng), coulomb_term(charges("dsf"))],
+    "dipole": dipoles,
     "pair": lambda rng: [spline_term("pair", rng, uneven=True), chemical_potentials()],
     "eam": lambda rng: [spline_term("eam", rng, uneven=True)],
     "eam-fs": lambda rng: [spline_term("eam", rng, density="ij")],

@@ -31,6 +31,10 @@ DECAY = "type exp_decay_sc; cutoff 4.5; a 1.5 0.1 9; b 1.1 0.5 2; h 0.8 0.8 0.8"
 BJS = "type bjs; cutoff 3; F0 -2 -5 0; g 0.6 0.6 0.6; F1 0.02 -1 1"
 PARABOLA = "type parabola; cutoff 1; a 0.5 0 1; b 0.2 0 1; c 0.05 0 1"
 CHARGES = "elstat; ratio 1 2; charge_Cu 1.2 0.5 2; kappa 0.2 0.2 0.2"
+DIPOLES = (
+    "alpha_Cu 0 0 0; alpha_Ag 0.04 0.01 0.1; b_CuCu 0 0 0; b_CuAg 3.1 1 5; b_AgAg 1.7 1 5; "
+    "c_CuCu 0 0 0; c_CuAg -20 -40 0; c_AgAg 3 0 9"
+)
 TERSOFF = (
     "type tersoff_pot; cutoff 3.2; A {A} 1 9000; B 470 1 900; lambda 2.48 1 4; mu 1.73 1 3; gamma 0.01 0 1; "
     "n 0.79 0.5 2; c 4.8 1 9; d 2 1 9; h -0.6 -1 0; S 3.2 3.2 3.2; R 2.7 2.7 2.7"
@@ -53,6 +57,7 @@ POTENTIALS = {
     "ang": analytic("ANG", MORSE, DECAY, PARABOLA, elements="Cu"),
     "meam": analytic("MEAM", MORSE, DECAY, BJS, DECAY, PARABOLA, elements="Cu"),
     "elstat": analytic("ELSTAT", CHARGES, LJ, MORSE.replace("morse", "ms"), LJ, header="## dp_cut 7.0 dsf\n"),
+    "dipole": analytic("ELSTAT", f"{CHARGES}; {DIPOLES}", LJ, MORSE, LJ, header="## dp_cut 7.0 wolf\n"),
     "stiweb": analytic("STIWEB", TWO_BODY, THREE_BODY, "type lambda; cutoff 3.8; l 45 1 90", elements="Cu"),
     "tersoff": analytic(
         "TERSOFF",

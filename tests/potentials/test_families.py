@@ -1,33 +1,18 @@
 """What must hold for every family, whatever its kernels."""
 
-from dataclasses import replace
-
 import models
 import needs
 import numpy as np
 import pytest
-from ase.calculators.fd import calculate_numerical_forces, calculate_numerical_stress
-from ase.stress import voigt_6_to_full_3x3_stress as full
 from numpy.testing import assert_allclose
-from scipy.spatial.transform import Rotation
+from odd_cells import CLUSTER, CRYSTAL, LONE_ATOM, ONE_ATOM, SLAB, STRUCTURES
 
 import forcemill
 from forcemill.formats.native import write_native
-from forcemill.frames import Frame
 from forcemill.potentials.batch import Batch
 from forcemill.potentials.engine import Engine
 from forcemill.potentials.functions import Spline
-
-CRYSTAL = models.crystal()
-OPEN = np.zeros(3, dtype=bool)
-ONE_ATOM = Frame(
-    ("Ge",), np.array([[0.1, 0.2, 0.3]]), np.array([[2.6, 0.1, 0], [0.4, 2.8, 0.1], [0.2, -0.3, 2.9]])
-)
-CLUSTER = replace(CRYSTAL, pbc=OPEN, cell=np.zeros((3, 3)))
-SLAB = replace(CRYSTAL, pbc=np.array([True, False, True]))
-LEFT_HANDED = replace(CRYSTAL, cell=CRYSTAL.cell[[1, 0, 2]])
-LONE_ATOM = replace(ONE_ATOM, pbc=OPEN)
-STRUCTURES = [CRYSTAL, ONE_ATOM, CLUSTER, SLAB, LEFT_HANDED, LONE_ATOM]
+from forcemill.properties import identities
 
 
 @pytest.fixture(params=models.MODELS)
@@ -36,8 +21,7 @@ def potential(request):
 
 
 def predict(potential, frame):
-    prediction = Engine(potential).predict(Batch([frame], potential.elements, potential.cutoff))
-    return prediction.energies[0], prediction.forces, prediction.strain_slopes[0]
+    return identities.computer(potential)(frame)
 
 
 def assert_same(found, expected):
@@ -47,11 +31,19 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("frame", [CRYSTAL, ONE_ATOM, SLAB])
 def test_forces_and_stress_are_the_gradient(potential, frame):
-    atoms = frame.to_atoms()
-    atoms.calc = forcemill.Calculator(potential)
-    assert np.abs(atoms.get_stress()).max() > 1e-4
-    assert_allclose(atoms.get_forces(), calculate_numerical_forces(atoms, 1e-5), atol=1e-6)
-    assert_allclose(atoms.get_stress(), calculate_numerical_stress(atoms, 1e-6), atol=1e-7)
+    calculator = forcemill.Calculator(potential)
+
+    def compute(frame):
+        atoms = frame.to_atoms()
+        atoms.calc = calculator
+        return identities.Result(
+            atoms.get_potential_energy(), atoms.get_forces(), atoms.get_stress() * frame.volume
+        )
+
+    found, expected = identities.gradient(compute, frame)
+    assert np.abs(found.strain_slopes / frame.volume).max() > 1e-4
+    assert_allclose(found.forces, expected.forces, atol=1e-6)
+    assert_allclose(found.strain_slopes / frame.volume, expected.strain_slopes / frame.volume, atol=1e-7)
 
 
 def test_jacobian_matches_finite_differences(potential):
@@ -79,53 +71,26 @@ def test_some_parameters_free_give_those_columns(potential):
         assert_allclose(part, whole[:, some], rtol=1e-8, atol=1e-9)
 
 
-def test_rotation(potential):
-    turn = Rotation.random(random_state=1).as_matrix()
-    energy, forces, slopes = predict(potential, CRYSTAL)
-    turned = predict(
-        potential, replace(CRYSTAL, positions=CRYSTAL.positions @ turn, cell=CRYSTAL.cell @ turn)
-    )
-    assert_same([*turned[:2], full(turned[2])], [energy, forces @ turn, turn.T @ full(slopes) @ turn])
-
-
-def test_translation_and_atoms_outside_the_cell(potential):
-    jumps = np.random.default_rng(2).integers(-9, 9, (len(CRYSTAL), 3)) @ CRYSTAL.cell
-    moved = replace(CRYSTAL, positions=CRYSTAL.positions + jumps + [1.3, -20.1, 0.7])
-    assert_same(predict(potential, moved), predict(potential, CRYSTAL))
-
-
-def test_permutation(potential):
-    order = np.random.default_rng(3).permutation(len(CRYSTAL))
-    energy, forces, slopes = predict(potential, CRYSTAL)
-    shuffled = replace(
-        CRYSTAL, species=tuple(np.array(CRYSTAL.species)[order]), positions=CRYSTAL.positions[order]
-    )
-    assert_same(predict(potential, shuffled), [energy, forces[order], slopes])
+@pytest.mark.parametrize(
+    "name", ["rotation", "inversion", "translation", "lattice_jumps", "permutation", "other_cell"]
+)
+def test_invariance(potential, name):
+    assert_same(*getattr(identities, name)(identities.computer(potential), CRYSTAL))
 
 
 @pytest.mark.parametrize("frame", [CRYSTAL, ONE_ATOM])
 def test_repeating_a_cell_thinner_than_the_cutoff(potential, frame):
-    energy, forces, slopes = predict(potential, frame)
-    repeated = Frame.from_atoms(frame.to_atoms().repeat((3, 2, 4)))
-    assert_same(predict(potential, repeated), [24 * energy, np.tile(forces, (24, 1)), 24 * slopes])
+    assert_same(*identities.supercell(identities.computer(potential), frame, (3, 2, 4)))
 
 
-def test_left_handed_cell(potential):
-    assert_same(predict(potential, LEFT_HANDED), predict(potential, CRYSTAL))
-
-
-def test_open_boundaries_are_a_wide_cell(potential):
-    assert_same(predict(potential, CLUSTER), predict(potential, replace(CRYSTAL, cell=60 * np.eye(3))))
-    assert_same(
-        predict(potential, SLAB), predict(potential, replace(CRYSTAL, cell=CRYSTAL.cell * [[1], [9], [1]]))
-    )
+@pytest.mark.parametrize("frame", [CLUSTER, SLAB])
+def test_open_boundaries_are_a_wide_cell(potential, frame):
+    assert_same(*identities.open_boundaries(identities.computer(potential), frame, potential.cutoff))
 
 
 def test_atoms_far_apart_are_lone_atoms(potential):
-    energy, forces, slopes = predict(potential, LONE_ATOM)
-    assert_same([forces, slopes], [np.zeros((1, 3)), np.zeros(6)])
-    two = Frame(("Ge", "Ge"), np.array([[0.0, 0, 0], [0, 0, 30]]), np.zeros((3, 3)), OPEN)
-    assert predict(potential, two)[0] == pytest.approx(2 * energy)
+    assert_same(predict(potential, LONE_ATOM)[1:], [np.zeros((1, 3)), np.zeros(6)])
+    assert_same(*identities.separation(identities.computer(potential), LONE_ATOM, potential.cutoff))
 
 
 def test_all_zero_splines_stay_finite(potential):

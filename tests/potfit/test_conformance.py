@@ -19,6 +19,7 @@ CASES = [
     *("pair_f0", "pair_f3", "pair_f4", "eam_f0", "eam_f3", "eam_f4", "tbeam", "adp_f0", "adp_tab", "ang"),
     *("meam_f0", "meam_tab_unary", "meam_tab_binary", "stiweb", "tersoff", "tersoffmod"),
     *("contrib", "fweight", "useforce0", "coulomb_wolf", "coulomb_dsf", "eam_coulomb"),
+    *("dipole", "dipole_isolated"),
 ]
 
 

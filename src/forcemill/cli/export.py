@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import re
 import sys
 from pathlib import Path
 
@@ -52,7 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
     if record is None:
         return 0
     if "model" in record:
-        print(f"`kim-api-collections-management install user {arguments.out}` installs {record['model']}")
+        # That installer splits a path at its spaces, and takes the pieces for models to download.
+        folder = arguments.out if re.fullmatch(r"[\w./-]+", str(arguments.out)) else "PATH_WITHOUT_SPACES"
+        print(f"`kim-api-collections-management install user {folder}` installs {record['model']}")
     if record["passed"] is False:
         print(f"forcemill: {arguments.out}: the check failed: {record['detail']}", file=sys.stderr)
         return 1

@@ -12,6 +12,7 @@ import numpy as np
 from forcemill.arrays import Floats, PathName
 from forcemill.errors import InputError
 from forcemill.formats import sampling
+from forcemill.formats.imd_charges import take_charges
 from forcemill.formats.parts import (
     BOND_ORDER_ROLES,
     Band,
@@ -73,6 +74,8 @@ def imd_files(
     files = {f"{prefix}.{name}.pot": text for name, text in _parameter_files(parts)}
     if files and parts.pairs:
         logger.warning("IMD must add the pair table %s_phi.imd.pt to the covalent potential.", prefix)
+    if charges := take_charges(potential, parts, as_potfit=extend is not None):
+        files[f"{prefix}_charges.imd"] = charges
     files |= {f"{prefix}_{name}.imd.pt": _table_text(columns) for name, columns in tables.of(parts)}
     lacking = [f"its {term.family} term" for term in (*parts.others, *parts.bond_orders)]
     lacking += ["its angular term" if band.angular else "its second band" for band in parts.bands]

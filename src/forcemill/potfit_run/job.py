@@ -17,6 +17,7 @@ from forcemill.formats.potfit.kinds import plain
 from forcemill.formats.potfit.parameter_file import KEYWORDS, ParameterFile, read_parameter_file
 from forcemill.formats.potfit.read import read_file
 from forcemill.formats.potfit.write import write_file
+from forcemill.potentials.ewald import review_charges
 from forcemill.potentials.parameters import Parameter
 from forcemill.potentials.potential import Potential
 from forcemill.references.potfit_config import Configuration, read_configuration
@@ -133,8 +134,7 @@ def _review_keywords(settings: ParameterFile, options: frozenset[str], file: Pot
         idle.append((("maxchfile", "plotpointfile", "extend"), "it needs a tabulated potential"))
     if not file.electrostatics:
         idle.append((("dp_cut",), "the potential has no charges"))
-    if not (file.electrostatics and file.electrostatics.dipoles):
-        idle.append((("dp_tol", "dp_mix"), "the potential has no dipoles"))
+    idle.append((("dp_tol", "dp_mix"), "dipoles are always solved to full precision, without mixing"))
     if "evo" in options:
         idle.append((("anneal_temp",), "with the option evo, evolution takes the place of annealing"))
     idle.append((("use_svd",), "the Hessian is symmetric, so its eigenvectors serve"))
@@ -175,6 +175,7 @@ def _review_data(job: Job) -> None:
         logger.warning("%s holds no atom of %s", path, ", ".join(absent))
     if job.fits and (block := job.file.electrostatics) and not block.ratio:
         logger.warning("The elstat block has no ratio, so the fit will not keep the charges neutral")
+    review_charges(job.potential, frames)
 
 
 def _move_into_bounds(job: Job) -> None:

@@ -16,10 +16,8 @@ EAM = "EAM_Dynamo__MD_120291908751_005"
 MEAM = "MEAM_LAMMPS__MD_249792265679_000"
 SW = "SW__MD_335816936951_004"
 TERSOFF = "Tersoff_LAMMPS__MD_077075034781_004"
-TERSOFF_MOD = "ThreeBodyBondOrder_PPM__MD_184422512875_000"
 SNAP = "SNAP__MD_536750310735_000"
 DUNN = "DUNN__MD_292677547454_000"
-_MOD_COLUMNS = "A B lambda1 lambda2 eta delta alpha beta c0 c1 c2 c3 c4 c5 h R1 R2"
 
 
 class Sources(NamedTuple):
@@ -107,22 +105,16 @@ def _stillinger_weber(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
 
 def _tersoff(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
     style, rows, pair = covalent.tersoff_entries(term, job.elements)
+    if style != "tersoff":
+        # Its cutoff function is 1/2 all the way from the inner radius to the outer one.
+        raise NoExactFormError(
+            "ThreeBodyBondOrder_PPM, the driver nearest to tersoff-mod, has another cutoff"
+        )
     parts.take_pair(pair)
-    if style == "tersoff":
-        lines = [f"{' '.join(key)} {_row(row, covalent.COLUMNS[style], 'm')}\n" for key, row in rows.items()]
-        files = {
-            "elements.txt": " ".join(job.elements) + "\n",
-            job.name(style): job.comments() + "".join(lines),
-        }
-        return Sources(TERSOFF, files)
-    if len(job.elements) > 1:
-        raise NoExactFormError("the driver of the modified Tersoff form is for one element")
-    (row,) = rows.values()
-    row = row | {"delta": 0.5 / row["n"], "c0": 0.0, "R1": row["R"] - row["D"], "R2": row["R"] + row["D"]}
-    text = "\n".join([*job.elements, _row(row, _MOD_COLUMNS.split(), "beta", "\n"), f"# {_MOD_COLUMNS}\n"])
-    return Sources(TERSOFF_MOD, {job.name(style): text + job.comments()})
-
-
-def _row(row: covalent.Row, columns: Sequence[str], integer: str, separator: str = " ") -> str:
-    """The drivers misread their one whole exponent if it has a decimal point."""
-    return separator.join(repr(round(row[name]) if name == integer else float(row[name])) for name in columns)
+    # The driver reads the exponent m, which comes first, as an integer.
+    lines = [
+        f"{' '.join(key)} {row['m']:.0f} {numbers([row[name] for name in covalent.COLUMNS[style][1:]])}\n"
+        for key, row in rows.items()
+    ]
+    text = job.comments() + "".join(lines)
+    return Sources(TERSOFF, {"elements.txt": " ".join(job.elements) + "\n", job.name(style): text})

@@ -3,11 +3,11 @@
 from itertools import product
 from math import inf
 
-from forcemill.errors import InputError
-from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot, Surroundings
+from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
 from forcemill.formats.potfit.kinds import HOLDERS, form_of, triplets
 from forcemill.potentials.charges import Charges, coulomb_term
 from forcemill.potentials.covalent import covalent_term
+from forcemill.potentials.dipoles import DipoleTerm
 from forcemill.potentials.forms import FORMS
 from forcemill.potentials.functions import Analytic, Function
 from forcemill.potentials.parameters import Parameter, constant
@@ -84,11 +84,5 @@ def _electrostatic_terms(file: PotfitFile) -> list[Term]:
     charges = Charges(values, block.kappa, surroundings.dp_cut, variant, POTFIT_COULOMB_CONSTANT)
     terms: list[Term] = [coulomb_term(charges)]
     if block.dipoles:
-        terms.append(_dipole_term(charges, block.dipoles, file.elements, surroundings))
+        terms.append(DipoleTerm.of(charges, block.dipoles))
     return terms
-
-
-def _dipole_term(
-    charges: Charges, dipoles: list[Parameter], elements: tuple[str, ...], surroundings: Surroundings
-) -> Term:
-    raise InputError("induced dipoles are not supported", remedy="end the elstat block after kappa")

@@ -102,8 +102,6 @@ class Surroundings(NamedTuple):
 
     dp_cut: float = 10.0  # Å
     dsf: bool = False
-    dp_tol: float = 0.0
-    dp_mix: float = 0.0
 
 
 @dataclass(eq=False)

@@ -17,6 +17,7 @@ from forcemill.formats.potfit.export_analytic import analytic_file, covalent_fil
 from forcemill.formats.potfit.tables import evenly_spaced
 from forcemill.formats.potfit.write import write_file
 from forcemill.potentials.covalent import COVALENT_FORMS
+from forcemill.potentials.dipoles import DipoleTerm
 from forcemill.potentials.functions import Function, Spline
 from forcemill.potentials.potential import Potential
 from forcemill.potentials.terms import FunctionTerm, Key, indexed
@@ -43,7 +44,8 @@ def export_potfit(potential: Potential, folder: PathName) -> list[Path]:
 def potfit_file_of(potential: Potential) -> PotfitFile:
     elements = potential.elements
     terms = [term for term in potential.at(None).terms if isinstance(term, FunctionTerm)]
-    if others := [term.family for term in potential.terms if not isinstance(term, FunctionTerm)]:
+    dipoles = next((term for term in potential.terms if isinstance(term, DipoleTerm)), None)
+    if others := [term.family for term in potential.terms if term not in (*terms, dipoles)]:
         raise no_form(f"a term of the family {others[0]}")
     physical = [term for term in terms if term.family != "core"]
     if any(term.family in COVALENT_FORMS for term in terms):
@@ -51,7 +53,9 @@ def potfit_file_of(potential: Potential) -> PotfitFile:
     else:
         short = [term for term in physical if term.family not in ("constant", "coulomb")]
         shell = PotfitFile(0, _interaction(short), elements)
-        file = analytic_file(shell, _by_slot(shell, _summands(short)), physical) if short else None
+        file = analytic_file(shell, _by_slot(shell, _summands(short)), physical, dipoles) if short else None
+    if dipoles and not (file and file.electrostatics):
+        raise no_form("dipoles beside anything but its own analytic pair or EAM functions")
     if file is None:
         return _tabulated(terms, elements)
     if len(physical) < len(terms):

@@ -17,6 +17,7 @@ from forcemill.formats.potfit.contents import (
 from forcemill.formats.potfit.kinds import FUNCTION_KINDS, HOLDERS, form_of, parameter_names, triplets
 from forcemill.potentials.charges import charges_of, neutralising_charge
 from forcemill.potentials.covalent import covalent_entries
+from forcemill.potentials.dipoles import DipoleTerm
 from forcemill.potentials.forms import FORMS, SMOOTH_SUFFIX
 from forcemill.potentials.functions import Analytic, Function
 from forcemill.potentials.parameters import Parameter, constant
@@ -30,11 +31,14 @@ def no_form(what: str) -> InputError:
 
 
 def analytic_file(
-    file: PotfitFile, functions: dict[Slot, list[Function]], terms: list[FunctionTerm]
+    file: PotfitFile,
+    functions: dict[Slot, list[Function]],
+    terms: list[FunctionTerm],
+    dipoles: DipoleTerm | None,
 ) -> PotfitFile | None:
     """Fill the file from the slots' functions and the terms' constants and charges, if format 0 can."""
     for term in terms:
-        if term.family == "coulomb" and not _electrostatics(file, term):
+        if term.family == "coulomb" and not _electrostatics(file, term, dipoles):
             return None
     for term in terms:
         if term.family == "constant" and not _chemical_potentials(file, term):
@@ -74,12 +78,13 @@ def _chemical_potentials(file: PotfitFile, term: FunctionTerm) -> bool:
     return True
 
 
-def _electrostatics(file: PotfitFile, term: FunctionTerm) -> bool:
+def _electrostatics(file: PotfitFile, term: FunctionTerm, dipoles: DipoleTerm | None) -> bool:
     charges, family = charges_of(term), INTERACTIONS[file.interaction].family
     names = [name for name, kind in INTERACTIONS.items() if kind.charged and kind.family == family]
     if (
         not (charges and names)
-        or charges.variant == "dipole"
+        or (charges.variant == "dipole") != bool(dipoles)
+        or (dipoles and family == "ang")
         or file.electrostatics
         or len(file.elements) < 2
     ):
@@ -99,6 +104,12 @@ def _electrostatics(file: PotfitFile, term: FunctionTerm) -> bool:
     own.append(neutralising_charge(name, own, ratio) if ratio else constant(scale * last.at(), name))
     file.interaction = names[0]
     file.electrostatics = Electrostatics(own, ratio, _bounded(charges.kappa, "kappa"), [])
+    if dipoles:
+        file.electrostatics.dipoles = [
+            *(_bounded(each, f"alpha_{key}", scale**2) for key, each in dipoles.polarisabilities.items()),
+            *(_bounded(each, "b_" + "".join(key)) for key, each in dipoles.decays.items()),
+            *(_bounded(each, "c_" + "".join(key), scale**-2) for key, each in dipoles.strengths.items()),
+        ]
     file.surroundings = Surroundings(charges.cutoff, charges.variant == "dsf")
     return True
 
