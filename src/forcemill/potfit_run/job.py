@@ -12,14 +12,15 @@ import numpy as np
 from forcemill.arrays import Floats, PathName
 from forcemill.errors import InputError
 from forcemill.formats.potfit.build import build_potential
-from forcemill.formats.potfit.contents import BANDS, INTERACTIONS, PotfitFile
+from forcemill.formats.potfit.contents import BANDS, PotfitFile
 from forcemill.formats.potfit.kinds import plain
-from forcemill.formats.potfit.parameter_file import KEYWORDS, ParameterFile, read_parameter_file
+from forcemill.formats.potfit.parameter_file import ParameterFile, read_parameter_file
 from forcemill.formats.potfit.read import read_file
 from forcemill.formats.potfit.write import write_file
 from forcemill.potentials.ewald import review_charges
 from forcemill.potentials.parameters import Parameter
 from forcemill.potentials.potential import Potential
+from forcemill.potfit_run.kim import published_file, review_kim_keywords
 from forcemill.references.potfit_config import Configuration, read_configuration
 from forcemill.references.potfit_types import TypeNames
 from forcemill.text import parse_numbers, read_text
@@ -64,7 +65,7 @@ class Job:
     @property
     def bands(self) -> list[str]:
         """The roles of the embedding functions."""
-        return [role for role, _ in INTERACTIONS[self.file.interaction].groups if role in BANDS]
+        return list(dict.fromkeys(slot.role for slot in self.file.slots if slot.role in BANDS))
 
     def phases(self) -> list[Parameter]:
         """Return the free angles that potfit keeps within one turn."""
@@ -89,14 +90,18 @@ class Job:
 
 
 def read_job(path: PathName, options: frozenset[str]) -> Job:
-    settings = read_parameter_file(path)
-    for keyword in KEYWORDS:
-        if keyword.startswith("kim_"):
-            settings.disregard(keyword, "KIM models are not supported")
+    return job_of(read_parameter_file(path), options)
+
+
+def job_of(settings: ParameterFile, options: frozenset[str]) -> Job:
     settings.require("ntypes", "config", "startpot")
     settings.given.setdefault("endpot", f"{settings['startpot']}_end")
     names = TypeNames(settings["ntypes"])
-    file = read_file(settings["startpot"], names, settings, options)
+    if settings["kim_model_params"]:
+        file = published_file(settings, names)
+    else:
+        file = read_file(settings["startpot"], names, settings, options)
+    review_kim_keywords(settings, file.kim)
     options = _applicable(options, file)
     _review_keywords(settings, options, file)
     _check_outputs(settings)
@@ -110,9 +115,9 @@ def read_job(path: PathName, options: frozenset[str]) -> Job:
 
 def _applicable(options: frozenset[str], file: PotfitFile) -> frozenset[str]:
     obstacles = {
-        "uq": (file.format or not file.free_parameters()) and "an analytic potential with free parameters",
-        "bindist": not file.format and "a tabulated potential",
-        "resc": (not file.format or file.interaction in ("PAIR", "ANG")) and "tabulated embedding functions",
+        "uq": (file.tables or not file.free_parameters()) and "an analytic potential with free parameters",
+        "bindist": not file.tables and "a tabulated potential",
+        "resc": (not file.tables or file.interaction in ("PAIR", "ANG")) and "tabulated embedding functions",
         "dsf": not file.electrostatics and "charges",
     }
     unusable = [option for option, need in obstacles.items() if need and option in options]
@@ -128,9 +133,9 @@ def _review_keywords(settings: ParameterFile, options: frozenset[str], file: Pot
         for name, keywords in _OF_OPTION.items()
         if name not in options
     ]
-    if file.format:
+    if not file.blocks:
         idle.append((("apot_punish", "plotmin"), "it needs an analytic potential"))
-    else:
+    if not file.tables:
         idle.append((("maxchfile", "plotpointfile", "extend"), "it needs a tabulated potential"))
     if not file.electrostatics:
         idle.append((("dp_cut",), "the potential has no charges"))

@@ -3,25 +3,31 @@
 import logging
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from forcemill.errors import InputError, suggestion
-from forcemill.formats.kim.format5 import KimBody
 from forcemill.formats.potfit.contents import PotfitFile
 from forcemill.formats.potfit.parameter_file import ParameterFile
 from forcemill.formats.potfit.write import file_text
 from forcemill.output import write_text
-from forcemill.potentials.kim.library import is_item_name
-from forcemill.potentials.kim.model import load_model
+from forcemill.references.potfit_types import TypeNames
+
+if TYPE_CHECKING:
+    from forcemill.formats.kim.format5 import KimBody
 
 logger = logging.getLogger(__name__)
 
-_MODES = ("dump", "dump_file", "use_default")
+TEMPLATE_MODES = ("dump", "dump_file")
+_MODES = (*TEMPLATE_MODES, "use_default")
 _FOLDER, _NAME = "kim_model_output_directory", "kim_model_output_name"
-_WITHOUT_CURVES = ("write_lammps", "imdpot", "plotfile", "plotpointfile", "maxchfile")
+_WITHOUT_CURVES = ("write_lammps", "imdpot", "plotfile", "write_pair")
 
 
-def published_file(settings: ParameterFile) -> PotfitFile:
+def published_file(settings: ParameterFile, names: TypeNames) -> PotfitFile:
     """Return the file of the model's own values, which kim_model_params asks for in place of startpot."""
+    from forcemill.formats.kim.format5 import file_of
+    from forcemill.potentials.kim.model import load_model
+
     if (mode := settings["kim_model_params"]) not in _MODES:
         raise settings.error("kim_model_params", f"kim_model_params is {mode}", suggestion(mode, _MODES))
     settings.require("kim_model_name", reason=", and kim_model_params needs it")
@@ -30,12 +36,11 @@ def published_file(settings: ParameterFile) -> PotfitFile:
         model = load_model(settings["kim_model_name"])
     except InputError as error:
         raise settings.error("kim_model_name", error.cause, error.remedy or "") from None
-    elements = tuple(model.codes) if settings["ntypes"] in (None, len(model.codes)) else ()
-    return PotfitFile(5, "KIM", elements, kim=KimBody.as_published(model))
+    return file_of(model, names)
 
 
 def write_template(settings: ParameterFile) -> None:
-    text = file_text(published_file(settings))
+    text = file_text(published_file(settings, TypeNames(settings["ntypes"])))
     if settings["kim_model_params"] == "dump":
         print(text, end="")
     else:
@@ -43,7 +48,13 @@ def write_template(settings: ParameterFile) -> None:
         logger.info("Wrote %s", path)
 
 
-def review_kim_keywords(settings: ParameterFile, body: KimBody) -> None:
+def review_kim_keywords(settings: ParameterFile, body: "KimBody | None") -> None:
+    if body is None:
+        for keyword in ("kim_model_name", _FOLDER, _NAME):
+            settings.disregard(keyword, "it needs a potential of format 5")
+        return
+    from forcemill.potentials.kim.library import is_item_name
+
     name = body.model.name
     if settings["kim_model_name"] not in (None, name):
         cause = f"{settings['startpot']} is for the model {name}"
@@ -66,6 +77,6 @@ def review_kim_keywords(settings: ParameterFile, body: KimBody) -> None:
             raise settings.error(_FOLDER, cause, "choose another path") from None
 
 
-def write_model(settings: ParameterFile, body: KimBody) -> None:
+def write_model(settings: ParameterFile, body: "KimBody") -> None:
     if settings[_FOLDER]:
         body.term().loaded().write(settings[_FOLDER], settings[_NAME])

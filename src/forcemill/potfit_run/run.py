@@ -7,6 +7,7 @@ import sys
 from forcemill.arrays import PathName
 from forcemill.fitting.ranks import Ranks, run_on_ranks
 from forcemill.fitting.scores import Labels
+from forcemill.formats.potfit.parameter_file import read_parameter_file
 from forcemill.formats.potfit.write import write_file
 from forcemill.output import write_text
 from forcemill.potentials.functions import Function
@@ -20,7 +21,8 @@ from forcemill.potfit_run.fit import (
     solver_chain,
     target_of,
 )
-from forcemill.potfit_run.job import Job, read_job
+from forcemill.potfit_run.job import Job, job_of
+from forcemill.potfit_run.kim import TEMPLATE_MODES, write_model, write_template
 from forcemill.potfit_run.penalties import bounds_penalty
 from forcemill.potfit_run.reports import Reports
 
@@ -40,7 +42,11 @@ def run_potfit(path: PathName, options: frozenset[str] = frozenset(), method: st
 
 
 def _run(path: PathName, options: frozenset[str], method: str, ranks: Ranks) -> None:
-    job = read_job(path, options)
+    settings = read_parameter_file(path)
+    if settings["kim_model_params"] in TEMPLATE_MODES:
+        write_template(settings)
+        return
+    job = job_of(settings, options)
     chain, monitor, rescales = solver_chain(job, method), monitor_of(job), "resc" in job.options
     logger.info(
         "%s for %s: %d free parameters, %d frames, %d atoms",
@@ -87,6 +93,8 @@ def _write_results(job: Job, predictions: list[Labels], total: float) -> None:
     if prefix:
         write_text(f"{prefix}.error", summary)
     write_curves(job, predictions)
+    if job.file.kim:
+        write_model(settings, job.file.kim)
     if settings["write_lammps"] or settings["imdpot"]:
         from forcemill.potfit_run.exports import write_exports
 

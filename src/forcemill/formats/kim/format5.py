@@ -1,12 +1,15 @@
-"""The body of potfit's format 5: every published parameter of a KIM model, with bounds."""
+"""potfit's format 5: every published parameter of a KIM model, with bounds."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from forcemill.errors import suggestion
-from forcemill.formats.potfit.lines import Lines
-from forcemill.potentials.kim.model import KimModel, Published
+from forcemill.errors import InputError, suggestion
+from forcemill.formats.potfit.contents import PotfitFile
+from forcemill.formats.potfit.lines import Line, Lines
+from forcemill.potentials.kim.model import KimModel, Published, load_model
 from forcemill.potentials.kim.term import KimTerm
 from forcemill.potentials.parameters import Parameter, constant
+from forcemill.references.potfit_types import TypeNames
 from forcemill.text import parse_integer, parse_number, parse_numbers, quoted
 
 _PARAMETER, _CUTOFF = "KIM_PARAM", "KIM_CUTOFF"
@@ -18,10 +21,6 @@ class KimBody:
     parameters: list[Parameter]  # one for each of the model's slots, in their order
     cutoffs: set[str] = field(default_factory=set)  # the arrays that are marked KIM_CUTOFF
 
-    @classmethod
-    def as_published(cls, model: KimModel) -> "KimBody":
-        return cls(model, [constant(model.published_value(slot), name) for name, slot in model.slots.items()])
-
     def term(self) -> KimTerm:
         """Return a term that shares the parameters that are free or changed."""
         published = map(self.model.published_value, self.model.slots.values())
@@ -30,8 +29,8 @@ class KimBody:
             self.model.name, [each for each, value in pairs if not each.fixed or each.value != value]
         )
 
-    def lines(self) -> list[str]:
-        lines = []
+    def text(self, elements: Sequence[str]) -> str:
+        lines = ["#F 5 1", f"#T {self.model.name}", " ".join(["#C", *elements]), "#E"]
         for (index, place), parameter in zip(self.model.slots.values(), self.parameters, strict=True):
             array, value = self.model.published[index], float(parameter.value)
             if place == 0:
@@ -41,30 +40,51 @@ class KimBody:
             else:
                 lower, upper = (value, value) if parameter.fixed else (parameter.lower, parameter.upper)
                 lines.append(f"{value!r} {lower!r} {upper!r}")
-        return lines[1:]
+        return "\n".join(lines) + "\n"
+
+    def read(self, lines: Lines) -> None:
+        """Arrays may come in any order, and one that is left out keeps its published values."""
+        model, seen = self.model, set[str]()
+        places = {slot: place for place, slot in enumerate(model.slots.values())}
+        indices = {array.name: index for index, array in enumerate(model.published)}
+        for _, (keyword, *rest) in lines:
+            if keyword not in (_PARAMETER, _CUTOFF) or not rest:
+                remedy = (
+                    "give one line for each element of an array; `kim_model_params dump` prints a template"
+                )
+                raise lines.error(f"expected '{_PARAMETER} name', found {quoted(keyword)}", remedy)
+            if (name := rest[0]) not in indices:
+                raise lines.error(f"{model.name} publishes no {quoted(name)}", suggestion(name, indices))
+            if name in seen:
+                raise lines.error(f"{name} is given twice", "keep one of them")
+            seen.add(name)
+            if keyword == _CUTOFF:
+                self.cutoffs.add(name)
+            array = model.published[indices[name]]
+            for place in range(len(array.values)):
+                parameter = self.parameters[places[indices[name], place]]
+                _read_value(lines, parameter, array, bounded=not array.is_integer and keyword == _PARAMETER)
 
 
-def read_body(lines: Lines, model: KimModel) -> KimBody:
-    """Arrays may come in any order, and one that is left out keeps its published values."""
-    body, seen = KimBody.as_published(model), set[str]()
-    places = {slot: place for place, slot in enumerate(model.slots.values())}
-    indices = {array.name: index for index, array in enumerate(model.published)}
-    for _, (keyword, *rest) in lines:
-        if keyword not in (_PARAMETER, _CUTOFF) or not rest:
-            remedy = "give one line for each element of an array; `kim_model_params dump` prints a template"
-            raise lines.error(f"expected '{_PARAMETER} name', found {quoted(keyword)}", remedy)
-        if (name := rest[0]) not in indices:
-            raise lines.error(f"{model.name} publishes no {quoted(name)}", suggestion(name, indices))
-        if name in seen:
-            raise lines.error(f"{name} is given twice", "keep one of them")
-        seen.add(name)
-        if keyword == _CUTOFF:
-            body.cutoffs.add(name)
-        array = model.published[indices[name]]
-        for place in range(len(array.values)):
-            parameter = body.parameters[places[indices[name], place]]
-            _read_value(lines, parameter, array, bounded=not array.is_integer and keyword == _PARAMETER)
-    return body
+def start_file(lines: Lines, tags: Mapping[str, Line], names: TypeNames) -> PotfitFile:
+    """Return the file that these header lines begin, with the model's published values."""
+    if "#T" not in tags or not tags["#T"].words:
+        raise lines.error("format 5 needs #T", "add '#T NAME' with the KIM model's name", tags["#F"].number)
+    try:
+        model = load_model(tags["#T"].words[0])
+    except InputError as error:
+        raise lines.error(error.cause, error.remedy or "", tags["#T"].number) from None
+    if "#C" in tags:
+        names.declare(tags["#C"].words, lines.path, tags["#C"].number)
+    return file_of(model, names)
+
+
+def file_of(model: KimModel, names: TypeNames) -> PotfitFile:
+    """Types that nothing names are the model's species in its order, if it has as many."""
+    if (names.count or len(names.resolved())) in (0, len(model.codes)):
+        names.count, names.fallback = len(model.codes), tuple(model.codes)
+    values = [constant(model.published_value(slot), name) for name, slot in model.slots.items()]
+    return PotfitFile(5, "KIM", names.resolved(), kim=KimBody(model, values))
 
 
 def _read_value(lines: Lines, parameter: Parameter, array: Published, bounded: bool) -> None:

@@ -18,6 +18,8 @@ POTFIT_COULOMB_CONSTANT = 14.40  # eV Å
 
 
 def build_potential(file: PotfitFile) -> Potential:
+    if file.kim:
+        return Potential(file.elements, [file.kim.term()])
     interaction = INTERACTIONS[file.interaction]
     terms: list[Term] = [_covalent(file) if interaction.covalent else _functions(file)]
     if file.chemical_potentials:

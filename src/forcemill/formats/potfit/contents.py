@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from forcemill.potentials.families import ROLES
 from forcemill.potentials.functions import Spline
 from forcemill.potentials.parameters import Parameter, free_among
 from forcemill.potentials.terms import Key
+
+if TYPE_CHECKING:
+    from forcemill.formats.kim.format5 import KimBody
 
 
 class Group(NamedTuple):
@@ -119,10 +122,11 @@ class PotfitFile:
     chemical_potentials: list[Parameter] = field(default_factory=list)
     electrostatics: Electrostatics | None = None
     surroundings: Surroundings | None = None
+    kim: "KimBody | None" = None  # format 5, which has no functions
 
     @property
     def slots(self) -> list[Slot]:
-        return slots_of(self.interaction, self.elements)
+        return [] if self.kim else slots_of(self.interaction, self.elements)
 
     @property
     def cutoffs(self) -> list[float]:
@@ -130,6 +134,8 @@ class PotfitFile:
 
     def free_parameters(self) -> list[Parameter]:
         """Return them in potfit's order: functions, chemical potentials, electrostatics, globals."""
+        if self.kim:
+            return free_among(self.kim.parameters)
         own = [each for block in self.blocks for each in block.parameters]
         own += [each for table in self.tables for each in table.parameters]
         ordered = [each for each in own if each not in self.globals] + self.chemical_potentials

@@ -27,9 +27,11 @@ def read_header(lines: Lines, names: TypeNames, options: Collection[str]) -> Pot
         )
     format_, count = (parse_integer(word, lines.path, first.number) for word in first.words[:2])
     if format_ == 5:
-        raise lines.error("format 5 (a KIM model) is not supported", "use format 0, 3 or 4", first.number)
+        from forcemill.formats.kim.format5 import start_file
+
+        return start_file(lines, tags, names)
     if format_ not in (0, 3, 4):
-        raise lines.error(f"there is no format {format_}", "use format 0, 3 or 4", first.number)
+        raise lines.error(f"there is no format {format_}", "use format 0, 3, 4 or 5", first.number)
     interaction, types = _interaction(lines, tags, format_, count, names.count, options)
     names.count = types
     if "#C" in tags:

@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 def read_potfit_potential(
     path: PathName, param: PathName | None = None, options: str | Iterable[str] = ()
 ) -> Potential:
-    """Read format 0, 3 or 4. The parameter file and build options supply what the file lacks."""
+    """Read format 0, 3, 4 or 5. The parameter file and build options supply what the file lacks."""
     settings = None if param is None else read_parameter_file(param)
     names = TypeNames(settings["ntypes"] if settings else None)
     return build_potential(read_file(path, names, settings, parse_options(options)))
@@ -37,7 +37,10 @@ def read_file(
         if model in options and file.format not in formats:
             cause = f"has format {file.format}, which the option {model} excludes"
             raise InputError(cause, path=path, remedy="drop that option")
-    (read_tables if file.format else read_blocks)(lines, file)
+    if file.kim:
+        file.kim.read(lines)
+    else:
+        (read_tables if file.format else read_blocks)(lines, file)
     _settle_chemical_potentials(path, file, settings)
     file.surroundings = _surroundings(path, file, settings, options) if file.electrostatics else None
     return file

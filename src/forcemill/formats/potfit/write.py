@@ -9,6 +9,12 @@ from forcemill.output import write_text
 
 
 def write_file(path: PathName, file: PotfitFile) -> None:
+    write_text(path, file_text(file))
+
+
+def file_text(file: PotfitFile) -> str:
+    if file.kim:
+        return file.kim.text(file.elements)
     slots = file.slots
     lines = [
         f"#F {file.format} {len(slots)}",
@@ -24,4 +30,4 @@ def write_file(path: PathName, file: PotfitFile) -> None:
     if file.format:
         lines.append(" ".join(["#G", *map(str, file.fitted_slopes or [0] * len(slots))]))
     lines += ["#E", "", *(table_lines(file) if file.format else block_lines(file))]
-    write_text(path, "\n".join(lines).rstrip() + "\n")
+    return "\n".join(lines).rstrip() + "\n"
