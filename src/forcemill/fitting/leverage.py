@@ -28,7 +28,7 @@ def design_rows(potential: Potential, frames: Sequence[Frame], config: Settings)
     labelled = [
         replace(frame, energy=0.0, forces=np.zeros((len(frame), 3)), stress=np.zeros(6)) for frame in frames
     ]
-    plain = {"relative": {}, "loss": "squared", "residual": None}  # these need the labels
+    plain: Settings = {"relative": {}, "loss": "squared", "residual": None}  # these need the labels
     weighting = weighting_for({**config["fit"], **plain}, labelled)
     engine = Engine(potential, potential.free_parameters(), offsets=True)
     blocks: list[Floats] = []

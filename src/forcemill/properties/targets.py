@@ -16,7 +16,7 @@ from forcemill.properties.subject import Failed, electron_temperature
 if TYPE_CHECKING:
     from ase import Atoms
 
-    from forcemill.fitting.rows import Point
+    from forcemill.fitting.rows import Point, Rows
 
 # At weight 1, missing a target by its unit costs as much as _FORCE_UNIT in every force component.
 _UNITS = {
@@ -33,7 +33,7 @@ def has_targets(config: Settings) -> bool:
     return any(any(entry.get("fit", {}).values()) for entry in named_entries(config["crystals"]).values())
 
 
-def property_rows(config: Settings, frames: Sequence[Frame]) -> "list[PropertyRows]":
+def property_rows(config: Settings, frames: Sequence[Frame]) -> "list[Rows]":
     """Return the rows of each crystal that has ``fit`` entries. The training frames set their scale.
 
     They can be evaluated only where the crystal has a minimum, so add them after a fit to the frames.
@@ -42,7 +42,7 @@ def property_rows(config: Settings, frames: Sequence[Frame]) -> "list[PropertyRo
         return []
     crystals = read_crystals(config["crystals"])
     scale = _FORCE_UNIT * np.sqrt(3 * sum(frame.weight * len(frame) for frame in frames))
-    rows = []
+    rows: list[Rows] = []
     for name, entry in named_entries(config["crystals"]).items():
         known = configured_scalars(entry.get("reference", {}), rival_names(name, crystals))
         weights = {key: entry.get("fit", {}).get(kind_of(key), 0) for key in known}

@@ -83,11 +83,11 @@ def merge_properties(
     reference: Sequence[PathName],
     properties: PathName,
 ) -> None:
-    from forcemill.properties.merge import each_crystal, merge
+    from forcemill.properties.merge import merge
 
     computed = {name: result for path in results for name, result in read_json(path).items()}
     merged = merge(config, read_json(relaxed), computed, read_json(reference[0]) if reference else None)
-    merged["error_bars"], by_crystal = {}, read_json(bars)
-    for each in each_crystal(merged):
-        each["error_bars"] = by_crystal.get(each["crystal"]["name"], {})
+    by_crystal = read_json(bars)
+    for each in (merged, *merged["other_crystals"].values()):
+        each["error_bars"] = by_crystal.get(each["crystal"]["name"], {}) if each["crystal"] else {}
     write_json(properties, merged)
