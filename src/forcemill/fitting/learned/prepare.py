@@ -93,10 +93,8 @@ def _best_cutoff(
     """Cross-validate SNAP, whose error has several minima. A network takes linear SNAP's cutoff."""
     stride = min(-(-sum(map(len, frames)) // _SEARCHED_ATOMS), len(frames) // FOLDS)
     sample, potential = frames[::stride], model.potential
-    weighting, costs = (
-        replace(learned_weighting("snap", config, sample), loss="squared"),
-        dict[float, float](),
-    )
+    weighting = replace(learned_weighting("snap", config, sample), loss="squared")
+    costs: dict[float, float] = {}
 
     def cost(cutoff: float) -> float:
         if cutoff not in costs:

@@ -51,9 +51,8 @@ class Ridge:
     def solutions(self, ridges: Sequence[float], shares: Floats | None = None) -> Floats:
         """Return the parameters, (ridges, free), with each fold's cost multiplied by its share."""
         matrix, gradient = np.zeros((len(self._start),) * 2), np.zeros(len(self._start))
-        for share, fold in zip(
-            np.ones(len(self.folds)) if shares is None else shares, self.folds, strict=True
-        ):
+        shares = np.ones(len(self.folds)) if shares is None else shares
+        for share, fold in zip(shares, self.folds, strict=True):
             matrix += share * fold.matrix
             gradient += share * fold.gradient
         return np.array([self._solve(matrix, gradient, ridge) for ridge in ridges])

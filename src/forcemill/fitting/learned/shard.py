@@ -161,7 +161,7 @@ class Shard:
         return np.split(factors, np.cumsum(self.committee.widths)[:-1], axis=2)
 
     def _misfit(self, each: Prepared, energies: Singles, slopes: Singles) -> tuple[float, Floats]:
-        """Return a structure's Σ r² over some models, and half its derivatives by their rows, (models, rows)."""
+        """Return a structure's Σ r² over some models, and half its gradient by their (models, rows)."""
         rows, cost = each.rows.repeat(energies.shape[1], axis=0), 0.0
         rows[:, -7] += energies.sum(axis=0, dtype=float)
         lib.fm_rows_from_slopes(

@@ -48,19 +48,14 @@ def fit_snap(
     term.store, weighting = cache_for(config), learned_weighting("snap", config, frames)
     logger.info(
         "Fitting %d coefficients of SNAP for %s to %d structures (%d atoms), with a cutoff of %g Å",
-        *(
-            len(term.parameters()),
-            "-".join(potential.elements),
-            len(frames),
-            sum(map(len, frames)),
-            term.cutoff,
-        ),
+        len(term.parameters()),
+        "-".join(potential.elements),
+        len(frames),
+        sum(map(len, frames)),
+        term.cutoff,
     )
-    regression, ridge = (
-        Ridge(potential, frames, replace(weighting, loss="squared"), ranks),
-        config["snap"]["ridge"],
-    )
-    if ridge is None:
+    regression = Ridge(potential, frames, replace(weighting, loss="squared"), ranks)
+    if (ridge := config["snap"]["ridge"]) is None:
         ridge = regression.cross_validate()[0] if len(frames) > 1 else _LONE_RIDGE
     factors, centre = regression.penalty(ridge)
     penalties = [LinearRows("ridge", np.diag(factors), -factors * centre)]
@@ -98,6 +93,5 @@ def _uncertainty(
         return estimate(target, x, settings, monitor, seed=seed)
     members = x + regression.deviations(ridge, settings["members"], seed)
     record = {"method": "bootstrap", "members": len(members), "parameter_std": members.std(axis=0, ddof=1)}
-    return Estimate(
-        members, estimate(target, x, {**settings, "ensemble": "none"}, monitor).record | {"ensemble": record}
-    )
+    fisher = estimate(target, x, {**settings, "ensemble": "none"}, monitor)
+    return Estimate(members, fisher.record | {"ensemble": record})

@@ -61,10 +61,8 @@ def continued(old: Learned, config: Settings) -> Learned:
     """Return a start's term, unless the configuration asks for another form: then a blank one of that."""
     elements, cutoff = old.descriptor.elements, config["model"]["cutoff"] or old.cutoff
     wanted, default = blank_term(old.family, cutoff, elements, config), complete({})
-    if (
-        isinstance(old, NetworkTerm) and len(old.shape) == 1
-    ):  # a linear model, which mliap allows as a network
-        return wanted
+    if isinstance(old, NetworkTerm) and len(old.shape) == 1:
+        return wanted  # the old one is a linear model, which mliap allows as a network
     unspecified = _form(wanted) == _form(blank_term(old.family, old.cutoff, elements, default))
     return old if unspecified or _form(wanted) == _form(old) else wanted
 

@@ -62,11 +62,9 @@ class SharedObjective:
         return float(total[0]), total[1:]
 
     def validate(self, weights: Floats) -> float | None:
-        return (
-            float(self.shards.sum("cost", weights, [*self.validation, *self.anchors]))
-            if self.validation
-            else None
-        )
+        if not self.validation:
+            return None
+        return float(self.shards.sum("cost", weights, [*self.validation, *self.anchors]))
 
 
 def fit_network(
@@ -88,7 +86,10 @@ def fit_network(
     examples = [*((frame, weighting) for frame in frames), *_anchors(base, weighting)]
     logger.info(
         "Training networks for %s on %d structures, with %d set aside and a cutoff of %g Å",
-        *("-".join(potential.elements), len(training), len(validation), term.cutoff),
+        "-".join(potential.elements),
+        len(training),
+        len(validation),
+        term.cutoff,
     )
     with closing(_shards(examples, base, term, config, ranks)) as shards:
         committee = _committee(term, base, frames, shards.sum("moments", range(len(frames))))

@@ -75,11 +75,7 @@ def pair_styles(
 
 
 def read_style(arguments: list[str], words: list[str], folder: Path) -> list[Term]:
-    parts = (
-        {key: rest for key, *rest in (arguments[:3], arguments[3:]) if len(rest) == 2}
-        if arguments[3:]
-        else {}
-    )
+    parts = {part[0]: part[1:] for part in (arguments[:3], arguments[3:]) if len(part) == 3}
     kind, model = parts.get("model", ("", ""))
     if kind not in ("linear", "quadratic", "nn") or parts.get("descriptor", [""])[0] != "sna":
         remedy = "only the models linear, quadratic and nn with the descriptor sna are read"

@@ -59,10 +59,8 @@ def pair_styles(term: SnapTerm, elements: Sequence[str], stem: str, header: Sequ
 
 def _coefficients(term: SnapTerm, element: str) -> Floats:
     """With chem, LAMMPS's forces are right only if equal components have equal coefficients."""
-    values, size = (
-        np.array([parameter.at() for parameter in term.coefficients[element]]),
-        term.descriptor.size,
-    )
+    values = np.array([parameter.at() for parameter in term.coefficients[element]])
+    size = term.descriptor.size
     average, (rows, columns) = term.descriptor.twin_average(), np.triu_indices(size)
     values[1 : 1 + size] = average @ values[1 : 1 + size]
     if term.quadratic:
@@ -147,9 +145,8 @@ def _read_term(lines: Lines, parameters: Path, wanted: Sequence[str] | None) -> 
 def read_counts(lines: Lines) -> tuple[int, int]:
     lines.provenance()  # refuses other units
     elements, coefficients = _exactly(lines, 2, "the numbers of elements and of coefficients")
-    return lines.count(elements, "the number of elements", 1), lines.count(
-        coefficients, "that of coefficients", 1
-    )
+    count = lines.count(elements, "the number of elements", 1)
+    return count, lines.count(coefficients, "the number of coefficients", 1)
 
 
 def _exactly(lines: Lines, length: int, what: str) -> list[str]:

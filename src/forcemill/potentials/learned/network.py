@@ -91,9 +91,7 @@ class NetworkTerm(CustomTerm):
     activation: str
     networks: dict[str, Network]
     dropout: float = 0.0  # the share of hidden units that a mask drops
-    masks: list[Floats] = field(
-        default_factory=list
-    )  # for each hidden layer (samples, width); 1 keeps a unit
+    masks: list[Floats] = field(default_factory=list)  # by hidden layer, (samples, width); 1 keeps a unit
     family = "nn"
 
     def __post_init__(self) -> None:
