@@ -87,7 +87,7 @@ def learning_curve(config, crystals, calculator, counts):
     train = labelled(starting_cells(config, crystals), calculator)
     potential = fit_potential(train, config).potential
     yield train, potential
-    for number, (before, after) in enumerate(pairwise(counts)):
+    for number, (before, after) in enumerate(pairwise(counts), 2):
         found = candidates(config, crystals, train, potential, number)
         train = train + labelled(select(config, found, after - before, potential, train, number), calculator)
         potential = fit_potential(train, config, previous=potential).potential
@@ -100,7 +100,7 @@ def make_test_set(family, crystals, calculator):
         configuration(family, TEST_SEED), crystals, calculator, (LABELS[0], 40, 80)
     )
     config = configuration(family, TEST_SEED + 1, trajectories=64, snapshots=4)
-    return labelled(candidates(config, crystals, train, potential, 0), calculator)
+    return labelled(candidates(config, crystals, train, potential, 2), calculator)
 
 
 def labels_needed(errors, target):

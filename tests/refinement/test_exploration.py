@@ -20,7 +20,7 @@ COPPER = {"Cu": bulk("Cu", cubic=True)}
 METALS = {**COPPER, "Ni": bulk("Ni", cubic=True)}
 
 
-def plan(crystals=COPPER, round_number=1, hints=(), **settings):
+def plan(crystals=COPPER, round_number=3, hints=(), **settings):
     config = complete({"explore": {"atoms": 8, "steps": 60, "snapshots": 3, **settings}})
     return plan_trajectories(config, crystals, starting_cells(config, crystals), round_number, hints)
 
@@ -29,12 +29,12 @@ def test_a_plan_is_seeded_json_and_differs_by_round():
     records = plan(METALS)
     assert json.loads(json.dumps(records)) == records == plan(METALS)
     assert len({record["kind"] for record in records}) == len({record["name"] for record in records}) == 8
-    assert not {record["seed"] for record in records} & {record["seed"] for record in plan(METALS, 2)}
+    assert not {record["seed"] for record in records} & {record["seed"] for record in plan(METALS, 4)}
 
 
 def test_few_trajectories_cover_all_conditions_over_the_rounds():
     settings = {"kinds": ["npt"], "trajectories": 1, "temperatures": [100, 200, 300], "pressures": [0, 5, 9]}
-    stages = [plan(round_number=number, **settings)[0]["stages"][0] for number in range(3)]
+    stages = [plan(round_number=number, **settings)[0]["stages"][0] for number in (2, 3, 4)]
     assert sorted(stage["temperature"] for stage in stages) == [100, 200, 300]
     assert sorted(stage["pressure"] for stage in stages) == [0, 5, 9]
 
@@ -47,7 +47,7 @@ def test_compositions_are_explored_beside_the_crystals():
 def test_an_element_that_was_not_fitted_is_refused():
     config = complete({})
     with pytest.raises(forcemill.InputError, match="the training set has no Ni"):
-        plan_trajectories(config, METALS, starting_cells(config, COPPER), 1)
+        plan_trajectories(config, METALS, starting_cells(config, COPPER), 3)
 
 
 def test_failed_checks_steer_half_of_the_plan():
@@ -61,7 +61,7 @@ def test_failed_checks_steer_half_of_the_plan():
 
 def test_without_crystals_training_frames_are_the_start():
     train = [Frame.from_atoms(molecule("H2O"))]
-    records = plan_trajectories(complete({"explore": {"steps": 20, "snapshots": 2}}), {}, train, 1)
+    records = plan_trajectories(complete({"explore": {"steps": 20, "snapshots": 2}}), {}, train, 3)
     assert {record["kind"] for record in records} == {"nvt"}
     assert records[0]["timestep"] < 0.6
     assert explore(records[0], EMT())
@@ -70,7 +70,7 @@ def test_without_crystals_training_frames_are_the_start():
 def test_electron_temperatures_go_from_the_training_set_to_the_candidates():
     train = starting_cells(complete({"explore": {"electron_temperatures": [300, 9000]}}), COPPER)
     config = complete({"explore": {"kinds": ["nvt"], "trajectories": 2, "steps": 2, "atoms": 4}})
-    found = [explore(record, EMT())[0].te for record in plan_trajectories(config, COPPER, train, 1)]
+    found = [explore(record, EMT())[0].te for record in plan_trajectories(config, COPPER, train, 3)]
     assert sorted(found) == [300, 9000]
 
 
@@ -97,7 +97,7 @@ def test_a_collapse_stops_and_leaves_its_last_sane_frames():
 def test_an_immediate_explosion_leaves_the_starting_cell():
     (record,) = plan(kinds=["interstitial"], trajectories=1)
     (candidate,) = explore(record, MorsePotential(epsilon=1e4, r0=3))
-    assert candidate.origin.endswith("step 0")
+    assert candidate.origin == "round 3, trajectory 00-interstitial-Cu, step 0"
     assert "moves more than" in candidate.info["stopped"]
 
 

@@ -38,13 +38,14 @@ def plan_trajectories(
     """
     count = config["explore"]["trajectories"]
     planner = _Planner(config, crystals or _stand_ins(train), train)
-    choices = list(itertools.islice(planner.choices(), round_number * count, (round_number + 1) * count))
+    earlier = round_number - 2  # explorations; the first round has none
+    choices = list(itertools.islice(planner.choices(), earlier * count, (earlier + 1) * count))
     for index in range(min(len(hints), (count + 1) // 2)):
-        hint = hints[(round_number * count // 2 + index) % len(hints)]
+        hint = hints[(earlier * count // 2 + index) % len(hints)]
         choices[-1 - index] = planner.steered(choices[-1 - index], hint)
     records = []
     for index, choice in enumerate(choices):
-        record = planner.record(choice, np.random.default_rng([config["seed"], round_number, index]))
+        record = planner.record(choice, np.random.default_rng([config["seed"], earlier, index]))
         name = f"{index:02d}-{choice['kind']}-{choice['crystal']}"
         records.append({"name": name, "round": round_number, **record})
     return records

@@ -29,10 +29,7 @@ def plan(
 ) -> None:
     from forcemill.refinement.plan import plan_trajectories
 
-    # The planner counts explorations from 0, and the first leads to round 2.
-    records = plan_trajectories(
-        config, read_crystals(crystals), read_set(train), number - 2, read_json(hints)
-    )
+    records = plan_trajectories(config, read_crystals(crystals), read_set(train), number, read_json(hints))
     log.info("Trajectories: %s", ", ".join(record["name"] for record in records))
     write_json(plan, records)
 
