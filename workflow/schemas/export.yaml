@@ -12,7 +12,7 @@ properties:
         uniqueItems: true
         default: [lammps]
       te:
-        description: Electron temperature in K at which a potential that depends on it is exported.
+        description: Electron temperature in K at which a potential that depends on it is exported. By default the lowest of the fit.
         anyOf:
           - {type: number, minimum: 0}
           - {type: "null"}

@@ -8,7 +8,7 @@ properties:
       family:
         description: How functions combine into an energy. Without it, that of `start`, or else eam.
         type: [string, "null"]
-        enum: [pair, eam, eam/fs, tbeam, adp, meam, ang, sw, tersoff, tersoff-mod, snap, nn, kim, python, null]
+        enum: [pair, eam, eam/fs, tbeam, adp, meam, ang, sw, tersoff, tersoff-mod, coulomb, dipole, snap, nn, kim, python, null]
         default: null
       name:
         description: For the family kim, the whole name of an installed KIM model; for python, your class as `file.py:Class`.
@@ -47,6 +47,58 @@ properties:
         description: Fit a constant energy per atom of each element, as part of the potential.
         type: boolean
         default: false
+      charges:
+        description: >-
+          Fitted point charges under a damped Coulomb sum. The families coulomb and dipole always have them;
+          `{}` adds them to another classical family.
+        type: [object, "null"]
+        default: null
+        additionalProperties: false
+        properties:
+          formal:
+            description: The charges to start from, e. By default, common oxidation states that make the cells neutral.
+            type: object
+            propertyNames: {format: element}
+            additionalProperties: {type: number}
+          cutoff:
+            description: Range of the sum, Å. By default that of `start`, or four bond lengths.
+            type: number
+            exclusiveMinimum: 0
+          damping:
+            description: κ in erfc(κr)/r, 1/Å. By default 2.2 over the cutoff.
+            type: number
+            minimum: 0
+          sum:
+            description: Wolf's sum in potfit's form (the default), or the damped shifted force.
+            type: string
+            enum: [wolf, dsf]
+          short_range:
+            description: The pair term of coulomb and dipole, Morse (the default) or Buckingham.
+            type: string
+            enum: [morse, buck]
+          polarisable:
+            description: The elements that carry induced dipoles. By default the anions in the family dipole, and otherwise none.
+            type: array
+            items: {type: string, format: element}
+            uniqueItems: true
+      te:
+        description: Make parameters polynomials in the structures' electron temperature; `{}` takes the defaults.
+        type: [object, "null"]
+        default: null
+        additionalProperties: false
+        properties:
+          parameters:
+            description: Patterns of their names, as in `model.parameters`. All others are shared by every temperature.
+            type: array
+            items: {type: string}
+            minItems: 1
+            default: ["*"]
+          order:
+            description: Order of the polynomials. By default 3, or less if the structures have too few temperatures.
+            type: [integer, "null"]
+            minimum: 1
+            maximum: 6
+            default: null
       functions:
         description: Functions to give another form than the family's own. Later entries win.
         type: array

@@ -17,6 +17,7 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.fitting.offsets import align_offsets
     from forcemill.fitting.scores import error_table, predict, score_predictions
     from forcemill.output import to_json
+    from forcemill.potentials.ewald import review_charges
     from forcemill.references.read import read_frames
 
     potential = read_potential(arguments.potential)
@@ -27,6 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not frames:
         raise InputError("no structure has labels", path=arguments.structures[0], remedy="give DFT output")
     predicted = predict(potential, frames)
+    review_charges(potential, frames)
     scores = score_predictions(frames, predicted)
     note = ""
     if not potential.offsets and scores["energy_rmse"] is not None:

@@ -29,6 +29,7 @@ from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import estimate
 from forcemill.formats.native import write_native
 from forcemill.frames import Frame
+from forcemill.potentials.ewald import review_charges
 from forcemill.potentials.functions import Spline
 from forcemill.potentials.parameters import Parameter, free_among
 from forcemill.potentials.potential import Ensemble, Potential
@@ -91,6 +92,7 @@ def fit_potential(
             time_budget=config["time_budget"], checkpoint=folder and folder / "checkpoint.json"
         ) as monitor:
             record = _Run(model, frames, config, ranks, monitor, folder).fit(targets)
+    review_charges(potential, frames)
     if config["model"]["core"]:
         add_core(potential, frames, len(model.terms))
     determined = (
@@ -135,6 +137,8 @@ class _Run:
             frozen = set() if stage["release"] else frozen
             frames = stages.frames_of(stage, self.frames)
             self._settle(stage, frames, frozen)
+            if self.model.te:  # only now, since settling replaces embedding functions
+                self.model.te.add_polynomials(potential, self.model.start)
             free = stages.parameters_of(stage, potential, frozen)
             with self._target(frames, free) as target:
                 logger.info(
@@ -175,6 +179,9 @@ class _Run:
             shifts, _ = align_offsets(self.frames, target.predictions(target.start), list(zeros))
         for name, zero in zeros.items():
             zero.value += shifts[name]
+        if self.model.te:
+            with self._target(self.frames, free_among(potential.offsets.values())) as target:
+                self._solve(target, _ROUGH, quiet=True)
 
     def _settle(self, stage: Settings, frames: Sequence[Frame], frozen: Collection[Parameter]) -> None:
         """Bring splines roughly to the data, so that embedding knots can go where the densities end up."""

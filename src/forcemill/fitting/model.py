@@ -8,7 +8,9 @@ import numpy as np
 from forcemill.arrays import Settings
 from forcemill.errors import InputError
 from forcemill.fitting.choices import adjust_parameters, choose_functions
+from forcemill.fitting.electron_temperature import TeDependence
 from forcemill.fitting.solvers.chain import read_chain
+from forcemill.fitting.starts.ionic import IONIC, electrostatic_terms
 from forcemill.fitting.starts.named import check_named
 from forcemill.fitting.starts.registry import STARTS, start_of
 from forcemill.fitting.starts.scales import Scales, measure_scales
@@ -35,6 +37,8 @@ class Model:
     terms: list[Term]  # those of the family, without frozen ones
     blank: bool  # it does not continue from another potential
     given_knots: set[Function] = field(default_factory=set)  # splines whose knots the user placed
+    te: TeDependence | None = None
+    start: Potential | None = None
 
 
 def check_model(config: Settings) -> None:
@@ -48,6 +52,10 @@ def check_model(config: Settings) -> None:
         from forcemill.fitting.learned.checks import check_learned
 
         check_learned(config, family)
+        for key in ("charges", "te"):
+            if config["model"][key] is not None:
+                cause = f"does not apply to the family {family}"
+                raise InputError(cause, place=f"model.{key}", remedy="remove it, or fit a classical family")
     check_named(config, family)
 
 
@@ -58,7 +66,7 @@ def prototype(config: Settings, elements: Sequence[str]) -> Potential:
     scales = Scales(
         dict.fromkeys(elements, 2.3), 0.5, 3.0, cutoff, settings["angular_cutoff"] or 0.8 * cutoff, 0.5
     )
-    return _assemble(config, elements, scales, start, refit=False).potential
+    return _assemble(config, elements, scales, [], start, refit=False).potential
 
 
 def build_model(
@@ -70,16 +78,26 @@ def build_model(
         arms = [function.cutoff for role, _, function in old.distinct() if role in ("radial", "dipole")]
         settings["cutoff"] = settings["cutoff"] or old.cutoff
         settings["angular_cutoff"] = settings["angular_cutoff"] or max(arms, default=None)
-    return _assemble(
-        config, elements, measure_scales(frames, elements, settings), start, refit=bool(previous)
-    )
+    te = TeDependence.of(settings["te"], frames)
+    scales = measure_scales(frames, elements, settings)
+    model = _assemble(config, elements, scales, frames, start, refit=bool(previous))
+    if te:
+        model.te, model.start = te, start
+        te.free_zeros(model.potential)
+        te.chosen(model.potential)  # refuses a pattern that names nothing
+    return model
 
 
 def family_of(settings: Settings, start: Potential | None) -> str:
     if settings["family"] or not start:
         return str(settings["family"] or "eam")
     terms = own_terms(start)
-    family = next((term.family for term in terms if term.family != "pair"), "pair")
+    families = [term.family for term in terms]
+    family = next((each for each in families if each not in ("pair", *IONIC)), "pair")
+    if family == "pair" and "coulomb" in families:
+        main = main_term(terms)
+        if not main or all(isinstance(function, Analytic) for *_, function in main.distinct()):
+            return "dipole" if "dipole" in families else "coulomb"
     if family == "eam" and (term := main_term(terms)):
         densities = term.functions["density"]
         if any(function is not densities.get((j, j)) for (_, j), function in densities.items()):
@@ -92,7 +110,12 @@ def family_of(settings: Settings, start: Potential | None) -> str:
 
 
 def _assemble(
-    config: Settings, elements: Sequence[str], scales: Scales, start: Potential | None, refit: bool
+    config: Settings,
+    elements: Sequence[str],
+    scales: Scales,
+    frames: Sequence[Frame],
+    start: Potential | None,
+    refit: bool,
 ) -> Model:
     settings = config["model"]
     family = family_of(settings, start)
@@ -104,9 +127,12 @@ def _assemble(
         raise InputError(
             f"the family {family} has no functions to replace", place="model.functions", remedy="remove them"
         )
+    earlier: list[Term] = []
     if start:
         ordinary = start.at(float(np.mean(start.te_range))) if start.te_range else start.copy()
-        terms = continued(terms, ordinary, elements, chosen)
+        terms, earlier = continued(terms, ordinary, elements, chosen), own_terms(ordinary)
+    if family not in LEARNED:
+        terms += electrostatic_terms(family, scales, elements, settings["charges"], frames, earlier)
     potential = Potential(tuple(elements), list(terms))
     if settings["chemical_potentials"]:
         constants = indexed("constant", elements, "i", lambda _: Analytic.of(FORMS["const"], [0.0]))

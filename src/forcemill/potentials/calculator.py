@@ -11,7 +11,9 @@ from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedErr
 from forcemill.arrays import Floats
 from forcemill.frames import Frame
 from forcemill.potentials.batch import Batch
+from forcemill.potentials.charges import charges_in
 from forcemill.potentials.engine import Engine
+from forcemill.potentials.ewald import warn_if_charged
 from forcemill.potentials.potential import Potential
 from forcemill.potentials.validity import beyond_the_data
 
@@ -33,6 +35,7 @@ class Calculator(BaseCalculator):
         self.potential, self._te = potential, te
         self._engine = Engine(potential.at(te))
         self._cutoff = potential.cutoff
+        self._unwarned_charges = charges_in(self._engine.potential.terms)
         self._batch: Batch | None = None
         self.atoms: Atoms | None = None
 
@@ -118,6 +121,8 @@ class Calculator(BaseCalculator):
             known = atoms.copy()
             frame = Frame(tuple(atoms.symbols), known.positions, known.cell.array, known.pbc, te=self._te)
             batch = self._batch = Batch([frame], self.potential.elements, self._cutoff + _SKIN)
+            if self._unwarned_charges and warn_if_charged(self._unwarned_charges, [frame]):
+                self._unwarned_charges = None
             self._listed_at = atoms.positions.copy(), atoms.cell.array.copy()
         elif changes:
             known.positions[:] = batch.positions[:] = atoms.positions

@@ -7,15 +7,16 @@ With v(r) = K erfc(κr)/r, V is v less the start of its Taylor series about the 
 - "dipole": in r², to second order, so that the force on a dipole also vanishes at the cutoff.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from forcemill.potentials.forms import define
 from forcemill.potentials.functions import Analytic, Function
 from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.terms import FunctionTerm, Key, indexed
+from forcemill.potentials.terms import FunctionTerm, Key, Term, indexed
 
 COULOMB_CONSTANT = 14.3996454784  # eV Å; e²/(4πε₀)
+GOOD_DAMPING = 2.2  # κ times the cutoff: about where the sum comes closest to Ewald's
 
 _BARE = "(K*erfc(kappa*r)/r)"
 _VALUE = f"at({_BARE}, cutoff)"
@@ -75,3 +76,8 @@ def charges_of(term: FunctionTerm) -> Charges | None:
             values = {element: function.parameters[0] for element, function in own.items()}
             return Charges(values, kappa, first.cutoff, variant, strength.value)
     return None
+
+
+def charges_in(terms: Iterable[Term]) -> Charges | None:
+    coulomb = (term for term in terms if isinstance(term, FunctionTerm) and term.family == "coulomb")
+    return next(map(charges_of, coulomb), None)

@@ -9,7 +9,7 @@ import numpy as np
 from forcemill.arrays import Floats
 from forcemill.frames import Frame
 from forcemill.potentials.batch import Batch
-from forcemill.potentials.charges import Charges, charges_of, coulomb_term
+from forcemill.potentials.charges import GOOD_DAMPING, Charges, charges_in, coulomb_term
 from forcemill.potentials.engine import Engine
 from forcemill.potentials.forms import define
 from forcemill.potentials.functions import Analytic, Function
@@ -26,11 +26,6 @@ _NEUTRAL = 1e-4  # net charge over the largest charge
 _ENERGY_TOLERANCE, _FORCE_TOLERANCE = 0.01, 0.05
 _SMALL_FORCE = 0.02  # of K q²/(volume per atom)^⅔; smaller Coulomb forces count as this
 _COMPARED_FRAMES, _LARGEST_FRAME = 3, 2000
-
-
-def charges_in(potential: Potential) -> Charges | None:
-    terms = (term for term in potential.terms if isinstance(term, FunctionTerm) and term.family == "coulomb")
-    return next(map(charges_of, terms), None)
 
 
 def net_charge(charges: Charges, species: Sequence[str]) -> float:
@@ -56,7 +51,7 @@ def warn_if_charged(charges: Charges, frames: Sequence[Frame]) -> bool:
 
 def review_charges(potential: Potential, frames: Sequence[Frame]) -> None:
     """Warn about charged cells, and about a cutoff and damping that leave the sum unconverged."""
-    if not (charges := charges_in(potential)):
+    if not (charges := charges_in(potential.terms)):
         return
     warn_if_charged(charges, frames)
     usable = [
@@ -76,8 +71,8 @@ def review_charges(potential: Potential, frames: Sequence[Frame]) -> None:
         logger.warning(
             "With a cutoff of %g Å and a damping of %.3g/Å, the Coulomb sum has not converged: it differs "
             "from Ewald's by %.1f%% in energy and %.1f%% in forces. Lengthen the cutoff, and keep the "
-            "damping near 2.2/cutoff.",
-            *(charges.cutoff, charges.kappa.at(), 100 * energy, 100 * forces),
+            "damping near %g/cutoff.",
+            *(charges.cutoff, charges.kappa.at(), 100 * energy, 100 * forces, GOOD_DAMPING),
         )
 
 

@@ -105,6 +105,8 @@ class Potential:
         scaled, frozen = self.scaled_te(te), self.copy()
         parameters = frozen.parameters()
         for parameter, value in [(parameter, parameter.at(scaled)) for parameter in parameters]:
+            if parameter.te_terms:  # rounding can take a polynomial past a bound that it touches
+                value, parameter.tie = min(max(value, parameter.lower), parameter.upper), ()
             parameter.value, parameter.te_terms = value, ()
         frozen.te_range, frozen.ensemble = None, None
         frozen.provenance["te"] = te

@@ -70,6 +70,7 @@ def check_data(
 
     ``split`` is the first round's training and test set, or empty if that round starts from crystals.
     """
+    from forcemill.fitting.electron_temperature import check_temperatures
     from forcemill.references.diagnose import diagnose
     from forcemill.references.split import folds
     from forcemill.refinement.cells import explored_elements
@@ -86,6 +87,7 @@ def check_data(
                 place=place,
                 remedy="add references that hold it, or leave it out",
             )
+    check_temperatures(config, train, test + held_out)
     if config["labeller"]:
         Labeller(config).check(elements, train + test)
     if not config["elements"]:

@@ -7,6 +7,8 @@ from forcemill.arrays import PathName, Settings
 from forcemill.errors import InputError
 from forcemill.formats.native import read_native
 from forcemill.output import write_json, write_text
+from forcemill.potentials.potential import Potential
+from forcemill.properties.subject import electron_temperature
 from forcemill.references.sets import read_set
 from forcemill.stages.files import atomic_folder
 
@@ -20,14 +22,14 @@ def export(config: Settings, form: str, potential: PathName, structures: PathNam
     from forcemill.formats.export import export_potential
     from forcemill.formats.lammps.export import write_lammps
 
-    model, te = read_native(potential), config["export"]["te"]
+    model = _at_its_te(config, potential)
     try:
         with atomic_folder(folder) as scratch:
             if form == "lammps":
-                write_lammps(model.at(te), scratch, read_set(structures))
+                write_lammps(model, scratch, read_set(structures))
             else:
                 frames, tolerance = read_set(structures), config["export"]["tolerance"]
-                record = export_potential(model, form, scratch, te=te, frames=frames, tolerance=tolerance)
+                record = export_potential(model, form, scratch, frames=frames, tolerance=tolerance)
                 if record:
                     log.log(logging.INFO if record["passed"] else logging.WARNING, record["detail"])
     except InputError as error:
@@ -46,7 +48,7 @@ def check_export(
         detail = f"not checked, since there is no export: {note.read_text(encoding='utf-8').strip()}"
         write_json(check, {"passed": None, "status": "not checked", "detail": detail})
         return
-    model = read_native(potential).at(config["export"]["te"])
+    model = _at_its_te(config, potential)
     record = checking.check_export(model, folder, read_set(structures), config["export"]["tolerance"])
     log.info(record["detail"])
     if record["passed"] is False and config["accept"]["lammps"]:
@@ -57,3 +59,8 @@ def check_export(
             "To go on regardless, raise export.tolerance or set accept.lammps to false",
         )
     write_json(check, record)
+
+
+def _at_its_te(config: Settings, path: PathName) -> Potential:
+    potential = read_native(path)
+    return potential.at(electron_temperature(potential, config["export"]["te"]))

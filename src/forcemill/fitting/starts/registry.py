@@ -15,6 +15,7 @@ _COVALENT = "forcemill.fitting.starts.covalent:covalent_start"
 STARTS = {
     **dict.fromkeys(("pair", "eam", "eam/fs", "tbeam", "adp", "meam", "ang"), _SPLINES),
     **dict.fromkeys(("sw", "tersoff", "tersoff-mod"), _COVALENT),
+    **dict.fromkeys(("coulomb", "dipole"), "forcemill.fitting.starts.ionic:ionic_start"),
     **dict.fromkeys(("snap", "nn"), "forcemill.fitting.learned.start:learned_start"),
     **dict.fromkeys(("kim", "python"), "forcemill.fitting.starts.named:named_start"),
 }

@@ -50,7 +50,8 @@ def _take_functions(term: FunctionTerm, old_term: FunctionTerm, chosen: Collecti
             continue
         old = next(iter(olds.values()))
         same_form = isinstance(old, Analytic) and isinstance(new, Analytic) and old.form == new.form
-        if new not in chosen and isinstance(old, Analytic) and (same_form or isinstance(new, Spline)):
+        any_form = isinstance(new, Spline) or term.family == "pair"
+        if new not in chosen and isinstance(old, Analytic) and (same_form or any_form):
             # Forms keep their bounds, their sharing, and any finer indexing that they came with.
             term.functions[role].update({key: olds.get(key, old) for key in keys})
         elif same_form:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from forcemill.potentials.families import ROLES
+from forcemill.properties.subject import electron_temperature
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import (
     aside,
@@ -78,8 +79,8 @@ def _lammps(result: Result) -> Iterator[object]:
     commands = [line for line in read_text(folder / "pair.in").splitlines() if not line.startswith("#")]
     yield code("\n".join(commands))
     if result.potential.te_range:
-        config = result.provenance["config"]
-        yield tag("p", f"The files hold for Te = {config['export']['te'] or config['validate']['te']:g} K.")
+        te = electron_temperature(result.potential, result.provenance["config"]["export"]["te"])
+        yield tag("p", f"The files hold for Te = {te:g} K.")
     if check["passed"] is False:
         yield notice("bad", "Do not use these files:", f"{check['detail']}.")
     else:

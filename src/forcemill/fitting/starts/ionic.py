@@ -1,0 +1,233 @@
+"""Starts for ionic matter: charges from oxidation states, a short-range pair term, and induced dipoles."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement, islice, product
+from math import exp, inf
+
+import numpy as np
+
+from forcemill.arrays import Floats, Settings
+from forcemill.errors import InputError
+from forcemill.fitting.starts.scales import Scales
+from forcemill.frames import Frame
+from forcemill.potentials.charges import COULOMB_CONSTANT, GOOD_DAMPING, Charges, charges_in, coulomb_term
+from forcemill.potentials.dipoles import DipoleTerm
+from forcemill.potentials.forms import form_named
+from forcemill.potentials.functions import Analytic, Function
+from forcemill.potentials.parameters import Parameter, constant
+from forcemill.potentials.terms import FunctionTerm, Key, Term, indexed
+
+IONIC = ("coulomb", "dipole")
+
+# Common oxidation states, the likeliest first.
+_STATES = {
+    (1,): "Li Na K Rb Cs Ag",
+    (2,): "Be Mg Ca Sr Ba Zn Cd",
+    (3,): "B Al Ga In Sc Y La Nd Pm Sm Gd Dy Ho Er Tm Lu",
+    (4,): "Si Ge Zr Hf Th",
+    (-1,): "F Cl Br I",
+    (-2,): "O",
+    (1, -1): "H",
+    (1, 3): "Tl Au",
+    (2, 1): "Cu Hg",
+    (2, 3, 4): "Ni Co Mn",
+    (2, 4): "Pb Pd Pt",
+    (3, 2): "Fe Eu Yb",
+    (3, 4): "Pr Tb Rh Am",
+    (3, 4, 6): "Cr",
+    (3, 5): "Sb Bi",
+    (4, 2): "Sn",
+    (4, 3): "Ce Pu Ru Ir",
+    (4, 3, 2): "Ti",
+    (4, 6, 5): "U Np",
+    (4, -4): "C",
+    (5, 4, 3, 2): "V Nb Ta",
+    (5, -3, 3): "P As",
+    (6, 4): "Mo W Re",
+    (-2, 6, 4): "S Se Te",
+    (-3, 5): "N",
+}
+_OXIDATION_STATES = {name: states for states, names in _STATES.items() for name in names.split()}
+_MOST_COMBINATIONS = 10_000
+_NEUTRAL = 1e-6  # e per atom
+_CUTOFF_IN_BONDS = 4.0
+# In cubed bond lengths. An oxide ion has up to 0.2; much more invites a catastrophe in dynamics.
+_POLARISABILITY, _MOST_POLARISABLE = 0.05, 0.25
+
+
+def ionic_start(family: str, scales: Scales, elements: Sequence[str], config: Settings) -> list[Term]:
+    """Return the short-range term of ``coulomb`` and ``dipole``; ``electrostatic_terms`` adds the rest."""
+    settings = config["model"]["charges"] or {}
+    scales.radial_knots(scales.cutoff)  # refuses a cutoff that leaves no neighbours
+
+    def short_range(pair: Key) -> Function:
+        bond = max(scales.bonds[name] for name in pair)
+        # Unlike ions touch. Like ones meet across an octahedron's edge, and mostly feel their charges.
+        contact, push = (bond, 0.6) if pair[0] != pair[1] else (1.4 * bond, 0.05)  # Å, eV
+        if settings.get("short_range") == "buck":
+            name, rho = "buck_sc", 0.15 * bond
+            parameters = [
+                Parameter("A", push * exp(contact / rho), 1e-3, inf),
+                Parameter("rho", rho, 0.05 * bond, 0.5 * bond),
+                Parameter("C", 0.0, 0.0, inf),
+            ]
+        else:
+            name = "morse_sc"
+            parameters = [
+                Parameter("D", push / 10, 1e-6, 20.0),
+                Parameter("a", 3.5 / bond, 1.0 / bond, 8.0 / bond),
+                Parameter("r0", contact + 0.4 * bond, 0.5 * bond, 3.0 * bond),
+            ]
+        return Analytic(form_named(name), [*parameters, constant(0.3 * bond, "h")], scales.cutoff)
+
+    return [FunctionTerm("pair", {"pair": indexed("pair", elements, "{ij}", short_range)})]
+
+
+def electrostatic_terms(
+    family: str,
+    scales: Scales,
+    elements: Sequence[str],
+    given: Settings | None,
+    frames: Sequence[Frame],
+    earlier: Sequence[Term],
+) -> list[Term]:
+    """Return the charges and dipoles that the family, ``model.charges`` or the ``earlier`` terms ask for.
+
+    Without frames, nothing ties the charges.
+    """
+    old = charges_in(earlier)
+    old_dipoles = next((term for term in earlier if isinstance(term, DipoleTerm)), None)
+    if given is None and family not in IONIC and not old:
+        return []
+    settings = given or {}
+    for key in ("formal", "polarisable"):
+        if unknown := [name for name in settings.get(key, ()) if name not in elements]:
+            cause = f"names {unknown[0]}, but the data hold {', '.join(elements)}"
+            raise InputError(cause, place=f"model.charges.{key}", remedy="leave it out")
+    if "short_range" in settings and family not in IONIC:
+        cause = f"the family {family} has its own short-range term"
+        raise InputError(cause, place="model.charges.short_range", remedy="remove the key")
+
+    known = dict(settings.get("formal", {}))
+    known |= {name: charge.at() for name, charge in old.values.items()} if old else {}
+    values = neutral_charges(elements, known, frames)
+    for name, charge in values.items():
+        if old and name in old.values and not (charge.tie or old.values[name].tie):
+            _inherit(charge, old.values[name])
+
+    polarisable = settings.get("polarisable")
+    if polarisable is None and old_dipoles and family != "coulomb":
+        polarisable = [name for name, alpha in old_dipoles.polarisabilities.items() if _in_use(alpha)]
+    elif polarisable is None:
+        anions = [name for name, charge in values.items() if charge.value < 0]
+        polarisable = (anions or elements) if family == "dipole" else []
+    if family in IONIC and bool(polarisable) != (family == "dipole"):
+        cause = f"the family {family} {'has no' if polarisable else 'needs'} polarisable atoms"
+        remedy = f"remove the key, or use the family {'dipole' if polarisable else 'coulomb'}"
+        raise InputError(cause, place="model.charges.polarisable", remedy=remedy)
+    if polarisable and settings.get("sum") == "dsf":
+        cause = "dipoles need a smoother cutoff than that of dsf"
+        raise InputError(cause, place="model.charges.sum", remedy="remove the key")
+
+    natural = max(scales.cutoff, round(2 * _CUTOFF_IN_BONDS * max(scales.bonds.values())) / 2)
+    cutoff = float(settings.get("cutoff", old.cutoff if old else natural))
+    if cutoff <= scales.shortest:
+        cause = f"{cutoff:g} Å leaves no neighbours: the closest are {scales.shortest:.2f} Å apart"
+        raise InputError(cause, place="model.charges.cutoff", remedy="raise it, or leave it out")
+    kappa = Parameter("kappa", settings.get("damping", GOOD_DAMPING / cutoff), 0.0, inf, fixed=True)
+    if old and old.cutoff == cutoff and ("damping" not in settings or not old.kappa.fixed):
+        _inherit(kappa, old.kappa)
+    variant = settings.get("sum", "dsf" if old and old.variant == "dsf" else "wolf")
+    charges = Charges(values, kappa, cutoff, "dipole" if polarisable else variant)
+    if not polarisable:
+        return [coulomb_term(charges)]
+    return [coulomb_term(charges), _dipoles(charges, polarisable, scales, old_dipoles)]
+
+
+def neutral_charges(
+    elements: Sequence[str], known: Mapping[str, float], frames: Sequence[Frame]
+) -> dict[str, Parameter]:
+    """Return charges, tied so that every composition that is neutral now stays so.
+
+    Those that are not ``known`` take the oxidation states that make most frames neutral. If there are none,
+    one charge makes up for the others in the commonest composition.
+    """
+    counted = Counter(tuple(frame.species.count(name) / len(frame) for name in elements) for frame in frames)
+    compounds = [(shares, count) for shares, count in counted.most_common() if max(shares) < 1]
+    shares = np.array([each for each, _ in compounds]).reshape(-1, len(elements))
+    counts = np.array([count for _, count in compounds])
+    options = [(known[name],) if name in known else _OXIDATION_STATES.get(name, (0,)) for name in elements]
+    values = max(
+        (np.array(each, dtype=float) for each in islice(product(*options), _MOST_COMBINATIONS)),
+        key=lambda each: float(counts @ (np.abs(shares @ each) < _NEUTRAL)),
+    )
+    if frames and not (compounds and (values.min() < 0 < values.max() or known) and values.any()):
+        raise InputError(
+            f"there are no formal charges for {'-'.join(elements)} in these structures",
+            place="model.charges.formal",
+            remedy="give them, as in {Mg: 2, O: -2}" if compounds else "charges need a compound",
+        )
+    if compounds and not (np.abs(shares @ values) < _NEUTRAL).any():
+        last = max(np.flatnonzero(shares[0]), key=lambda place: (elements[place] not in known, place))
+        values[last] -= shares[0] @ values / shares[0, last]
+    return _tied(elements, values, shares[np.abs(shares @ values) < _NEUTRAL])
+
+
+def _tied(elements: Sequence[str], values: Floats, neutral: Floats) -> dict[str, Parameter]:
+    """Tie as many of the last elements as there are independent ``neutral`` compositions."""
+    charges = [Parameter(f"charge_{name}", float(q)) for name, q in zip(elements, values, strict=True)]
+    tied: list[int] = []
+    for place in range(len(elements))[::-1] if len(neutral) else ():
+        if np.linalg.matrix_rank(neutral[:, [*tied, place]], tol=_NEUTRAL) > len(tied):
+            tied.append(place)
+    free = [place for place in range(len(elements)) if place not in tied]
+    weights = np.linalg.lstsq(neutral[:, tied], -neutral[:, free])[0].round(12).tolist() if tied else []
+    for place, row in zip(tied, weights, strict=True):
+        tie = tuple((weight, charges[other]) for weight, other in zip(row, free, strict=True) if weight)
+        charges[place] = replace(charges[place], tie=tie, fixed=not tie)
+    return dict(zip(elements, charges, strict=True))
+
+
+def _dipoles(
+    charges: Charges, polarisable: Sequence[str], scales: Scales, old: DipoleTerm | None
+) -> DipoleTerm:
+    term = DipoleTerm(charges, {}, {}, {})
+    for name in charges.values:
+        unit, used = scales.bond**3 / COULOMB_CONSTANT, name in polarisable
+        alpha = Parameter(
+            f"alpha_{name}", used * _POLARISABILITY * unit, 0.0, _MOST_POLARISABLE * unit, not used
+        )
+        term.polarisabilities[name] = alpha
+    for pair in combinations_with_replacement(charges.values, 2):
+        label, bond = "".join(pair), max(scales.bonds[name] for name in pair)
+        if not set(pair) & set(polarisable):
+            term.decays[pair], term.strengths[pair] = constant(0, f"b_{label}"), constant(0, f"c_{label}")
+            continue
+        # Overlap with a counter-ion works against its field.
+        opposite = charges.values[pair[0]].value * charges.values[pair[1]].value < 0
+        strength, limit = COULOMB_CONSTANT * (-1.0 if opposite else 0.2), 20 * COULOMB_CONSTANT
+        term.decays[pair] = Parameter(f"b_{label}", 6.0 / bond, 3.0 / bond, 14.0 / bond)
+        term.strengths[pair] = Parameter(f"c_{label}", strength, -limit, limit)
+    if old:
+        earlier = dict(_by_meaning(old))
+        for meaning, parameter in _by_meaning(term):
+            if not parameter.fixed and meaning in earlier and _in_use(earlier[meaning]):
+                _inherit(parameter, earlier[meaning])
+    return term
+
+
+def _by_meaning(term: DipoleTerm) -> Iterable[tuple[tuple[str, ...], Parameter]]:
+    yield from ((("alpha", name), each) for name, each in term.polarisabilities.items())
+    for kind, table in (("b", term.decays), ("c", term.strengths)):
+        yield from (((kind, *sorted(pair)), each) for pair, each in table.items())
+
+
+def _in_use(parameter: Parameter) -> bool:
+    return bool(parameter.value) or not parameter.fixed
+
+
+def _inherit(parameter: Parameter, old: Parameter) -> None:
+    parameter.value, parameter.lower, parameter.upper = old.at(), old.lower, old.upper
+    parameter.fixed = old.fixed
