@@ -61,7 +61,7 @@ properties:
             propertyNames: {format: element}
             additionalProperties: {type: number}
           cutoff:
-            description: Range of the sum, Å. By default that of `start`, or four bond lengths.
+            description: Range of the sum, Å. By default that of `start`, or five bond lengths.
             type: number
             exclusiveMinimum: 0
           damping:

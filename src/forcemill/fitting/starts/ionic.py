@@ -52,7 +52,7 @@ _STATES = {
 _OXIDATION_STATES = {name: states for states, names in _STATES.items() for name in names.split()}
 _MOST_COMBINATIONS = 10_000
 _NEUTRAL = 1e-6  # e per atom
-_CUTOFF_IN_BONDS = 4.0
+_CUTOFF_IN_BONDS = 5.0  # with 4, the forces in MgO are 7% from Ewald's
 # In cubed bond lengths. An oxide ion has up to 0.2; much more invites a catastrophe in dynamics.
 _POLARISABILITY, _MOST_POLARISABLE = 0.05, 0.25
 
