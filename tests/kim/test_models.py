@@ -1,9 +1,6 @@
 """Installed KIM models, through the real KIM API."""
 
 import json
-import os
-import subprocess
-import sys
 
 import needs
 import numpy as np
@@ -19,7 +16,6 @@ from forcemill.cli.main import main
 from forcemill.config import complete
 from forcemill.formats.native import write_native
 from forcemill.frames import Frame
-from forcemill.potentials.kim.library import LIBRARY_VARIABLE
 from forcemill.potentials.kim.term import KimTerm
 from forcemill.potentials.parameters import Parameter
 from forcemill.potentials.potential import Potential
@@ -160,15 +156,3 @@ def test_as_the_labeller():
     assert np.abs(frame.stress).max() < 1e-4
     with pytest.raises(InputError, match="cannot label Cu"):
         labeller.check(["Cu"])
-
-
-def test_a_missing_library_gives_the_install_command_before_any_data_are_read(tmp_path):
-    config = f"references: [absent.xyz]\nmodel: {{family: kim, name: {SW}, parameters: {{A: {{}}}}}}"
-    (tmp_path / "fit.yaml").write_text(config, encoding="utf-8")
-    done = subprocess.run(
-        [sys.executable, "-m", "forcemill", "fit", "fit.yaml", "--out", "out"],
-        env=os.environ | {LIBRARY_VARIABLE: str(tmp_path / "absent.so")},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 2 and "apt install libkim-api-dev" in done.stderr

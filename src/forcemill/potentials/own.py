@@ -22,7 +22,8 @@ from forcemill.potentials.parameters import Parameter
 from forcemill.potentials.prediction import EvaluationError
 from forcemill.text import quoted
 
-_SETTINGS = ("value", "min", "max", "fixed")
+_NUMBERS = {"value": None, "min": -math.inf, "max": math.inf}
+_SETTINGS = (*_NUMBERS, "fixed")
 
 
 @dataclass(eq=False)
@@ -126,7 +127,7 @@ class _Instance:
         settings = given if isinstance(given, Mapping) else {"value": given}
         for key in settings.keys() - _SETTINGS:
             raise self.error(f"the parameter {name} has the key {key!r}", suggestion(str(key), _SETTINGS))
-        numbers = settings.get("value"), settings.get("min", -math.inf), settings.get("max", math.inf)
+        numbers: list[Any] = [settings.get(key, default) for key, default in _NUMBERS.items()]
         if not all(isinstance(number, Real) for number in numbers):
             raise self.error(f"the parameter {name} is {quoted(given)}", "give one number as its value")
         value, lower, upper = map(float, numbers)

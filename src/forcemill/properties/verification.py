@@ -106,9 +106,10 @@ def _errors(rule: Identity, compute: Compute, frame: Frame) -> tuple[list[float]
         found, expected = rule(compute, frame)
     except EvaluationError as error:
         return [np.inf] * len(Result._fields), f"{where}: {error.cause}"
+    floors = len(frame), 1, len(frame)
     errors = [
         float(np.abs(one - other).max() / max(floor, np.abs(other).max()))
-        for one, other, floor in zip(found, expected, (len(frame), 1, len(frame)), strict=True)
+        for one, other, floor in zip(map(np.asarray, found), map(np.asarray, expected), floors, strict=True)
     ]
     return [error if np.isfinite(error) else np.inf for error in errors], where
 

@@ -57,6 +57,11 @@ def _warn_of_export(config: Settings, elements: Sequence[str]) -> None:
         reason := why_no_lammps_form(prototype(config, tuple(elements)))
     ):
         log.warning("This model has no exact LAMMPS form, so it will be fitted but not exported: %s", reason)
+    if "kim" in config["export"]["formats"]:
+        from forcemill.formats.kim.export import export_warning
+
+        if warning := export_warning(prototype(config, tuple(elements))):
+            log.warning(warning)
 
 
 def check_data(

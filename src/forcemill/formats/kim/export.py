@@ -11,7 +11,7 @@ from typing import Any
 
 from forcemill.arrays import PathName
 from forcemill.errors import InputError
-from forcemill.formats.kim.check import check_model_folder
+from forcemill.formats.kim.check import check_model_folder, why_not_buildable
 from forcemill.formats.kim.drivers import sources_of
 from forcemill.formats.lammps.export import RECORD, header_of
 from forcemill.formats.lammps.styles import Job, NoExactFormError, Sampling
@@ -71,12 +71,26 @@ def export_kim(
             "is less repulsive than the potential.",
             max(term.cutoff for term in potential.terms if term not in held.terms),
         )
-    found = re.search(r'DRIVER_NAME\s+"(\w+)"', files[BUILD_FILE])
-    driver = found[1] if found else None
+    driver = _driver_in(files)
     record = check_model_folder(held, folder, name, driver, frames, tolerance)
     record |= {"model": name, "driver": driver, "left_out": left_out}
     write_json(Path(folder, RECORD), record)
     return record
+
+
+def export_warning(potential: Potential) -> str | None:
+    """Return what will hinder the export or its check, if anything. The potential need not be fitted."""
+    try:
+        files, _ = kim_files(potential)
+    except NoExactFormError as error:
+        return f"This model cannot be a KIM model, so it will be fitted but not exported for KIM: {error}"
+    reason = why_not_buildable(_driver_in(files))
+    return reason and f"The KIM model will be written but not checked: {reason}"
+
+
+def _driver_in(files: Mapping[str, str]) -> str | None:
+    found = re.search(r'DRIVER_NAME\s+"(\w+)"', files[BUILD_FILE])
+    return found[1] if found else None
 
 
 def kim_files(potential: Potential, frames: Sequence[Frame] = ()) -> tuple[dict[str, str], Potential]:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill import _kernels
+from forcemill._kernels import ffi as kernel_ffi
+from forcemill._kernels import lib as kernels
 from forcemill.arrays import Floats, Ints, PathName
 from forcemill.errors import InputError
 from forcemill.potentials.black_box import Answer, Reach
@@ -116,7 +117,7 @@ class KimModel:
         """``codes`` are those of the cluster's elements."""
         api, arguments, count = self._api, self._arguments[0], len(cluster.types)
         energy, forces = np.zeros(1), np.zeros((count, 3))
-        arrays = {
+        arrays: dict[str, Floats | Ints] = {
             "numberOfParticles": np.array([count], dtype=np.intc),
             "particleSpeciesCodes": codes[cluster.types].astype(np.intc),
             "particleContributing": (np.arange(count) < cluster.n_atoms).astype(np.intc),
@@ -128,13 +129,13 @@ class KimModel:
             kind = "Integer" if array.dtype == np.intc else "Double"
             setter = getattr(api, f"KIM_ComputeArguments_SetArgumentPointer{kind}")
             setter(arguments, self._name(name), ffi.from_buffer(array))
-        lists = [_kernels.ffi.cast("void *", array.ctypes.data) for array in (cluster.first, cluster.j)]
-        neighbours = _kernels.ffi.new("fm_kim_list *", [count, *lists])
+        lists = [kernel_ffi.cast("void *", array.ctypes.data) for array in (cluster.first, cluster.j)]
+        neighbours = kernel_ffi.new("fm_kim_list *", [count, *lists])
         api.KIM_ComputeArguments_SetCallbackPointer(
             arguments,
             api.KIM_COMPUTE_CALLBACK_NAME_GetNeighborList,
             api.KIM_LANGUAGE_NAME_c,
-            ffi.cast("void *", _kernels.ffi.addressof(_kernels.lib, "fm_kim_neighbours")),
+            ffi.cast("void *", kernel_ffi.addressof(kernels, "fm_kim_neighbours")),
             neighbours,
         )
         if api.KIM_Model_Compute(self._handle[0], arguments):

@@ -90,11 +90,13 @@ def _lammps(result: Result) -> Iterator[object]:
 def ase_example(result: Result) -> str:
     potential = result.potential
     te = f", te={potential.te_range[0]:.6g}" if potential.te_range else ""
+    own_class = result.summary["family"] == "python"
+    code = f", model_class={result.provenance['config']['model']['name']!r}" if own_class else ""
     lines = [
         "import ase.io",
         "import forcemill",
         "",
-        'potential = forcemill.read_potential("results/potential.json")',
+        f'potential = forcemill.read_potential("results/potential.json"{code})',
         'atoms = ase.io.read("results/details/fitted.extxyz")  # or your own structure',
         f"atoms.calc = forcemill.Calculator(potential{te})" + "  # electron temperature, K" * bool(te),
         "energy, forces = atoms.get_potential_energy(), atoms.get_forces()",
