@@ -25,6 +25,7 @@ from forcemill.fitting.rows import Rows
 from forcemill.fitting.scores import score, score_predictions
 from forcemill.fitting.solvers.chain import Solution, solve
 from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.starts.ionic import IONIC, shapes_of
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import estimate
 from forcemill.formats.native import write_native
@@ -139,6 +140,7 @@ class _Run:
             self._settle(stage, frames, frozen)
             if self.model.te:  # only now, since settling replaces embedding functions
                 self.model.te.add_polynomials(potential, self.model.start)
+                self._settle_zeros()
             free = stages.parameters_of(stage, potential, frozen)
             with self._target(frames, free) as target:
                 logger.info(
@@ -180,8 +182,12 @@ class _Run:
         for name, zero in zeros.items():
             zero.value += shifts[name]
         if self.model.te:
-            with self._target(self.frames, free_among(potential.offsets.values())) as target:
-                self._solve(target, _ROUGH, quiet=True)
+            self._settle_zeros()
+
+    def _settle_zeros(self) -> None:
+        """Free energies differ so much between electron temperatures that they would swamp a first step."""
+        with self._target(self.frames, free_among(self.model.potential.offsets.values())) as target:
+            self._solve(target, _ROUGH, quiet=True)
 
     def _settle(self, stage: Settings, frames: Sequence[Frame], frozen: Collection[Parameter]) -> None:
         """Bring splines roughly to the data, so that embedding knots can go where the densities end up."""
@@ -191,6 +197,8 @@ class _Run:
             p for each in splines if each.role in _LINEAR_ROLES for p in free_among(each.function.parameters)
         }
         passes = [nonlinear, set()] if self.model.blank and splines and nonlinear else []
+        if self.model.blank and self.model.family in IONIC and not splines:
+            passes = [shapes_of(self.model.terms)]
         for held in (*passes, None):
             if any(each.role == "embedding" for each in splines):
                 with self._target(frames, [], penalties=False) as target:

@@ -71,7 +71,7 @@ def ionic_start(family: str, scales: Scales, elements: Sequence[str], config: Se
             parameters = [
                 Parameter("A", push * exp(contact / rho), 1e-3, inf),
                 Parameter("rho", rho, 0.05 * bond, 0.5 * bond),
-                Parameter("C", 0.0, 0.0, inf),
+                Parameter("C", push / 10 * (contact / rho) ** 6, 0.0, inf),
             ]
         else:
             name = "morse_sc"
@@ -83,6 +83,12 @@ def ionic_start(family: str, scales: Scales, elements: Sequence[str], config: Se
         return Analytic(form_named(name), [*parameters, constant(0.3 * bond, "h")], scales.cutoff)
 
     return [FunctionTerm("pair", {"pair": indexed("pair", elements, "{ij}", short_range)})]
+
+
+def shapes_of(terms: Iterable[Term]) -> set[Parameter]:
+    """Return what a blank fit holds at first. Formal charges are too large, and would bend these."""
+    named = (each for term in terms if term.family != "coulomb" for each in term.parameters())
+    return {each for each in named if each.name not in ("D", "A", "C")}
 
 
 def electrostatic_terms(
