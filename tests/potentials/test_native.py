@@ -9,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import forcemill
+from forcemill.formats.lammps.export import lammps_files
+from forcemill.formats.native import write_native
 
 SAMPLE = needs.ROOT / "tests/samples/potential-v1.json"
 
@@ -29,6 +31,12 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     (tmp_path / "new.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | {"format_version": 2}))
     with pytest.raises(forcemill.InputError, match="upgrade forcemill"):
         forcemill.read_potential(tmp_path / "new.json")
+
+
+def test_sorted_keys_leave_a_form_recognisable(tmp_path):
+    write_native(path := tmp_path / "potential.json", potential := models.model("tersoff"))
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    assert lammps_files(forcemill.read_potential(path)) == lammps_files(potential)
 
 
 @given(st.data(), st.sampled_from([None, "text", [], {}, -1, 10**6, [[1]]]))

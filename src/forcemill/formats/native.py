@@ -46,7 +46,10 @@ def read_native(path: PathName) -> Potential:
         )
     if (version := content.get("format_version")) != FORMAT_VERSION:
         cause = f"its format_version is {version!r}, but this forcemill reads up to {FORMAT_VERSION}"
-        raise InputError(cause, path=path, remedy="upgrade forcemill")
+        is_newer = isinstance(version, int) and version > FORMAT_VERSION
+        raise InputError(
+            cause, path=path, remedy="upgrade forcemill" if is_newer else "restore it from a copy"
+        )
     try:
         return from_content(content)
     except InputError as error:
@@ -191,6 +194,7 @@ def _function_content(function: Function, index: Index) -> dict[str, Any]:
                 "form": form.name,
                 "expression": form.expression,
                 "parameters": named,
+                "order": form.parameters,  # tools that rewrite JSON may sort an object's keys
                 "cutoff": cutoff,
             }
 
@@ -211,8 +215,9 @@ def _function(entry: Content, parameters: Sequence[Parameter]) -> Function:
                 raise ValueError("a table is empty")
             function = Table(_number(entry["start"]), step, cubics, cutoff, bool(entry["over_x"]))
         case "analytic":
-            form = Form(str(entry["form"]), tuple(entry["parameters"]), str(entry["expression"]))
-            function = Analytic(form, [parameters[place] for place in entry["parameters"].values()], cutoff)
+            places = entry["parameters"]
+            form = Form(str(entry["form"]), tuple(entry.get("order", places)), str(entry["expression"]))
+            function = Analytic(form, [parameters[places[name]] for name in form.parameters], cutoff)
             CompiledFunction(function)  # a faulty expression is reported with this file's name
         case unknown:
             raise ValueError(f"{unknown!r} is not a type of function")
