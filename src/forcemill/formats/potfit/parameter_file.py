@@ -91,6 +91,9 @@ def read_parameter_file(path: PathName) -> ParameterFile:
         if len(words) < 2 or words[1] in ("=", ":", "#"):
             raise file.error(keyword, f"{keyword} is not followed by a value", f"write '{keyword} VALUE'")
         file.given[keyword] = _value(file, keyword, words[1])
+        if words[2:] and not words[2].startswith("#"):
+            message = "%s, line %d: %s is %s; the rest of the line is ignored, as in potfit"
+            logger.warning(message, path, number, keyword, words[1])
     return file
 
 
