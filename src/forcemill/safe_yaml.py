@@ -78,6 +78,11 @@ def _without_tabs(text: str, path: PathName) -> str:
     return text.replace("-\t", "- ").replace("\t", "  ")
 
 
+def _place(mark: Any, shift: int = 0) -> tuple[int, int]:
+    """Return the line and the column, both from 0."""
+    return mark.line, mark.column + shift
+
+
 class _Builder:
     def __init__(self, text: str, path: PathName) -> None:
         self.events: Iterator[Any] = yaml.parse(text, Loader=LOADER)
@@ -150,16 +155,16 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error("a key must be plain text", event, "put quotes around text with { } or [ ]")
             key, inner = event.value, (*location, event.value)
-            if key[:1].isdigit() and last_end == (event.start_mark.line, event.start_mark.column - 1):
+            if key[:1].isdigit() and last_end == _place(event.start_mark, -1):
                 # {cutoff: 5,5} is valid YAML, for the two keys "cutoff" and "5".
                 raise self.error("a number has a decimal comma", event, "write it with a point")
             if key in content:
                 cause = f"the key {key!r} is given twice, first on line {self.document.lines[inner]}"
                 raise self.error(cause, event, "keep one of them")
-            self.document.lines[inner] = event.start_mark.line + 1
+            self.document.lines[inner] = _place(event.start_mark)[0] + 1
             opening = next(self.events)
             value = self.value(opening, inner)
-            last_end = (opening.end_mark.line, opening.end_mark.column) if type(value) is int else None
+            last_end = _place(opening.end_mark) if type(value) is int else None
             if key != "<<":
                 content[key] = value
                 continue

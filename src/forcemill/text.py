@@ -30,6 +30,8 @@ _WIDE_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Python takes these control characters for blanks, so one in place of a digit would leave a shorter number.
+_SEPARATOR_CODES = b"\x1c\x1d\x1e\x1f"
 DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eEdD][-+]?\d+)?")
 
 
@@ -126,6 +128,9 @@ def _without_wide_encoding(chunks: Iterator[bytes], path: PathName) -> Iterator[
 def _plain(block: bytes) -> bytes:
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    for code in _SEPARATOR_CODES:
+        if code in block:
+            block = block.replace(bytes([code]), b"?")
     if block.isascii():
         return block
     # Line by line: joined files have marks in the middle, and old comments sit among new ones.

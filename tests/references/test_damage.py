@@ -74,21 +74,23 @@ def test_cut_at_any_byte(samples, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=200)
-@given(where=st.randoms(use_true_random=True), byte=st.sampled_from(b"\0\xff\xe9*#?!") | st.integers(0, 255))
-def test_corrupt_at_any_byte(samples, kind, where, byte):
+@given(seed=st.integers(0, 10**6), byte=st.sampled_from(b"\0\x1c\xff\xe9*#?!") | st.integers(0, 255))
+def test_corrupt_at_any_byte(samples, kind, seed, byte):
     path, content, truth = samples(kind)
-    at = where.randrange(len(content))
+    at = np.random.default_rng(seed).integers(len(content))  # Hypothesis's own draws favour the start
     frames = read(path, content[:at] + bytes([byte]) + content[at + 1 :])
     # No reader can notice a change that spells another valid number or element, unless there is a checksum.
-    if kind in ("gzip", "xz") or not re.fullmatch(rb"[-+.\w\s]", bytes([byte])):
+    if kind in ("gzip", "xz") or not re.fullmatch(rb"[-+.\w\s\xa0]", bytes([byte])):
         # A damaged name hides its label, which is then missing but not wrong.
         may_lack = ("cell", "energy", "forces", "stress") if kind in ("extxyz", "set") else ("stress",)
         assert all(any(is_correct(frame, other, may_lack) for other in truth) for frame in frames), at
 
 
-@pytest.mark.parametrize("kind", ["outcar", "xml"])
-def test_a_blanked_digit_never_shortens_a_number(samples, kind):
+@pytest.mark.parametrize(
+    ("kind", "blank"), [("outcar", b" "), ("xml", b" "), ("set", b"\x1c"), ("extxyz", b"\x1f")]
+)
+def test_a_blanked_digit_never_shortens_a_number(samples, kind, blank):
     path, content, truth = samples(kind)
     for number in re.finditer(rb"\.\d{5,}", content):
-        frames = read(path, content[: number.end() - 1] + b" " + content[number.end() :])
+        frames = read(path, content[: number.end() - 1] + blank + content[number.end() :])
         assert all(any(is_correct(frame, other) for other in truth) for frame in frames), number
