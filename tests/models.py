@@ -136,7 +136,7 @@ MODELS = {
     "eam-mixed": lambda rng: [mixed_eam(rng)],
     **{
         family: lambda rng, family=family: [spline_term(family, rng)]
-        for family in ("tbeam", "adp", "meam", "ang")
+        for family in ("tbeam", "adp", "meam", "tbmeam", "ang")
     },
     **{family: lambda rng, family=family: [covalent(family, rng)] for family in SILICON},
 }

@@ -60,7 +60,8 @@ def test_stillinger_weber_from_thirty_percent_off():
 
 
 @pytest.mark.parametrize(
-    "family", ["pair", "eam", "eam/fs", "tbeam", "adp", "meam", "ang", "sw", "tersoff", "tersoff-mod"]
+    "family",
+    ["pair", "eam", "eam/fs", "tbeam", "adp", "meam", "tbmeam", "ang", "sw", "tersoff", "tersoff-mod"],
 )
 def test_every_family_starts_by_itself(family):
     assert family in STARTS

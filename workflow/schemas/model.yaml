@@ -6,9 +6,9 @@ properties:
     additionalProperties: false
     properties:
       family:
-        description: How functions combine into an energy. Without it, that of `start`, or else eam.
+        description: How functions combine into an energy. Without it, that of `start`, or else eam. `auto` searches the families and every setting that is left out.
         type: [string, "null"]
-        enum: [pair, eam, eam/fs, tbeam, adp, meam, ang, sw, tersoff, tersoff-mod, coulomb, dipole, snap, nn, kim, python, null]
+        enum: [pair, eam, eam/fs, tbeam, adp, meam, tbmeam, ang, sw, tersoff, tersoff-mod, coulomb, dipole, snap, nn, kim, python, auto, null]
         default: null
       name:
         description: For the family kim, the whole name of an installed KIM model; for python, your class as `file.py:Class`.
@@ -16,20 +16,30 @@ properties:
         default: null
       cutoff:
         description: Range of the interaction, Å. By default that of `start`, or about four shells of neighbours.
-        type: [number, "null"]
+        type: [number, string, "null"]
+        pattern: ^auto$
         exclusiveMinimum: 0
         default: null
       angular_cutoff:
-        description: Range of the angular term of adp, meam, ang and sw, Å.
-        type: [number, "null"]
+        description: Range of the angular term of adp, meam, tbmeam, ang and sw, Å.
+        type: [number, string, "null"]
+        pattern: ^auto$
         exclusiveMinimum: 0
         default: null
       knots:
         description: Knots of a spline that spans the cutoff; other splines get a like spacing. By default about one every 0.25 Å.
-        type: [integer, "null"]
+        type: [integer, string, "null"]
+        pattern: ^auto$
         minimum: 4
         maximum: 200
         default: null
+      guess:
+        description: Which of five blank starts the splines take. Families with angles have several minima.
+        type: [integer, string]
+        pattern: ^auto$
+        minimum: 1
+        maximum: 5
+        default: 1
       start:
         description: A potential file to start from (ours, potfit's or LAMMPS's). Tables are resampled onto splines.
         type: [string, "null"]
@@ -180,7 +190,7 @@ properties:
         additionalProperties: false
         properties:
           forces: {description: On each force component (eV/Å)., type: number, minimum: 0, default: 1}
-          energy: {description: On each energy per atom (eV)., type: [number, "null"], minimum: 0, default: null}
+          energy: {description: On each energy per atom (eV)., type: [number, string, "null"], pattern: ^auto$, minimum: 0, default: null}
           stress: {description: On each of six stress components (eV/Å³)., type: [number, "null"], minimum: 0, default: null}
           elements:
             description: Further factors on the forces on an element's atoms.
@@ -217,7 +227,8 @@ properties:
         default: null
       smoothing:
         description: Strength of the penalty on the curvature of splines. 1 is mild; 0 leaves knots without data undetermined.
-        type: number
+        type: [number, string]
+        pattern: ^auto$
         minimum: 0
         default: 1
       l2:

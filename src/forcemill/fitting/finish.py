@@ -38,7 +38,9 @@ def add_core(potential: Potential, frames: Sequence[Frame], fitted_terms: int) -
     # A pair that never came close may still bond: its core starts no further out than that bond.
     radii = {name: float(covalent_radii[atomic_numbers[name]]) for name in potential.elements}
     seen = shortest_distances(frames, potential.elements, 2 * max(radii.values()))
-    shortest = {(a, b): min(distance, radii[a] + radii[b]) for (a, b), distance in seen.items()}
+    shortest: dict[Key, float] = {
+        (a, b): min(distance, radii[a] + radii[b]) for (a, b), distance in seen.items()
+    }
     for placed in potential.functions():
         function = placed.function
         fitted = placed.term in potential.terms[:fitted_terms] and placed.term.family not in (

@@ -24,7 +24,7 @@ _HEADROOM = 0.08  # of the range of densities, so that a refit stays on the knot
 class _Band(NamedTuple):
     """Embedding functions that share one scale of density."""
 
-    index: int  # among the engine's bands
+    number: int  # among the engine's bands
     term: FunctionTerm
     role: str
     centres: list[int]  # elements
@@ -46,7 +46,7 @@ def place_embedding_knots(model: Model, target: Target, held: Collection[Paramet
         atoms = point.atom_counts[band.centres].sum()
         if not movable or not atoms or band.term not in model.terms:
             continue
-        mean = point.density_sums[band.index, band.centres].sum() / atoms
+        mean = point.density_sums[band.number, band.centres].sum() / atoms
         widest = max(np.abs(ranges[each]).max() for each in band.embeddings if each in ranges)
         scalable = len(movable) == len(band.embeddings) and all(
             _is_adjustable(each, held) for each in band.sources
@@ -74,12 +74,13 @@ def gauge_rows(model: Model, target: Target, weight: float) -> list[Rows]:
 
     rows: list[Rows] = []
     for band in _bands(model.potential):
-        counts, sums = point.atom_counts[band.centres], point.density_sums[band.index, band.centres]
+        counts, sums = point.atom_counts[band.centres], point.density_sums[band.number, band.centres]
         if not (counts.sum() and all_free(band.embeddings + band.sources)):
             continue
-        rows.append(DensityGauge(band.index, weight, sums.sum() / counts.sum(), band.centres))
+        rows.append(DensityGauge(band.number, weight, sums.sum() / counts.sum(), band.centres))
         pairs = list(band.term.functions["pair"].values())
-        if band.term.family == "meam" or not all_free(pairs) or not _can_absorb(pairs, band.sources):
+        has_angles = band.role == "embedding" and "angular" in band.term.functions
+        if has_angles or not all_free(pairs) or not _can_absorb(pairs, band.sources):
             continue
         for centre, count, total in zip(band.centres, counts, sums, strict=True):
             embedding = band.term.functions[band.role][model.potential.elements[centre],]
@@ -99,9 +100,8 @@ def _arm_gauges(term: FunctionTerm, target: Target, weight: float) -> Iterator[R
     for arm in dict.fromkeys(term.functions["radial"].values()):
         if isinstance(arm, Spline) and set(target.free).issuperset(_unfixed(arm)):
             samples = target.engine.sample(arm, arm.knots[len(arm.knots) // 5 :])
-            row = (
-                weight * samples.values @ samples.value_tangents / max(samples.values @ samples.values, 1e-30)
-            )
+            size = max(float(samples.values @ samples.values), 1e-30)
+            row = weight * samples.values @ samples.value_tangents / size
             yield LinearRows("gauge", row[None], -row[None] @ target.start)
 
 

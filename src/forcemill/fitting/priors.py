@@ -13,6 +13,7 @@ from forcemill.fitting.weighting import Weighting
 from forcemill.frames import Frame
 from forcemill.potentials.families import ROLES
 from forcemill.potentials.functions import Spline
+from forcemill.potentials.parameters import free_among
 from forcemill.potentials.potential import Placed
 
 # By default the cost is mean(ΔF²) + these times the mean squares of the other errors, so that
@@ -52,6 +53,12 @@ def weighting_for(settings: Settings, frames: Sequence[Frame]) -> Weighting:
     )
 
 
+def balanced_error(score: Settings) -> float:
+    """Return a score's errors as one figure in eV/Å, in the proportions of the default cost."""
+    shares = {"force_rmse": 1.0, "energy_rmse": _ENERGY_SHARE, "stress_rmse": _STRESS_SHARE}
+    return float(np.sqrt(sum(share * (score[key] or 0.0) ** 2 for key, share in shares.items())))
+
+
 def signal_of(frames: Sequence[Frame], weighting: Weighting) -> float:
     """Return about the cost of predicting no forces at all: the yardstick for every penalty."""
     total = components = 0.0
@@ -89,7 +96,7 @@ def prior_rows(target: Target, settings: Settings, signal: float) -> list[Rows]:
             _curvature_rows(placed, target, weight, scaled_te)
             for placed in target.potential.functions()
             if isinstance(placed.function, Spline)
-            and any(each in place for each in placed.function.parameters)
+            and any(each in place for each in free_among(placed.function.parameters))
             for scaled_te in _temperatures(placed)
         ]
         if curved:

@@ -105,12 +105,12 @@ def error_table(scores: dict[str, Any]) -> str:
 
 
 def _errors(frame: Frame, labels: Labels) -> _Errors:
-    has_stress = frame.stress is not None and np.isfinite(labels.stress).all()
+    stress = frame.stress if np.isfinite(labels.stress).all() else None
     return _Errors(
         frame,
         np.array([] if frame.energy is None else [(labels.energy - frame.energy) / len(frame)]),
         np.zeros((0, 3)) if frame.forces is None else labels.forces - frame.forces,
-        labels.stress - frame.stress if has_stress else np.zeros(0),
+        np.zeros(0) if stress is None else labels.stress - stress,
     )
 
 

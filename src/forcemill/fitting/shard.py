@@ -75,15 +75,14 @@ class Shard:
             sums.costs[:] += np.bincount(block.label, residuals * residuals, len(LABELS))
             for band, densities in zip(sums.densities, prediction.per_atom["density"], strict=True):
                 band += np.bincount(block.batch.species, densities, len(band))
-            if (jacobian := prediction.jacobian) is not None and (
-                columns := prediction.column_map
-            ) is not None:
-                used = self._engine.n_columns
+            if derivatives:
+                (jacobian, columns), used = _factors(prediction), self._engine.n_columns
                 jacobian[:, used] = residuals
                 augmented = jacobian[:, : used + 1]
                 if id(columns) not in grams:
                     grams[id(columns)] = columns[:used], np.zeros((used + 1, used + 1))
                 grams[id(columns)][1][:] += augmented.T @ augmented
+                assert prediction.density_tangents is not None
                 sums.density_tangents[:] += prediction.density_tangents @ columns
         for columns, gram in grams.values():
             sums.gradient[:] += gram[-1, :-1] @ columns
@@ -104,7 +103,8 @@ class Shard:
         return np.concatenate([np.zeros((0, len(x))), *blocks])
 
     def product(self, x: Floats, direction: Floats) -> Floats:
-        blocks = (each.jacobian @ (each.column_map @ direction) for _, each, _ in self._walk(x, True))
+        factors = (_factors(prediction) for _, prediction, _ in self._walk(x, True))
+        blocks = (jacobian @ (columns @ direction) for jacobian, columns in factors)
         return np.concatenate([np.zeros(0), *blocks])
 
     def transposed_product(self, x: Floats, rows: Floats, first_row_by_frame: dict[int, int]) -> Floats:
@@ -142,5 +142,12 @@ class Shard:
     def _transposed(self, x: Floats, blocks: Sequence[Floats]) -> Floats:
         total = np.zeros(len(x))
         for (_, prediction, _), rows in zip(self._walk(x, True), blocks, strict=True):
-            total += rows @ prediction.jacobian @ prediction.column_map
+            jacobian, columns = _factors(prediction)
+            total += rows @ jacobian @ columns
         return total
+
+
+def _factors(prediction: Prediction) -> tuple[Floats, Floats]:
+    """Return d(rows)/d(columns) and d(columns)/d(parameters); their product is seldom needed."""
+    assert prediction.jacobian is not None and prediction.column_map is not None
+    return prediction.jacobian, prediction.column_map

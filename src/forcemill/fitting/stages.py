@@ -30,7 +30,7 @@ def parameters_of(stage: Settings, potential: Potential, frozen: Collection[Para
     """The energy offsets of a stage's elements vary in it whatever its patterns say."""
     elements = set(stage.get("elements", potential.elements))
     offsets = {name: with_sources([offset]) for name, offset in potential.offsets.items()}
-    own, foreign = set(), {each for name in offsets.keys() - elements for each in offsets[name]}
+    own, foreign = set[Parameter](), {each for name in offsets.keys() - elements for each in offsets[name]}
     for placed in potential.functions():
         used = any(elements.issuperset(key) for key in placed.keys)
         (own if used else foreign).update(with_sources(placed.function.parameters))

@@ -58,6 +58,7 @@ FAMILIES: dict[str, tuple[Piece, ...]] = {
     "tbeam": (_PAIR, _EMBEDDING, _SECOND_BAND),
     "adp": (_PAIR, _EMBEDDING, _MULTIPOLES),
     "meam": (_PAIR, _ANGULAR_EMBEDDING),
+    "tbmeam": (_PAIR, _ANGULAR_EMBEDDING, _SECOND_BAND),
     "ang": (_PAIR, _ANGLES),
     "sw": (_PAIR, _ANGLES),
     "tersoff": (_PAIR, _BOND_ORDER),

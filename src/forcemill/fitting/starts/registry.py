@@ -12,8 +12,9 @@ Start = Callable[[str, Scales, Sequence[str], Settings], list[Term]]
 
 _SPLINES = "forcemill.fitting.starts.splines:spline_start"
 _COVALENT = "forcemill.fitting.starts.covalent:covalent_start"
+SPLINE_FAMILIES = ("pair", "eam", "eam/fs", "tbeam", "adp", "meam", "tbmeam", "ang")
 STARTS = {
-    **dict.fromkeys(("pair", "eam", "eam/fs", "tbeam", "adp", "meam", "ang"), _SPLINES),
+    **dict.fromkeys(SPLINE_FAMILIES, _SPLINES),
     **dict.fromkeys(("sw", "tersoff", "tersoff-mod"), _COVALENT),
     **dict.fromkeys(("coulomb", "dipole"), "forcemill.fitting.starts.ionic:ionic_start"),
     **dict.fromkeys(("snap", "nn"), "forcemill.fitting.learned.start:learned_start"),

@@ -48,7 +48,7 @@ class Scales:
 def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: Settings) -> Scales:
     """``settings`` is the configuration's ``model``: what it gives is kept."""
     nearest, outermost, distances, species = [], [], [], []
-    for batch in batches(_sample(frames, elements), elements, _SEARCH):
+    for batch in batches(sample_of(frames, elements), elements, _SEARCH):
         bonds = batch.bonds()
         counts = np.diff(bonds.first)
         table = np.full((batch.n_atoms, max(counts.max(), _NEIGHBOURS)), _SEARCH)
@@ -85,7 +85,7 @@ def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: S
     )
 
 
-def _sample(frames: Sequence[Frame], elements: Sequence[str]) -> list[Frame]:
+def sample_of(frames: Sequence[Frame], elements: Sequence[str]) -> list[Frame]:
     """Return evenly spaced frames, and one more for each element that they miss."""
     chosen = list(frames[:: max(1, sum(map(len, frames)) // _SAMPLED_ATOMS)])
     for element in elements:

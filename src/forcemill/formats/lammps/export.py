@@ -150,7 +150,9 @@ def _tabulated_styles(plan: _Plan, job: Job) -> list[PairStyle]:
     constants = parts.take_constants()
     for band in plan.angular_bands:
         own = held_by([band.density, band.radial])
-        pairs = _take_pairs(parts, own, job) if len(job.elements) <= MOST_ELEMENTS else []
+        # meam/spline visits every triplet within its longest function, so longer pair terms stay out.
+        reach = np.inf if job.sampling.points else sampled.cutoff_of(own)
+        pairs = _take_pairs(parts, own, job, reach) if len(job.elements) <= MOST_ELEMENTS else []
         styles.append(write_meam_spline(band, pairs, job))
         for (element,), function in (band.embedding or {}).items():
             constants[element] += float(np.nan_to_num(function(0.0)))
@@ -184,7 +186,7 @@ def _setfl_contents(parts: Parts, job: Job) -> list[Setfl]:
     return contents
 
 
-def _take_pairs(parts: Parts, own: list[Function], job: Job) -> list[Functions]:
+def _take_pairs(parts: Parts, own: list[Function], job: Job, reach: float = np.inf) -> list[Functions]:
     """Take the pair terms that can share a grid with a many-body style's own functions."""
     blurred = set(sampled.stepped(own))
     if blurred and not job.sampling.points:
@@ -196,6 +198,8 @@ def _take_pairs(parts: Parts, own: list[Function], job: Job) -> list[Functions]:
         )
     taken: list[Functions] = []
     for functions in parts.pairs:
+        if sampled.cutoff_of(held_by([functions])) > reach:
+            continue
         if job.sampling.points or set(sampled.stepped([*own, *held_by([*taken, functions])])) <= blurred:
             taken.append(functions)
             parts.take_pair(functions)

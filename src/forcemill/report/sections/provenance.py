@@ -13,6 +13,7 @@ from forcemill.report.sections.verdict import title
 
 _SOURCE = "details/provenance.json"
 _EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
+_MEAM = "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)"
 # By the family of a term, or by what else was used.
 _CITATIONS = {
     "fit": "Force matching: F. Ercolessi and J. B. Adams, Europhys. Lett. 26, 583 (1994)",
@@ -20,7 +21,8 @@ _CITATIONS = {
     "tbeam": _EAM,
     "adp": "Angular-dependent potential: Y. Mishin, M. J. Mehl and D. A. Papaconstantopoulos, "
     "Acta Mater. 53, 4029 (2005)",
-    "meam": "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)",
+    "meam": _MEAM,
+    "tbmeam": _MEAM,
     "sw": "F. H. Stillinger and T. A. Weber, Phys. Rev. B 31, 5262 (1985)",
     "tersoff": "J. Tersoff, Phys. Rev. B 39, 5566 (1989)",
     "tersoff-mod": "Modified Tersoff potential: T. Kumagai et al., Comput. Mater. Sci. 39, 457 (2007)",

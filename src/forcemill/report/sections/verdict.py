@@ -13,6 +13,7 @@ _FAMILIES = {
     "tbeam": "two-band embedded-atom",
     "adp": "angular-dependent",
     "meam": "MEAM",
+    "tbmeam": "two-band MEAM",
     "ang": "pair and angle",
     "sw": "Stillinger-Weber",
     "tersoff": "Tersoff",
