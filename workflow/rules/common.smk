@@ -4,6 +4,7 @@ import math
 from itertools import count
 from pathlib import Path
 
+from forcemill.search import axes
 from forcemill.stages import launch
 from forcemill.stages.project import Project
 from forcemill.text import read_json
@@ -24,6 +25,8 @@ wildcard_constraints:
     round=r"[1-9]\d*",
     item=r"\d+",
     fold=r"\d+",
+    stage=r"\d",
+    trial=r"\d-\d+",
     fit=r"round-\d+|fold-\d+|refit|all-data",
     property=r"[a-z_]+",
     format=r"[a-z]+",
@@ -77,6 +80,25 @@ def label_receipts(wildcards):
     return [f"results/round-{wildcards.round}/receipts/{name}" for name in names]
 
 
+def searched(name):
+    """A result of the search, if there is one."""
+    return [f"results/search/{name}"] if axes.automatic(config) else []
+
+
+def search_stage(stage):
+    return checkpoints.plan_search.get(stage=stage).output.trials
+
+
+def trial_files(name, stages=axes.STAGES):
+    trials = (trial for stage in range(1, stages + 1) for trial in read_json(search_stage(stage)))
+    return [f"results/search/{trial}/{name}" for trial in trials]
+
+
+def parent_potential(wildcards):
+    parent = read_json(search_stage(wildcards.trial.partition("-")[0]))[wildcards.trial]["parent"]
+    return [f"results/search/{parent}/potential.json"] if parent else []
+
+
 def last_decision():
     """Pass the loop's checkpoints in order.
 
@@ -86,6 +108,8 @@ def last_decision():
     for number in count(1):
         if is_labelled(number):
             selection(number)
+        if number == 1 and axes.automatic(config):
+            trial_files("record.json")
         path = checkpoints.decide.get(round=number).output.decision
         if read_json(path)["stopped_because"]:
             return path
@@ -123,8 +147,8 @@ def fitted():
 def start_of(fit):
     kind, _, number = fit.partition("-")
     if kind == "round":
-        return in_rounds("potential.json", int(number) - 1)[-1:]
-    return [] if kind == "fold" else [f"results/{fit}/start.json"]
+        return in_rounds("potential.json", int(number) - 1)[-1:] or searched("start.json")
+    return searched("start.json") if kind == "fold" else [f"results/{fit}/start.json"]
 
 
 def results(wildcards):

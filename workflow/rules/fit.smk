@@ -1,4 +1,6 @@
 rule fit_settings:
+    input:
+        search=searched("search.json"),
     output:
         settings="results/data/fit.yaml",
     log:

@@ -9,6 +9,7 @@ rule assemble:
         check=["results/final/lammps-check.json"] if "lammps" in FORMATS else [],
         calibration="results/final/calibration.json",
         settings="results/data/fit.yaml",
+        search=searched("search.json"),
         decision=lambda wildcards: last_decision(),
         best=lambda wildcards: f"{best_round()}/potential.json",
         judged=lambda wildcards: f"{judged()}/potential.json",

@@ -44,12 +44,16 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
     from forcemill.properties.targets import has_targets, property_rows
     from forcemill.references.build import build_set
     from forcemill.references.sets import read_set
+    from forcemill.search.axes import automatic
 
     config, out = read_config(arguments.config), arguments.out
     if not (arguments.train or config["references"]):
         raise InputError(
             "there is nothing to fit to", path=arguments.config, remedy="list DFT files under `references`"
         )
+    if open_keys := automatic(config):
+        remedy = "run `snakemake`, which writes its choice to results/data/fit.yaml, or give a value"
+        raise InputError("`auto` takes many fits", path=arguments.config, place=open_keys[0], remedy=remedy)
     with limits.applied(config["limits"]), allowing(config["model"]["name"]), _blaming(arguments.config):
         check_model(config)
         previous = read_potential(arguments.start) if arguments.start else None

@@ -62,15 +62,15 @@ def split(frames: list[Frame], config: Settings, ledger: PathName | None = None)
     return [f for f in frames if not held_out[f]], [f for f in frames if held_out[f]]
 
 
-def folds(frames: list[Frame], config: Settings) -> list[Sides]:
+def folds(frames: list[Frame], config: Settings, section: str = "split") -> list[Sides]:
     """Return the training and test frames of each fold. Every frame is a test frame exactly once."""
-    count = config["split"]["folds"]
+    count = config[section]["folds"]
     if count == 0:
         return []
     blocks = _blocks(frames, config, at_least=count)
     if len(blocks) < count:
         cause = f"{count} folds need as many different structures, and there are {len(blocks)}"
-        raise InputError(cause, place="split.folds", remedy="use fewer folds, or add data")
+        raise InputError(cause, place=f"{section}.folds", remedy="use fewer folds, or add data")
     tests: list[set[Frame]] = [set() for _ in range(count)]
     for members in _by_group(blocks):
         shares = [0] * count

@@ -17,6 +17,7 @@ from forcemill.report.sections import (
     learning,
     properties,
     provenance,
+    search,
     uncertainty,
     usage,
     verdict,
@@ -30,6 +31,7 @@ _SECTIONS: dict[str, Section] = {
     "Accuracy": accuracy.section,
     "Properties": properties.section,
     "Functions": functions.section,
+    "Search": search.section,
     "Learning": learning.section,
     "Uncertainty": uncertainty.section,
     "Data": data.section,
@@ -44,8 +46,9 @@ def write_report(results_folder: PathName) -> None:
     """Write ``report.html`` and ``figures/`` into the folder. The same results give the same bytes."""
     result = Result(Path(results_folder))
     gallery, title = Gallery(result.folder), verdict.title(result)
+    names = [name for name in _SECTIONS if name != "Search" or result.search]
     with drawing_style():
-        sections = [_section(name, make, result, gallery) for name, make in _SECTIONS.items()]
+        sections = [_section(name, _SECTIONS[name], result, gallery) for name in names]
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -55,7 +58,7 @@ def write_report(results_folder: PathName) -> None:
         tag("link", rel="icon", href="data:,"),
         tag("style", Html(files("forcemill.report").joinpath("style.css").read_text(encoding="utf-8"))),
     )
-    contents = tag("nav", tag("b", "forcemill"), (tag("a", x, href=f"#{x.lower()}") for x in _SECTIONS))
+    contents = tag("nav", tag("b", "forcemill"), (tag("a", x, href=f"#{x.lower()}") for x in names))
     body = tag("body", contents, tag("main", tag("h1", title), sections))
     write_text(result.folder / "report.html", f"<!doctype html>\n{tag('html', head, body, lang='en')}\n")
     gallery.remove_others()

@@ -98,6 +98,12 @@ class Result:
         return read_json(self.folder / "details/fit.json")
 
     @cached_property
+    def search(self) -> Any:
+        """None if no setting was automatic."""
+        path = self.folder / "details/search.json"
+        return read_json(path) if path.exists() else None
+
+    @cached_property
     def provenance(self) -> Any:
         return read_json(self.folder / "details/provenance.json")
 

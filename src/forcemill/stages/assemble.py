@@ -44,6 +44,7 @@ class Parts:
     fit: PathName
     fitted: PathName
     settings: PathName
+    search: Sequence[PathName]
     start: Sequence[PathName]
 
 
@@ -108,6 +109,7 @@ def _summary(config: Settings, parts: Parts, imports: Settings, potential: Poten
         "lammps": lammps,
         "calibration": read_json(parts.calibration),
         "cross_validation": _cross_validation(parts.folds),
+        "chosen": read_json(parts.search[0])["values"] if parts.search else None,
         "refit": refit,
         "declined": None,
         "lineage": history.lineage(config, parts.best),
@@ -129,6 +131,7 @@ def _write_details(config: Settings, parts: Parts, imports: Settings, details: P
         "fitted.extxyz": [parts.fitted],
         "fit.yaml": [parts.settings],
         "fit.json": [parts.fit],
+        **({"search.json": parts.search} if parts.search else {}),
         **({"start.json": parts.start} if parts.start else {}),
     }
     for name, sources in files.items():

@@ -7,6 +7,7 @@ from forcemill.arrays import PathName, Settings
 from forcemill.errors import InputError
 from forcemill.frames import elements_of
 from forcemill.output import write_json
+from forcemill.search import axes
 from forcemill.stages.data import read_crystals, read_sets
 from forcemill.stages.sources import Sources
 
@@ -21,7 +22,10 @@ def check_setup(config: Settings, sources: Sources) -> None:
     from forcemill.refinement.labelling import Labeller
 
     _check_sources(config, sources)
-    check_model(config)
+    check_model(axes.decided(config))
+    if config["model"]["family"] == axes.AUTO:
+        for family in config["search"]["families"] + config["search"]["admit"]:
+            check_model(axes.decided(config, {axes.FAMILY: family}))
     named = crystals.read_crystals(config["crystals"])
     elements = config["elements"] or explored_elements(config, named)
     if config["labeller"]:
@@ -54,13 +58,13 @@ def _warn_of_export(config: Settings, elements: Sequence[str]) -> None:
     from forcemill.formats.lammps.export import why_no_lammps_form
 
     if "lammps" in config["export"]["formats"] and (
-        reason := why_no_lammps_form(prototype(config, tuple(elements)))
+        reason := why_no_lammps_form(prototype(axes.decided(config), tuple(elements)))
     ):
         log.warning("This model has no exact LAMMPS form, so it will be fitted but not exported: %s", reason)
     if "kim" in config["export"]["formats"]:
         from forcemill.formats.kim.export import export_warning
 
-        if warning := export_warning(prototype(config, tuple(elements))):
+        if warning := export_warning(prototype(axes.decided(config), tuple(elements))):
             log.warning(warning)
 
 

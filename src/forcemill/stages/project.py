@@ -118,6 +118,10 @@ class Project:
     def fit_state(self) -> str:
         return self.state_of(settings.fit_settings(self.config))
 
+    @cached_property
+    def search_state(self) -> str:
+        return self.fit_state + self.state_of(["search", "accept", "validate", "split.block"])
+
     @property
     def split_state(self) -> str:
         return (

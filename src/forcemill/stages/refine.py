@@ -12,6 +12,7 @@ from forcemill.frames import Frame
 from forcemill.output import write_json
 from forcemill.references.sets import read_set, write_set
 from forcemill.refinement.labelling import AwaitingLabels, Labeller
+from forcemill.search.axes import decided
 from forcemill.stages.data import read_crystals, read_sets
 from forcemill.text import read_json
 
@@ -53,7 +54,12 @@ def select(
     from forcemill.refinement import selection
 
     frames = selection.select(
-        config, read_sets(candidates), read_json(allowance), read_native(potential), read_set(train), number
+        decided(config),
+        read_sets(candidates),
+        read_json(allowance),
+        read_native(potential),
+        read_set(train),
+        number,
     )
     _write_selection(frames, selected, record)
 

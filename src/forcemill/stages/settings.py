@@ -10,7 +10,9 @@ import yaml
 from forcemill.arrays import PathName, Settings
 from forcemill.config import complete, read_config, read_yaml
 from forcemill.output import write_text
+from forcemill.search.axes import decided
 from forcemill.stages.checksums import checksums
+from forcemill.text import read_json
 
 DEFAULT_FILE = Path("config/config.yaml")
 
@@ -18,7 +20,7 @@ DEFAULT_FILE = Path("config/config.yaml")
 _NOT_FOR_FITS = {
     *("references", "holdout", "groups", "reading", "split", "watch"),
     *("labeller", "starting_cells", "explore", "select", "rounds", "stop", "final_refit"),
-    *("accept", "export", "resources"),
+    *("accept", "export", "resources", "search"),
 }
 _FOR_PROPERTY_TARGETS = {"crystals", "validate"}
 
@@ -54,8 +56,9 @@ def to_yaml(settings: Settings) -> str:
     return yaml.safe_dump(dict(sorted(settings.items())), allow_unicode=True, sort_keys=False)
 
 
-def write_fit_settings(config: Settings, settings: PathName) -> None:
+def write_fit_settings(config: Settings, search: Sequence[PathName], settings: PathName) -> None:
     """Write what the fits read. With the checksums of the files it names, it changes whenever they do."""
+    config = decided(config, read_json(search[0])["values"] if search else None)
     files = checksums(named_files(fit_settings(config)))
     comment = "".join(f"# {name!a}: sha256 {checksum}\n" for name, checksum in files.items())
     write_text(settings, comment + to_yaml(fit_settings(config)))

@@ -1,0 +1,125 @@
+"""The evidence for settings that were chosen automatically."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of
+from forcemill.report.markup import aside, badge, code, folded, join, number, table, tag, with_unit
+from forcemill.report.result import Result
+from forcemill.report.sections.accuracy import ERROR_HEADS, error_cells
+from forcemill.search import axes
+from forcemill.search.plan import Trial, error_of, scan_of
+from forcemill.search.trial import JUDGE, SCREEN, TUNE
+
+_ERROR, _COST = "Validation error (eV/Å)", "Cost of an MD step (µs per atom)"
+_AXES = {
+    axes.KNOTS: "Knots of the pair function",
+    axes.CUTOFF: "Cutoff (Å)",
+    axes.ANGULAR_CUTOFF: "Angular cutoff (Å)",
+    axes.SMOOTHING: "Smoothing",
+    axes.ENERGY_WEIGHT: "Weight of energies",
+}
+_MARKERS = "os"
+
+
+def section(result: Result, gallery: Gallery) -> Iterator[object]:
+    search = result.search
+    by_name = {trial["name"]: trial for trial in search["trials"]}
+    trials = [trial for trial in by_name.values() if "failure" not in trial]
+    chosen = root = by_name[search["chosen"]]
+    while root["parent"]:
+        root = by_name[root["parent"]]
+    yield tag(
+        "p",
+        f"Of {len(by_name)} trials on the training frames alone, the search chose ",
+        tag("b", axes.in_words(chosen["values"])),
+        ": the cheapest finalist within noise of the most accurate.",
+    )
+    tuned = [trial for trial in trials if trial["kind"] == TUNE and trial["parent"] == root["name"]]
+    scans = (_scan(key, label, scan_of(key, root, tuned)) for key, label in _AXES.items())
+    yield gallery.grid([_trade_off(trials, chosen, search["max_cost"]), *scans])
+    programs = " or else ".join(sorted({trial["timed_in"] for trial in trials}))
+    yield aside(
+        "The validation error weighs forces, energies and stresses as the fit does by default. "
+        f"Costs are CPU times of a force call in {programs}, on the machine that ran the search."
+    )
+    yield _table([trial for trial in trials if trial["kind"] == JUDGE], chosen)
+    yield folded(
+        "Screening and tuning", _table([trial for trial in trials if trial["kind"] != JUDGE], chosen)
+    )
+    if failed := [trial for trial in by_name.values() if "failure" in trial]:
+        reasons = (join(axes.in_words(trial["values"]), ": ", code(trial["failure"])) for trial in failed)
+        yield folded("Models that could not be fitted", reasons)
+
+
+def _table(trials: Sequence[Trial], chosen: Trial) -> object:
+    outcomes = {True: badge("good", "passed"), False: badge("bad", "failed"), None: None}
+    rows = [
+        [
+            axes.in_words(trial["values"]),
+            trial["parameters"],
+            number(error_of(trial), digits=4),
+            *error_cells(trial["test"]),
+            number(trial["cost"], digits=2),
+            outcomes[trial.get("accepted")],
+            badge("marked", "chosen") if trial is chosen else "",
+            "; ".join(trial.get("reasons", ())),
+        ]
+        for trial in sorted(trials, key=lambda trial: (trial["kind"], error_of(trial)))
+    ]
+    error, cost = with_unit("Error", "eV/Å"), with_unit("Cost", "µs/atom")
+    return table(["Model", "Parameters", error, *ERROR_HEADS, cost, "Checks", "", "Why it failed"], rows)
+
+
+def _trade_off(trials: Sequence[Trial], chosen: Trial, limit: float | None) -> Plot:
+    """All are drawn by their error on the first fold, the only one that they share."""
+    figure, (panel,) = new_figure(size=(6.4, 3.6))
+    families = list(dict.fromkeys(trial["values"][axes.FAMILY] for trial in trials))
+    for index, family in enumerate(families):
+        colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index // len(COLOURS) % len(_MARKERS)]
+        own = [trial for trial in trials if trial["values"][axes.FAMILY] == family]
+        fills = ["none" if trial["kind"] == SCREEN else colour for trial in own]
+        panel.scatter(*_points(own), s=22, marker=marker, edgecolors=colour, facecolors=fills, label=family)
+    panel.scatter(*_points([chosen]), s=170, edgecolors="black", facecolors="none", label="chosen")
+    if limit:
+        panel.axvline(limit, color=GREY, linestyle="--", label="cap")
+    panel.set(xlabel=_COST, ylabel=_ERROR)
+    _plain_logarithmic(panel)
+    figure.legend(loc="outside right upper")
+    rows = [(axes.in_words(x["values"]), x["kind"], x["cost"], x["errors"][0]) for x in trials]
+    title = "Error on the first fold against cost. Open marks were screened on fewer frames"
+    return Plot("search-cost", title, figure, columns_of(["model", "stage", _COST, _ERROR], rows))
+
+
+def _points(trials: Sequence[Trial]) -> tuple[list[float], list[float]]:
+    return [trial["cost"] for trial in trials], [trial["errors"][0] for trial in trials]
+
+
+def _scan(key: str, label: str, trials: Sequence[Trial]) -> Plot | None:
+    if len(trials) < 2:
+        return None
+    rmse, unit = ("force", "eV/Å") if trials[0]["test"]["force_rmse"] else ("energy", "eV/atom")
+    sides = {"train": ("training", TRAINING, "o"), "test": ("validation", HELD_OUT, "s")}
+    rows = sorted((x["taken"][key], *(x[side][f"{rmse}_rmse"] for side in sides)) for x in trials)
+    figure, (panel,) = new_figure()
+    values, *errors = zip(*rows, strict=True)
+    for (name, colour, marker), curve in zip(sides.values(), errors, strict=True):
+        panel.plot(values, curve, color=colour, marker=marker, markersize=4.5, label=name)
+    panel.set(xlabel=label, ylabel=f"{rmse.title()} RMSE ({unit})")
+    if key in (axes.SMOOTHING, axes.ENERGY_WEIGHT):
+        _plain_logarithmic(panel)
+    panel.legend()
+    columns = columns_of([label, *(f"{name} {rmse} RMSE ({unit})" for name, *_ in sides.values())], rows)
+    name = key.rpartition(".")[2].replace("_", "-")
+    return Plot(f"search-{name}", f"Training and validation error against: {label.lower()}", figure, columns)
+
+
+def _plain_logarithmic(panel: Any) -> None:
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    panel.set_xscale("log")
+    low, high = panel.get_xlim()
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.xaxis.set_major_formatter("{x:g}")

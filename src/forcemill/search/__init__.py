@@ -1,0 +1,1 @@
+"""The choices that a configuration leaves open with ``auto``, made by cross-validation."""

@@ -1,0 +1,79 @@
+"""The settings that may be ``auto``, and the values that are tried for each."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import reduce
+from operator import getitem
+from typing import Any
+
+from forcemill.arrays import Settings
+
+AUTO = "auto"
+STAGES = 4  # of the search
+FAMILY, GUESS, KNOTS, SMOOTHING = "model.family", "model.guess", "model.knots", "fit.smoothing"
+CUTOFF, ANGULAR_CUTOFF, ENERGY_WEIGHT = "model.cutoff", "model.angular_cutoff", "fit.weights.energy"
+_DEFAULTS = {
+    FAMILY: None,
+    GUESS: 1,
+    CUTOFF: None,
+    ANGULAR_CUTOFF: None,
+    KNOTS: None,
+    SMOOTHING: 1,
+    ENERGY_WEIGHT: None,
+}
+# Factors on the value that a fit took by itself: when all settings are open, and when this one was named.
+_FACTORS = {
+    CUTOFF: ((0.88, 1.1), (0.7, 0.8, 0.9, 1.1, 1.2, 1.35)),
+    ANGULAR_CUTOFF: ((0.88, 0.94), (0.7, 0.8, 0.88, 0.94, 1.1, 1.2)),
+    KNOTS: ((0.7, 1.4), (0.3, 0.45, 0.6, 0.8, 1.3, 1.7, 2.3, 3.2)),
+    SMOOTHING: ((0.2, 5.0), (0.01, 0.1, 0.3, 3.0, 10.0, 100.0)),
+    ENERGY_WEIGHT: ((), (0.1, 0.3, 3.0, 10.0)),
+}
+_KNOT_RANGE = (4, 200)
+
+Values = Mapping[str, Any]
+"""Settings by their dotted keys."""
+
+
+def value_of(config: Settings, key: str) -> Any:
+    return reduce(getitem, key.split("."), config)
+
+
+def automatic(config: Settings) -> list[str]:
+    """Return the keys that say ``auto``."""
+    return [key for key in _DEFAULTS if value_of(config, key) == AUTO]
+
+
+def is_open(config: Settings, key: str) -> bool:
+    """An automatic family opens every setting that is left at its default."""
+    given = value_of(config, key)
+    return bool(given == AUTO or (value_of(config, FAMILY) == AUTO and given == _DEFAULTS[key]))
+
+
+def decided(config: Settings, values: Values | None = None) -> dict[str, Any]:
+    """Return the configuration with these values, and with the default for any other ``auto``."""
+    result = deepcopy(dict(config))
+    for key, value in {**{key: _DEFAULTS[key] for key in automatic(config)}, **(values or {})}.items():
+        section, _, name = key.rpartition(".")
+        value_of(result, section)[name] = value
+    return result
+
+
+def variations(config: Settings, taken: Values) -> Iterator[tuple[str, float]]:
+    """Yield other values for the open settings, around those ``taken`` by a fit."""
+    for key, (few, many) in _FACTORS.items():
+        if key in taken and is_open(config, key):
+            factors = many if value_of(config, key) == AUTO else few
+            values = dict.fromkeys(_rounded(key, factor * taken[key]) for factor in factors)
+            yield from ((key, value) for value in values if value != taken[key])
+
+
+def in_words(values: Values) -> str:
+    words = (f"{key.removeprefix('model.').removeprefix('fit.')} {value}" for key, value in values.items())
+    return ", ".join(words).removeprefix("family ")
+
+
+def _rounded(key: str, value: float) -> float:
+    if key == KNOTS:
+        return min(max(round(value), _KNOT_RANGE[0]), _KNOT_RANGE[1])
+    return round(value * 20) / 20 if key in (CUTOFF, ANGULAR_CUTOFF) else float(f"{value:.3g}")

@@ -1,0 +1,166 @@
+"""Which trials follow from the earlier ones, and which model is chosen in the end.
+
+1. Screen: every family and guess, on part of one fold.
+2. Tune: the few best, with one open setting changed at a time.
+3. Judge: each of those with its best changes together, on all folds and by the acceptance checks.
+4. Only if none passed: judge smoother versions of them, and the next best families.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import fmean, stdev
+from typing import Any
+
+from forcemill.arrays import Settings
+from forcemill.errors import InputError
+from forcemill.fitting.starts.splines import GUESSES
+from forcemill.frames import Frame, elements_of
+from forcemill.search import axes
+from forcemill.search.families import suitable_families
+from forcemill.search.trial import JUDGE, SCREEN, TUNE
+
+_MANY_MINIMA = ("adp", "ang", "meam", "tbmeam")  # with a free family, only these get every guess
+_GUESSED = (*_MANY_MINIMA, "eam", "eam/fs", "tbeam")
+_SURVIVORS, _CONTENDERS, _RESERVES = 2, 1, 3
+_WITHIN_REACH = 1.08  # tuning seldom closes a wider gap between errors
+_LEAST_NOISE = 0.01  # of the error
+_SAME_COST = 1.35  # timings closer than this do not decide
+_SMOOTHER = 30.0
+
+Trial = dict[str, Any]
+"""``name``, ``kind``, ``values`` and ``parent``; once it has run, its record or its ``failure``."""
+
+
+def plan_stage(stage: int, config: Settings, frames: Sequence[Frame], done: Sequence[Trial]) -> list[Trial]:
+    kind = (SCREEN, TUNE, JUDGE, JUDGE)[stage - 1]
+    if stage == 1:
+        wanted = _screening(config, frames)
+    else:
+        wanted = (_tuning, _finalists, _reserves)[stage - 2](config, _finished(done))
+    seen, trials = [each["values"] for each in done if each["kind"] == kind], list[Trial]()
+    for values, parent in wanted:
+        if values not in seen:
+            seen.append(values)
+            name = f"{stage}-{len(trials) + 1}"
+            trials.append({"name": name, "kind": kind, "values": values, "parent": parent and parent["name"]})
+    return trials
+
+
+def choose(config: Settings, done: Sequence[Trial]) -> Trial:
+    """Return the cheapest finalist within noise of the best, of those that passed if any did."""
+    finalists, limit = _of_kind(_finished(done), JUDGE), config["search"]["max_cost"]
+    if not finalists:
+        raise InputError(f"every finalist failed, the last because {done[-1]['failure']}", place="model")
+    allowed = _affordable(config, finalists)
+    if limit and allowed[0]["cost"] > limit:
+        cause = f"is {limit:g}, but the cheapest model costs {allowed[0]['cost']:.3g} µs per atom and step"
+        raise InputError(cause, place="search.max_cost", remedy="raise it, or set a shorter model.cutoff")
+    return cheapest_of_best([each for each in allowed if each["accepted"]] or allowed)
+
+
+def cheapest_of_best(trials: Sequence[Trial]) -> Trial:
+    best = min(trials, key=error_of)
+    level = [each for each in trials if _within_noise(each, best)]
+    least = min(each["cost"] for each in level)
+    return min((each for each in level if each["cost"] <= _SAME_COST * least), key=error_of)
+
+
+def error_of(trial: Trial) -> float:
+    return fmean(trial["errors"])
+
+
+def _within_noise(trial: Trial, best: Trial) -> bool:
+    """Folds differ far more than models do, so the noise is that of the differences on each fold."""
+    gaps = [own - least for own, least in zip(trial["errors"], best["errors"], strict=True)]
+    standard_error = stdev(gaps) / math.sqrt(len(gaps)) if len(gaps) > 1 else 0.0
+    return fmean(gaps) <= max(standard_error, _LEAST_NOISE * error_of(best))
+
+
+Wanted = Iterator[tuple[dict[str, Any], Trial | None]]
+
+
+def _screening(config: Settings, frames: Sequence[Frame]) -> Wanted:
+    settings, given = config["search"], config["model"]["family"]
+    families = [given]
+    if given == axes.AUTO:
+        families = [
+            *(settings["families"] or suitable_families(frames, elements_of(frames))),
+            *settings["admit"],
+        ]
+    guessed = _GUESSED if config["model"]["guess"] == axes.AUTO else _MANY_MINIMA
+    guesses = axes.is_open(config, axes.GUESS) and not config["model"]["start"]
+    for family in families:
+        if guesses and (family or "eam") in guessed:
+            yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(len(GUESSES)))
+        else:
+            yield {axes.FAMILY: family}, None
+
+
+def _tuning(config: Settings, done: Sequence[Trial]) -> Wanted:
+    for parent in _survivors(config, done):
+        if changes := [{key: value} for key, value in axes.variations(config, parent["taken"])]:
+            yield from ((parent["values"] | change, parent) for change in [{}, *changes])
+
+
+def _finalists(config: Settings, done: Sequence[Trial]) -> Wanted:
+    for parent in _survivors(config, done):
+        tuned = [each for each in _of_kind(done, TUNE) if each["parent"] == parent["name"]]
+        if not tuned:
+            yield parent["values"], parent
+            continue
+        together = dict(parent["values"])
+        for key in parent["taken"]:
+            if scan := scan_of(key, parent, tuned):
+                together |= cheapest_of_best(_affordable(config, scan))["values"]
+        # Changes that each help may not help together.
+        single = cheapest_of_best(_affordable(config, tuned))
+        yield together, single
+        yield single["values"], single
+
+
+def _reserves(config: Settings, done: Sequence[Trial]) -> Wanted:
+    judged, limit = _of_kind(done, JUDGE), config["search"]["max_cost"] or math.inf
+    if any(each["accepted"] and each["cost"] <= limit for each in judged):
+        return
+    for parent in _survivors(config, done):
+        if axes.SMOOTHING in parent["taken"] and axes.is_open(config, axes.SMOOTHING):
+            yield parent["values"] | {axes.SMOOTHING: _SMOOTHER}, parent
+    tried = {each["values"][axes.FAMILY] for each in judged}
+    others = [each for each in _ranking(config, done) if each["values"][axes.FAMILY] not in tried]
+    best_of_family = {each["values"][axes.FAMILY]: each for each in reversed(others)}
+    for parent in sorted(best_of_family.values(), key=error_of)[:_RESERVES]:
+        yield parent["values"], parent
+
+
+def scan_of(key: str, parent: Trial, tuned: Sequence[Trial]) -> list[Trial]:
+    """Return a parent's tuning trials in which no setting but this one was changed."""
+    return [each for each in tuned if each["values"].keys() - parent["values"].keys() <= {key}]
+
+
+def _survivors(config: Settings, done: Sequence[Trial]) -> list[Trial]:
+    """Return the best few, and the best that is clearly cheaper than they are and still within reach."""
+    ranking = _ranking(config, done)
+    near = [each for each in ranking if error_of(each) <= _WITHIN_REACH * error_of(ranking[0])]
+    least = min(each["cost"] for each in near[:_SURVIVORS])
+    return [*near[:_SURVIVORS], *[each for each in near if _SAME_COST * each["cost"] < least][:_CONTENDERS]]
+
+
+def _ranking(config: Settings, done: Sequence[Trial]) -> list[Trial]:
+    return sorted(_affordable(config, _of_kind(done, SCREEN)), key=error_of)
+
+
+def _affordable(config: Settings, trials: Sequence[Trial]) -> list[Trial]:
+    """Return the trials within the cap on cost, or else the cheapest, which tuning may yet bring under it."""
+    limit = config["search"]["max_cost"] or math.inf
+    return [each for each in trials if each["cost"] <= limit] or [min(trials, key=lambda each: each["cost"])]
+
+
+def _of_kind(trials: Sequence[Trial], kind: str) -> list[Trial]:
+    return [each for each in trials if each["kind"] == kind]
+
+
+def _finished(done: Sequence[Trial]) -> list[Trial]:
+    finished = [each for each in done if "failure" not in each]
+    if not finished:
+        raise InputError(f"no model could be fitted: {done[0]['failure']}", place="model")
+    return finished

@@ -1,0 +1,73 @@
+"""The jobs that choose a model."""
+
+import logging
+from collections.abc import Sequence
+
+from forcemill.arrays import PathName, Settings
+from forcemill.errors import InputError
+from forcemill.formats.native import read_native, write_native
+from forcemill.output import write_json
+from forcemill.references.sets import read_set
+from forcemill.references.split import folds
+from forcemill.search import axes, plan
+from forcemill.search.trial import run_trial
+from forcemill.stages.data import read_crystals
+from forcemill.stages.files import copy_file
+from forcemill.stages.job import PROGRESS
+from forcemill.text import read_json
+
+log = logging.getLogger(__name__)
+
+SEARCH_VERSION = 1
+
+
+def plan_search(
+    config: Settings, stage: int, train: PathName, done: Sequence[PathName], trials: PathName
+) -> None:
+    frames = read_set(train)
+    folds(frames, config, "search")  # refuses a set that is too small
+    planned = plan.plan_stage(stage, config, frames, [read_json(path) for path in done])
+    if planned:
+        log.log(PROGRESS, "Search, stage %d: %d models to %s", stage, len(planned), planned[0]["kind"])
+    write_json(trials, {trial["name"]: trial for trial in planned})
+
+
+def try_model(
+    config: Settings,
+    name: str,
+    trials: PathName,
+    train: PathName,
+    crystals: PathName,
+    parent: Sequence[PathName],
+    record: PathName,
+    potential: PathName,
+) -> None:
+    """A model that cannot be fitted is a result too: its record says why, and its potential is null."""
+    trial, start = read_json(trials)[name], read_native(parent[0]) if parent else None
+    frames, named = read_set(train), read_crystals(crystals)
+    try:
+        fitted, outcome = run_trial(config, trial["kind"], trial["values"], frames, start, named)
+    except InputError as error:
+        log.warning("The search drops %s: %s", axes.in_words(trial["values"]), error)
+        write_json(potential, None)
+        write_json(record, trial | {"failure": str(error)})
+    else:
+        write_native(potential, fitted)
+        write_json(record, trial | outcome)
+
+
+def choose_model(
+    config: Settings,
+    done: Sequence[PathName],
+    potentials: Sequence[PathName],
+    search: PathName,
+    start: PathName,
+) -> None:
+    trials = [read_json(path) for path in done]
+    chosen = plan.choose(config, trials)
+    log.log(PROGRESS, "The search chose %s", axes.in_words(chosen["values"]))
+    if not chosen["accepted"]:
+        log.warning("No finalist passed the checks, so the most accurate one is taken.")
+    copy_file(potentials[trials.index(chosen)], start)
+    record = {"chosen": chosen["name"], "values": chosen["values"], "max_cost": config["search"]["max_cost"]}
+    write_json(search, {"format_version": SEARCH_VERSION, **record, "trials": trials})

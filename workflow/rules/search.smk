@@ -1,0 +1,56 @@
+# Settings that say `auto` are chosen on the first round's training frames, in stages of one job per model.
+
+
+checkpoint plan_search:
+    input:
+        train="results/round-1/train.extxyz",
+        done=lambda wildcards: trial_files("record.json", int(wildcards.stage) - 1),
+    output:
+        trials="results/search/stage-{stage}.json",
+    log:
+        "logs/search/stage-{stage}.log",
+    localrule: True
+    params:
+        lambda wildcards: project.search_state,
+    message:
+        "Search: planning stage {wildcards.stage}"
+    script:
+        "../scripts/plan_search.py"
+
+
+rule try_model:
+    input:
+        trials=lambda wildcards: search_stage(wildcards.trial.partition("-")[0]),
+        train="results/round-1/train.extxyz",
+        crystals="results/data/crystals.json",
+        parent=parent_potential,
+    output:
+        record="results/search/{trial}/record.json",
+        potential="results/search/{trial}/potential.json",
+    log:
+        "logs/search/{trial}.log",
+    resources:
+        mem_mb=request("fit", "mem_mb"),
+        runtime=request("fit", "runtime"),
+    params:
+        lambda wildcards: project.search_state,
+    message:
+        "Search: trying model {wildcards.trial}"
+    script:
+        "../scripts/try_model.py"
+
+
+rule choose_model:
+    input:
+        done=lambda wildcards: trial_files("record.json"),
+        potentials=lambda wildcards: trial_files("potential.json"),
+    output:
+        search="results/search/search.json",
+        start="results/search/start.json",
+    log:
+        "logs/search/choose.log",
+    localrule: True
+    message:
+        "Search: choosing the model"
+    script:
+        "../scripts/choose_model.py"
