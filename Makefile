@@ -21,7 +21,7 @@ test-slow: venv
 
 lint: venv
 	$(ACTIVATE) pip install --quiet -c constraints.txt --editable ".[lint]"
-	$(ACTIVATE) ruff format --check && ruff check && mypy
+	$(ACTIVATE) ruff format --check && ruff check && mypy && lint-imports --no-cache
 	$(ACTIVATE) snakefmt --check Snakefile workflow/rules && snakemake --lint
 
 venv: $(INSTALLED)
