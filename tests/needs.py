@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -34,3 +35,7 @@ def package(name):
 
 def lammps_potential(name):
     return package("lammps") / "share/lammps/potentials" / name
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), flags=re.S | re.M)

@@ -83,6 +83,15 @@ def test_every_family_starts_by_itself(family):
     assert again.record["train"]["force_rmse"] < 1.2 * fit.record["train"]["force_rmse"] + 1e-3
 
 
+def test_a_ternary_eam_from_a_blank_start():
+    frames = labelled.cells(["Ni", "Cu", "Pd"], EMT(), 80, a=3.68, repeat=(2, 3, 3))
+    fit = labelled.fit(frames[:64], model=dict(family="eam"))
+    errors = score(fit.potential, frames[64:])
+    print(len(fit.record["parameters"]), errors["force_rmse"], errors["force_rms"], errors["energy_rmse"])
+    assert len(fit.record["parameters"]) > 130
+    assert errors["force_rmse"] < 0.03 * errors["force_rms"] and errors["energy_rmse"] < 0.005
+
+
 def test_molybdenum_from_real_dft():
     train, test = (read_set(needs.shared(f"data/dft/mo-{side}.extxyz.gz")) for side in ("train", "test"))
     errors = score(labelled.fit(train, model=dict(family="eam")).potential, test)

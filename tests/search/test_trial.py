@@ -1,0 +1,54 @@
+import labelled
+import models
+import numpy as np
+import pytest
+from ase.build import bulk
+from ase.calculators.emt import EMT
+
+from forcemill.cli.main import main
+from forcemill.config import complete
+from forcemill.frames import Frame
+from forcemill.potentials.potential import Potential
+from forcemill.search import axes
+from forcemill.search.cost import step_cost, typical_cell
+from forcemill.search.families import suitable_families
+from forcemill.search.trial import run_trial
+
+
+@pytest.mark.parametrize(
+    ("atoms", "present", "absent"),
+    [
+        (bulk("Mo"), "tbeam", "tersoff"),
+        (bulk("Si"), "tersoff", "coulomb"),
+        (bulk("MgO", "rocksalt", a=4.2), "coulomb", "snap"),
+        (bulk("NiAl", "cesiumchloride", a=2.9), "eam/fs", "coulomb"),
+    ],
+)
+def test_families_suit_the_bonding(atoms, present, absent):
+    atoms = atoms.repeat(3)
+    atoms.rattle(0.05, seed=1)
+    families = suitable_families([Frame.from_atoms(atoms)], sorted(set(atoms.symbols)))
+    assert present in families and absent not in families
+
+
+def test_a_trial_continues_from_its_parent_with_one_change():
+    frames, config = labelled.cells(["Cu"], EMT(), 12), complete({"model": {"family": "auto"}})
+    values = {axes.FAMILY: "eam"}
+    parent, screened = run_trial(config, "screen", values, frames, None, {})
+    _, tuned = run_trial(config, "tune", values | {axes.KNOTS: 4}, frames, parent, {})
+    assert tuned["taken"] == screened["taken"] | {axes.KNOTS: 4}
+    assert screened["errors"][0] < tuned["errors"][0]
+    assert screened["test"]["force_rmse"] < 0.05 * screened["test"]["force_rms"]
+
+
+def test_a_model_without_a_lammps_form_is_timed_in_our_calculator():
+    frames = [Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))]
+    term = models.spline_term("meam", np.random.default_rng(0), radial="ij")
+    cost, program = step_cost(Potential(models.ELEMENTS, [term]), typical_cell(frames))
+    assert program == "forcemill" and cost > 0
+
+
+def test_one_fit_cannot_search(tmp_path, capsys):
+    (tmp_path / "fit.yaml").write_text("references: [runs]\nmodel: {family: eam, cutoff: auto}\n")
+    assert main(["fit", str(tmp_path / "fit.yaml"), "--out", str(tmp_path)]) == 2
+    assert "model.cutoff" in capsys.readouterr().err

@@ -1,0 +1,33 @@
+import csv
+
+import needs
+import pytest
+import yaml
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
+    needs.package("lammps")
+    run = new_run()
+    write_copper(run.folder / "copper.extxyz", 12, seed=1)
+    run.configure(
+        references=["copper.extxyz"],
+        model={"family": "auto", "cutoff": 5.2},
+        fit={"smoothing": 0.5},
+        search={"families": ["pair", "eam"], "folds": 2},
+        validate={"properties": ["elastic"]},
+    )
+    jobs = run.jobs()
+    summary, search = run.read("summary.json"), run.read("details/search.json")
+    assert summary["accepted"] and summary["family"] == summary["chosen"]["model.family"] == "eam"
+    assert jobs["try_model"] == len(search["trials"]) >= 6
+    assert {trial["timed_in"] for trial in search["trials"]} == {"LAMMPS"}
+    settings = yaml.safe_load((run.folder / "results/details/fit.yaml").read_text())
+    assert settings["model"]["family"] == "eam" and settings["model"]["cutoff"] == 5.2
+
+    assert "incomplete" not in (run.folder / "results/report.html").read_text()
+    with (run.folder / "results/figures/search-knots.csv").open() as file:
+        assert len(list(csv.reader(file))) == 4
+    assert (run.folder / "results/figures/search-cost.pdf").exists()
+    assert not run.jobs()
