@@ -11,6 +11,12 @@ from forcemill.potentials.parameters import constant
 from forcemill.potentials.potential import Potential
 
 RANGES = dict(inner=2.7, outer=3.3)
+MOD_STAR = dict(
+    family="tersoff-mod",
+    cutoff=RANGES["outer"],
+    parameters={"inner": {"value": RANGES["inner"]}},
+    te=dict(parameters=["A", "B", "lambda2", "delta"], order=6),
+)
 
 
 def values_at(te):

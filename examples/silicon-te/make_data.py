@@ -1,7 +1,7 @@
 """Label rattled and strained diamond cells of silicon at five electron temperatures, with Quantum ESPRESSO.
 
-Run it in an empty folder, where it writes silicon-te.extxyz. It needs pw.x and Si.pz-vbc.UPF, and resumes
-from labels/ if it is interrupted.
+Run it in an empty folder, where it writes silicon-te.extxyz and displaced.extxyz. It needs pw.x and
+Si.pz-vbc.UPF, and resumes from labels/ if it is interrupted.
 """
 
 import logging
@@ -10,6 +10,7 @@ from dataclasses import replace
 from ase.build import bulk
 
 from forcemill.config import complete
+from forcemill.frames import Frame
 from forcemill.references.sets import write_set
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.labelling import Labeller
@@ -36,7 +37,17 @@ frames = [
     for cell in starting_cells(complete({"starting_cells": settings}), {name: crystal})
     for te in ELECTRON_TEMPERATURES
 ]
+# Never fitted: one displaced atom gives the phonons at Γ and X, against which softening.py checks the fit.
+crystal = bulk("Si", a=5.43, cubic=True)
+crystal.positions[0, 0] += 0.03
+displaced = [
+    replace(
+        Frame.from_atoms(crystal), te=te, origin=f"displaced at {te:g} K", info={"kpoints": KPOINTS["cubic"]}
+    )
+    for te in ELECTRON_TEMPERATURES
+]
 labeller = Labeller(complete({"labeller": LABELLER}))
 labeller.check(["Si"])
-labeller.label(frames)
-write_set("silicon-te.extxyz", labeller.collect(frames).frames)
+for name, chosen in (("displaced", displaced), ("silicon-te", frames)):
+    labeller.label(chosen)
+    write_set(f"{name}.extxyz", labeller.collect(chosen).frames)

@@ -1,5 +1,7 @@
 """Fits to several electron temperatures at once."""
 
+import runpy
+import shutil
 from dataclasses import replace
 
 import labelled
@@ -7,11 +9,12 @@ import needs
 import numpy as np
 import pytest
 from ase.build import bulk
-from hot_silicon import RANGES, hot_cells, silicon_at, values_at
+from hot_silicon import MOD_STAR, hot_cells, silicon_at, values_at
 from ionic_cases import CHARGE, SETTINGS, magnesia, magnesia_cells
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.cli.main import main
 from forcemill.config import complete
 from forcemill.fitting.electron_temperature import check_temperatures
 from forcemill.fitting.model import build_model
@@ -22,12 +25,6 @@ from forcemill.potentials.charges import charges_in
 from forcemill.potentials.covalent import covalent_entries
 
 TEMPERATURES = [300, 4000, 8000, 12000, 15000, 19000, 22000, 25000]
-MOD_STAR = dict(
-    family="tersoff-mod",
-    cutoff=RANGES["outer"],
-    parameters={"inner": {"value": RANGES["inner"]}},
-    te=dict(parameters=["A", "B", "lambda2", "delta"], order=6),
-)
 
 
 @pytest.fixture(scope="module")
@@ -146,3 +143,15 @@ def test_a_te_outside_the_data_is_refused_before_the_fit(frames, settings):
     with pytest.raises(forcemill.InputError, match="outside the fitted range") as raised:
         check_temperatures(complete({"model": MOD_STAR, **settings}), frames, [])
     assert raised.value.place.startswith(*settings)
+
+
+def test_the_silicon_example_softens_as_dft_does(tmp_path, monkeypatch, capsys):
+    shutil.copytree(needs.ROOT / "examples/silicon-te", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    assert main(["fit", "config.yaml", "--out", "fit"]) == 0
+    assert "mixes" not in "".join(capsys.readouterr())
+    runpy.run_path("softening.py")["main"]("fit/potential.json", "new.png")
+    table = np.loadtxt(capsys.readouterr().out.splitlines(), skiprows=1)
+    assert_allclose(table[:, 3:5], table[:, 1:3], atol=1.5)  # THz
+    assert (np.sign(table[:, 4]) == [1, 1, 1, -1, -1]).all() and (np.diff(table[:4, 6]) < 0).all()
+    assert (tmp_path / "new.png").stat().st_size > 10_000

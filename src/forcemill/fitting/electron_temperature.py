@@ -18,13 +18,13 @@ from forcemill.fitting.choices import matching_parameters
 from forcemill.frames import Frame
 from forcemill.potentials.parameters import Parameter, constant, values_of, with_sources
 from forcemill.potentials.potential import Potential
+from forcemill.references.dft_settings import MEANT_TE_SPREAD
 
 logger = logging.getLogger(__name__)
 
 _DEFAULT_ORDER = 3
 _HIGHEST_ZERO_ORDER = 12  # more temperatures than this can tell apart share a smooth curve
 _SAME = 60.0  # K; VASP prints its smearing to 0.01 eV
-_NOTICEABLE = 3000.0  # K; a narrower spread is only a choice of smearing
 _GRID = np.cos(np.linspace(0, np.pi, 41))  # scaled temperatures
 _WIDE = 20.0  # a coefficient's bounds over its parameter's size; a solver takes its scale from them
 
@@ -41,7 +41,7 @@ class TeDependence:
         """``settings`` is the configuration's ``model.te``."""
         found = sorted({frame.te for frame in frames if frame.te is not None})
         if settings is None:
-            if found and found[-1] - found[0] > _NOTICEABLE:
+            if found and found[-1] - found[0] > MEANT_TE_SPREAD:
                 logger.warning(
                     "The structures have electron temperatures from %g to %g K, but the potential will not "
                     "depend on them. Set model.te to make it.",

@@ -18,6 +18,7 @@ MIXED_REMEDY = "labels of different settings fit no single potential: recompute 
 # Meshes come in whole numbers, so densities scatter even where one spacing was asked for.
 _DENSITY_RATIO = 4.0
 _WIDTH_TOLERANCE = 0.0051  # eV; an OUTCAR prints two decimals
+MEANT_TE_SPREAD = 3000.0  # K; electron temperatures that lie closer are only choices of smearing
 
 
 def electron_temperature(settings: Settings) -> float | None:
@@ -79,4 +80,7 @@ def mixed_settings(frames: Iterable[Frame]) -> list[str]:
             for name, values in _differences(first, second):
                 where = f"{first['example']} against {second['example']}"
                 messages.setdefault(name, f"the set mixes DFT settings: {name} ({values}) in {where}")
+    temperatures = [te for run in runs if (te := electron_temperature(run)) is not None]
+    if temperatures and max(temperatures) - min(temperatures) > MEANT_TE_SPREAD:
+        messages.pop("smearing width", None)  # the fit warns if its model ignores them
     return list(messages.values())

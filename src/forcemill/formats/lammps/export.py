@@ -111,6 +111,10 @@ def _plan(potential: Potential) -> _Plan:
     plan, elements = _Plan(take_apart(potential)), potential.elements
     parts = plan.parts
     for term in parts.others:
+        if term.family == "dipole":
+            raise NoExactFormError(
+                "LAMMPS has no such induced dipoles; they go to IMD (--format imd) and ASE"
+            )
         if term.family not in CUSTOM_WRITERS:
             raise NoExactFormError(f"LAMMPS has no style for its {term.family} term")
         module = import_module(CUSTOM_WRITERS[term.family])
