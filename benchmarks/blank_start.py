@@ -20,5 +20,6 @@ def fit_from_blank(scratch):
     theirs = json.loads((SHARED / "races/mo-eam-spline/potfit.json").read_text())["cpu_seconds"]
     print(
         f"{len(fit['parameters'])} parameters, training force error {fit['train']['force_rmse']:.4f} eV/Å, "
-        f"{run.cpu:.2f} CPU s, {run.mib:.0f} MiB: {theirs / run.cpu:.0f} times faster than potfit's recorded {theirs:.0f} s"
+        f"{run.cpu:.2f} CPU s, {run.mib:.0f} MiB: "
+        f"{theirs / run.cpu:.0f} times faster than potfit's recorded {theirs:.0f} s"
     )

@@ -26,16 +26,14 @@ def time_kernels(scratch):
     square = np.random.default_rng(0).random((1000, 1000))
     peak = 2e9 / fastest(lambda: square @ square.copy())
     print(f"BLAS multiplies large matrices at {peak / 1e9:.0f} GFLOP/s on this core")
-    print(
-        f"{'race':17}{'bonds':>9}{'forces':>9}{'Jacobian':>10}{'JᵀJ':>7}  ns/bond; then Jacobian / forces, and JᵀJ / BLAS's best"
-    )
+    print("Times are in ns per bond; then Jacobian / forces, and JᵀJ / BLAS's best")
+    print(f"{'race':17}{'bonds':>9}{'forces':>9}{'Jacobian':>10}{'JᵀJ':>7}")
     for name in RACES:
         unpack_race(name, scratch / "kernels" / name)
         bonds, columns, rows, (forces, jacobian, gram) = measure(scratch / "kernels" / name)
         per_bond = "".join(f"{1e9 * seconds / bonds:9.1f}" for seconds in (forces, jacobian, gram))
-        print(
-            f"{name:17}{bonds:9}{per_bond}{jacobian / forces:9.1f}{rows * columns * (columns + 1) / gram / peak:8.0%}"
-        )
+        rate = rows * columns * (columns + 1) / gram
+        print(f"{name:17}{bonds:9}{per_bond}{jacobian / forces:9.1f}{rate / peak:8.0%}")
 
 
 def measure(folder):

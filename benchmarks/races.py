@@ -15,9 +15,7 @@ PATIENCE = 600  # seconds for a potfit binary
 
 def race_all(scratch, out, binaries=None, only=()):
     names = sorted(path.parent.name for path in SHARED.glob("races/*/potfit.json"))
-    print(
-        f"{'race':17}{'misfit':>9}{'to beat':>9}{'CPU s':>7}{'potfit s':>10}{'ratio':>7}{'MiB':>5}  potfit's time is"
-    )
+    print(f"{'race':17}{'misfit':>9}{'to beat':>9}{'CPU s':>7}{'potfit s':>10}{'ratio':>7}{'MiB':>5}  source")
     curves, ratios = {}, []
     for name in (name for name in names if not only or name in only):
         folder = scratch / name
@@ -30,15 +28,14 @@ def race_all(scratch, out, binaries=None, only=()):
         ratio, misfit = theirs["cpu_seconds"] / run.cpu, misfit_in(run.output)
         ratios += [] if theirs["stalls"] else [ratio]
         print(
-            f"{name:17}{misfit:9.1f}{goal:9.1f}{run.cpu:7.2f}{theirs['cpu_seconds']:10.1f}{ratio:7.0f}{run.mib:5.0f}"
-            f"  {source}{'' if misfit <= goal else '; MISFIT MISSED'}"
+            f"{name:17}{misfit:9.1f}{goal:9.1f}{run.cpu:7.2f}{theirs['cpu_seconds']:10.1f}"
+            f"{ratio:7.0f}{run.mib:5.0f}  {source}{'' if misfit <= goal else '; MISFIT MISSED'}"
         )
         ours = json.loads(timed([sys.executable, __file__], folder).output.splitlines()[-1])
         curves[name] = np.array(ours), np.array(theirs["trace"])[:, [0, 2]]
     if ratios:
-        print(
-            f"Geometric mean over the races that potfit solves: {np.exp(np.log(ratios).mean()):.0f} times faster"
-        )
+        mean = np.exp(np.log(ratios).mean())
+        print(f"Geometric mean over the races that potfit solves: {mean:.0f} times faster")
     plot(curves, out / "races.png")
 
 
@@ -80,7 +77,7 @@ def plot(curves, path):
 
 
 def print_trace():
-    """Fit the race in the working folder as the command does, and print [CPU seconds, error sum] for each gain."""
+    """Fit the race in the working folder as the command does; print each [CPU seconds, error sum]."""
     from forcemill.fitting.ranks import SERIAL
     from forcemill.fitting.solvers.chain import solve
     from forcemill.fitting.solvers.monitor import Monitor

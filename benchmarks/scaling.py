@@ -28,9 +28,8 @@ def scale(scratch):
         atoms = int(re.search(r"(\d+) atoms", run.output)[1])
         print(f"{copies:6}{atoms:10}{ranks:6}{run.wall:8.2f}{run.cpu:8.2f}{run.mib:19.0f}")
     for copies in (10, 100):
-        print(
-            f"2 ranks against 1 on {copies} copies: {runs[copies, 1].wall / runs[copies, 2].wall:.2f} times faster"
-        )
+        gain = runs[copies, 1].wall / runs[copies, 2].wall
+        print(f"2 ranks against 1 on {copies} copies: {gain:.2f} times faster")
     print(f"100 copies against 10: {runs[100, 1].wall / runs[10, 1].wall:.1f} times as long")
 
     one, two = (
@@ -40,15 +39,13 @@ def scale(scratch):
         for launcher in ([], MPIEXEC)
     )
     print(
-        f"One set of normal equations on 10 copies: {1e3 * one['seconds']:.0f} ms on 1 rank, {1e3 * two['seconds']:.0f} on 2"
+        f"Normal equations, 10 copies: {1e3 * one['seconds']:.0f} ms alone, {1e3 * two['seconds']:.0f} on 2"
     )
-    print(
-        f"Each rank sends {two['bytes']} bytes for it; an exchange with no work takes {1e6 * two['exchange']:.0f} µs"
-    )
+    print(f"Each rank sends {two['bytes']} bytes; an idle exchange takes {1e6 * two['exchange']:.0f} µs")
     per_atom = one["seconds"] / one["atoms"]
     per_level = two["exchange"] + 2 * LATENCY + two["bytes"] / BANDWIDTH
     print(
-        f"Model: {1e6 * per_atom:.2f} µs × atoms / ranks + {1e6 * per_level:.0f} µs × log₂ ranks. Speed-up of an iteration:"
+        f"Model: {1e6 * per_atom:.2f} µs × atoms / ranks + {1e6 * per_level:.0f} µs × log₂ ranks. Speed-up:"
     )
     ranks = np.array([10, 100, 1000])
     print(f"{'atoms':>10}" + "".join(f"{count:>8}" for count in ranks) + " ranks")
