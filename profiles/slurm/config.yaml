@@ -15,5 +15,6 @@ seconds-between-status-checks: 5
 default-resources:
   runtime: 60 * attempt
   mem_mb: 2000 * attempt
+  disk_mb: 1000
   # slurm_account: my-account
   # slurm_partition: my-partition

@@ -27,7 +27,8 @@ class Run:
     def __init__(self, folder):
         self.folder = folder
         self.programs = Path(sys.executable).parent
-        self.environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+        paths = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+        self.environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
 
     def configure(self, **settings):
         text = yaml.safe_dump(settings, allow_unicode=True)
