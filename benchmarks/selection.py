@@ -1,6 +1,6 @@
 """Test error against the number of labels, for each method of selection.
 
-    python benchmarks/selection.py [--seeds 5] [--methods leverage random] [--cases Ni-Al Si]
+    python benchmarks/selection.py [--seeds 5] [--methods leverage random] [--cases Ni-Al Al-Cu]
 
 For each seed and method the refinement loop runs as in the workflow: fit, explore with the fitted potential,
 select, label, refit. The methods share their starting cells. The test set comes from separate trajectories of
@@ -71,7 +71,7 @@ def configuration(family, seed, method="random", **explore):
             "model": {"family": family},
             "uncertainty": {"ensemble": "bootstrap" if method == "uncertainty" else "none"},
             "starting_cells": {"count": LABELS[0]},
-            "explore": {"steps": 400, "snapshots": 10, "trajectories": 16, **explore},
+            "explore": {"steps": 400, "snapshots": 15, **explore},
             "select": {"method": method},
         }
     )

@@ -22,3 +22,6 @@ rounds: 3
 starting_cells: {count: 18, rattle: 0.1}
 explore: {trajectories: 8, steps: 1000}
 select: {per_round: 20}
+
+# The report then shows EMT's own values beside the potential's.
+validate: {labeller_properties: [lattice, elastic, phonons]}

@@ -21,29 +21,27 @@ def wheel_from_sdist(folder):
     return next(folder.glob("*.whl"))
 
 
-def git_url(folder):
-    needs.program("git")
-    needs.require((needs.ROOT / ".git").exists(), "needs a Git checkout")
-    return f"git+{needs.ROOT.as_uri()}"
-
-
-@pytest.mark.parametrize("package", [wheel_from_sdist, git_url])
-def test_a_project_runs_from_an_installed_package_without_mpi(package, new_run, write_copper, tmp_path):
-    home = tmp_path / "venv"
+def installed(package, run, home):
+    """Install into a new environment, and return the run with a project that this installation wrote."""
     venv.create(home)
-    install = ["--python", home / "bin/python", "install", "--no-deps", package(tmp_path)]
+    install = ["--python", home / "bin/python", "install", "--no-deps", package]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     # The dependencies are borrowed. Python does not follow the editable install among them.
     (packages,) = home.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-
-    run = new_run()
     shutil.rmtree(run.folder)
     run.folder.mkdir()
     run.programs = home / "bin"
-    run.environment |= {"PYTHONPATH": "", "MPI4PY_LIBMPI": "no-such-library.so"}
-    assert str(home) in run.call("-c", "import forcemill; print(forcemill.__file__)", program="python")
+    run.environment["PYTHONPATH"] = ""
+    assert str(home) in run.call("-c", "import forcemill._kernels as k; print(k.__file__)", program="python")
     run.call("init", ".", program="forcemill")
+    assert (run.folder / "slurm/config.yaml").is_file()
+    return run
+
+
+def test_a_project_runs_from_a_wheel_without_mpi(new_run, write_copper, tmp_path):
+    run = installed(wheel_from_sdist(tmp_path), new_run(), tmp_path / "venv")
+    run.environment["MPI4PY_LIBMPI"] = "no-such-library.so"
     write_copper(run.folder / "copper.extxyz", 10, seed=0)
     run.configure(references=["copper.extxyz"], validate={"properties": []}, uncertainty={"ensemble": "none"})
 
@@ -51,4 +49,12 @@ def test_a_project_runs_from_an_installed_package_without_mpi(package, new_run, 
 
     assert "each fit runs in one process" in output
     assert run.read("summary.json")["errors"]["force_rmse"] < 0.1
-    assert (run.folder / "slurm/config.yaml").is_file() and (run.folder / "results/report.html").is_file()
+    assert "is incomplete" not in (run.folder / "results/report.html").read_text(encoding="utf-8")
+
+
+def test_the_example_starts_from_a_git_url(new_run, tmp_path):
+    needs.program("git")
+    needs.require((needs.ROOT / ".git").exists(), "needs a Git checkout")
+    run = installed(f"git+{needs.ROOT.as_uri()}", new_run(), tmp_path / "venv")
+    run.call("-m", "snakemake", "--cores", "2", "results/round-1/potential.json", program="python")
+    assert run.read("round-1/fit.json")["train"]["force_rmse"] < 0.05
