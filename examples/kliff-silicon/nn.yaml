@@ -1,4 +1,5 @@
 # The paper's network, on the 51 symmetry functions of its supplement (there in 1/Bohr², here in 1/Å²).
+# The angular ones are G5, as its text says. The supplement has G4, which is zero for diamond at this cutoff.
 references: [silicon.extxyz]
 groups:
   ideal: {energy_weight: 10}   # their forces vanish by symmetry
@@ -11,7 +12,7 @@ descriptors:
   symmetry_functions:
     g2: [
       [0.003571, 0], [0.03571, 0], [0.07142, 0], [0.125, 0], [0.2143, 0], [0.3571, 0], [0.7142, 0], [1.428, 0]]
-    g4: [
+    g5: [
       [1, -1, 0.0003571], [1, 1, 0.0003571], [2, -1, 0.0003571], [2, 1, 0.0003571],
       [1, -1, 0.01071], [1, 1, 0.01071], [2, -1, 0.01071], [2, 1, 0.01071],
       [1, -1, 0.02857], [1, 1, 0.02857], [2, -1, 0.02857], [2, 1, 0.02857],

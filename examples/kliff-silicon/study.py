@@ -95,12 +95,15 @@ def report(results):
     print("\nFisher eigenvalue  mostly")
     for value, names in zip(fisher["eigenvalues"], fisher["leading_parameters"], strict=True):
         print(f"{value:<19.2g}{', '.join(names)}")
+    print("\ncorrelations")
+    for each, row in zip(fisher["parameters"], fisher["correlations"], strict=True):
+        print(f"{each['name']:8}" + "".join(f"{value:7.2f}" for value in row))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="the folder to work in")
-    parser.add_argument("--size", type=int, default=600, help="structures; the paper has 2513")
+    parser.add_argument("--size", type=int, default=2513, help="structures; by default as in the paper")
     parser.add_argument("--epochs", type=int, help="of the network's training; by default, about 6000 steps")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

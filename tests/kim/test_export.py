@@ -45,6 +45,13 @@ def published(name):
     return forcemill.read_potential(needs.lammps_potential(name))
 
 
+def two_cutoffs():
+    potential = published("Si.sw")
+    radial = potential.terms[0].functions["radial"]["Si", "Si"]
+    radial.cutoff = radial.named()["a2"].value = 3.6
+    return potential
+
+
 # Case: (the potential, its driver, whether that holds the core).
 CASES = {
     "pair": (lambda: models.model("pair"), drivers.EAM, True),
@@ -53,7 +60,7 @@ CASES = {
     "meam": (lambda: models.model("meam"), drivers.MEAM, True),
     "ang": (lambda: models.model("ang"), drivers.MEAM, True),
     "sw": (lambda: published("CdTe.sw"), drivers.SW, False),
-    "sw-by-triplet": (lambda: models.model("sw"), drivers.MEAM, True),
+    "sw-two-cutoffs": (two_cutoffs, drivers.MEAM, True),
     "tersoff": (lambda: models.model("tersoff"), drivers.TERSOFF, False),
     "snap": (lambda: learned_models.snap(quadratic=True), drivers.SNAP, True),
     "nn": (lambda: one_network("tanh"), drivers.DUNN, False),
@@ -131,6 +138,7 @@ def plus(name, term):
     ("make", "message"),
     [
         (lambda: models.model("adp"), "no portable driver for ADP"),
+        (lambda: models.model("sw"), "from those of its two bonds"),
         (lambda: models.model("tbeam"), "one driver"),
         (lambda: models.model("tersoff-mod"), "another cutoff"),
         (lambda: plus("tersoff", models.chemical_potentials()), "chemical potentials"),

@@ -1,6 +1,7 @@
 """The study of silicon in the KLIFF paper, and KLIFF's own minimum on the shared EDIP set."""
 
 import json
+import runpy
 import subprocess
 import sys
 
@@ -8,8 +9,13 @@ import needs
 import pytest
 from kim_cases import EDIP, SW, fitted, installed
 
+import forcemill
+from forcemill.potentials.kim.term import KimTerm
+from forcemill.potentials.parameters import Parameter
+from forcemill.potentials.potential import Potential
 from forcemill.references.read import read_frames
 
+STUDY = needs.ROOT / "examples/kliff-silicon/study.py"
 KLIFF_SETTINGS = {
     "isolated_atom_energies": {"Si": 0},
     "fit": {"weights": {"energy": 1, "forces": 10, "stress": 0, "per_atom_count": True}},
@@ -41,12 +47,18 @@ def test_the_kim_model_reaches_it_too(frames):
     assert record["parameters"] == pytest.approx(KLIFF_VALUES, rel=2e-3)
 
 
+def test_the_papers_parameters_give_its_table_3():
+    study = runpy.run_path(str(STUDY))
+    term = KimTerm(installed(SW), [Parameter(*each) for each in study["TABLE_1"].items()])
+    energy, a = study["equilibrium"](forcemill.Calculator(Potential(("Si",), [term])))
+    assert 4.647 <= energy < 4.648 and 5.39 <= a < 5.40
+
+
 @pytest.mark.slow
 def test_the_example_in_short(tmp_path):
     needs.package("torch")
     installed(EDIP), installed(SW)
-    script = needs.ROOT / "examples/kliff-silicon/study.py"
-    subprocess.run([sys.executable, script, tmp_path, "--size", "120", "--epochs", "60"], check=True)
+    subprocess.run([sys.executable, STUDY, tmp_path, "--size", "120", "--epochs", "60"], check=True)
     results = json.loads((tmp_path / "study.json").read_text(encoding="utf-8"))
     assert results["edip"]["equilibrium"] == pytest.approx([4.650, 5.43], abs=1e-3)
     assert results["sw"]["equilibrium"] == pytest.approx([4.647, 5.39], abs=0.03)

@@ -46,7 +46,15 @@ def test_a_fit_or_a_labeller_is_refused(settings, command):
         check(**settings)
 
 
-@pytest.mark.parametrize(("family", "warning"), [("sw", "apt install"), ("adp", "no portable driver")])
-def test_an_export_is_warned_of(family, warning, caplog):
-    check(model={"family": family}, export={"formats": ["kim"]})
+@pytest.mark.parametrize(
+    ("family", "elements", "warning"),
+    [
+        *((family, ["Si"], "apt install") for family in ("eam", "meam", "sw", "tersoff", "snap")),
+        ("tersoff", ["Si", "C"], "apt install"),
+        ("sw", ["Si", "C"], "from those of its two bonds"),
+        ("adp", ["Si"], "no portable driver"),
+    ],
+)
+def test_an_export_is_warned_of(family, elements, warning, caplog):
+    check(model={"family": family}, elements=elements, export={"formats": ["kim"]})
     assert warning in caplog.text

@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from forcemill.arrays import PathName
 from forcemill.errors import InputError
 from forcemill.formats.kim.check import check_model_folder, why_not_buildable
@@ -20,6 +22,7 @@ from forcemill.formats.probes import argument_ranges, require_real_elements
 from forcemill.frames import Frame
 from forcemill.output import write_json, write_text
 from forcemill.potentials.kim.term import KimTerm
+from forcemill.potentials.parameters import values_of
 from forcemill.potentials.potential import Potential
 from forcemill.potentials.terms import FunctionTerm
 
@@ -80,6 +83,10 @@ def export_kim(
 
 def export_warning(potential: Potential) -> str | None:
     """Return what will hinder the export or its check, if anything. The potential need not be fitted."""
+    potential = potential.copy()
+    free = potential.free_parameters()
+    # Start values may be equal or zero where fitted ones are not.
+    potential.assign(free, values_of(free) + np.linspace(1e-3, 2e-3, len(free)))
     try:
         files, _ = kim_files(potential)
     except NoExactFormError as error:
