@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ionic_cases import CHARGE, DIPOLES, ELEMENTS, MORSE, SETTINGS, magnesia, magnesia_cells
 
-from forcemill import InputError
+from forcemill import InputError, read_potential
 from forcemill.config import complete
 from forcemill.fitting.model import build_model, check_model
 from forcemill.fitting.scores import score
@@ -61,6 +61,10 @@ def test_charges_join_a_short_range_family_and_lammps_agrees(family, charges, tm
     assert found.values["Mg"].at() == -found.values["O"].at() == pytest.approx(CHARGE, rel=0.2)
     assert found.variant == charges.get("sum", "wolf")
     assert export_potential(potential, "lammps", tmp_path, frames=frames[:3])["passed"]
+    if family == "coulomb":
+        export_potential(potential, "potfit", tmp_path)
+        again = score(read_potential(tmp_path / "potential.potfit"), frames[5:8])
+        assert again["force_rmse"] == pytest.approx(errors["force_rmse"], abs=1e-9)
 
 
 def test_dipoles_are_added_to_a_start_without_them_and_dropped_again(frames, tmp_path):

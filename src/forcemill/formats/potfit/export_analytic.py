@@ -53,10 +53,10 @@ def analytic_file(
 
 def _block(function: Function, slot: Slot, surroundings: Surroundings | None) -> Block | None:
     straight_from = function.cutoff if surroundings and slot.argument == "density" else math.inf
-    if not isinstance(function, Analytic) or function.linear_outside not in (
-        (-math.inf, math.inf),
-        (-math.inf, straight_from),
-    ):
+    first, last = function.linear_outside
+    # A straight line below all the data is part of the core, and is left out with it.
+    exact_enough = first == -math.inf or (function.seen and first < function.seen[0])
+    if not (isinstance(function, Analytic) and exact_enough and last in (math.inf, straight_from)):
         return None
     cutoff = function.cutoff
     if not math.isfinite(cutoff):  # for an embedding function, potfit's cutoff ends the sampled range
