@@ -42,6 +42,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     programs = " or else ".join(sorted({trial["timed_in"] for trial in trials}))
     yield aside(
         "The validation error weighs forces, energies and stresses as the fit does by default. "
+        "A fold of calm structures can have lower errors than the training frames. "
         f"Costs are CPU times of a force call in {programs}, on the machine that ran the search."
     )
     yield _table([trial for trial in trials if trial["kind"] == JUDGE], chosen)
@@ -112,7 +113,9 @@ def _scan(key: str, label: str, trials: Sequence[Trial]) -> Plot | None:
     panel.legend()
     columns = columns_of([label, *(f"{name} {rmse} RMSE ({unit})" for name, *_ in sides.values())], rows)
     name = key.rpartition(".")[2].replace("_", "-")
-    return Plot(f"search-{name}", f"Training and validation error against: {label.lower()}", figure, columns)
+    return Plot(
+        f"search-{name}", f"Error on the first fold against {name.replace('-', ' ')}", figure, columns
+    )
 
 
 def _plain_logarithmic(panel: Any) -> None:
