@@ -16,6 +16,10 @@ def pointer(array: NDArray[Any] | None) -> Any:
     return ffi.NULL if array is None else ffi.cast("void *", ffi.from_buffer(array))
 
 
+def pointers(*arrays: NDArray[Any]) -> list[Any]:
+    return [pointer(array) for array in arrays]
+
+
 def aligned_zeros(rows: int, columns: int) -> Floats:
     """Return zeros that start on a cache line, so that no vector of eight straddles two."""
     buffer = np.zeros(rows * columns + _CACHE_LINE)

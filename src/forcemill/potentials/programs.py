@@ -71,7 +71,7 @@ def _allocate(graph: Graph, variables: list[Node], outputs: list[Node]) -> Progr
             operation, operands = graph.nodes[node]
             row[: 2 + len(operands)] = (
                 getattr(lib, "FM_" + operation.upper()),
-                *map(register.get, (node, *operands)),
+                *map(register.__getitem__, (node, *operands)),
             )
         return rows
 
