@@ -15,16 +15,6 @@ FM_CLONES void fm_add_bond_gradients(const fm_bonds *bonds, const double (*gradi
     }
 }
 
-FM_CLONES void fm_add_bond_tangents(const fm_bonds *bonds, const double *tangents, int32_t column, int32_t width,
-                                    const fm_rows *rows) {
-    for (int atom = 0; atom < rows->n_atoms; atom++) {
-        fm_site_rows site = fm_rows_of(rows, atom, bonds->frame[atom]);
-        for (int64_t bond = bonds->first[atom]; bond < bonds->first[atom + 1]; bond++)
-            fm_spread_tangents(&site, bonds->neighbours[bond], padded(bonds->vectors[bond]),
-                               tangents + bond * 3 * width, width, column, width);
-    }
-}
-
 FM_CLONES void fm_scale_jacobian(const fm_rows *rows, int64_t n_rows, const double *factors) {
     for (int64_t row = 0; row < n_rows; row++) {
         double factor = factors[row], *lanes = rows->jacobian + row * rows->stride;

@@ -19,9 +19,5 @@ typedef struct {
 /* Add the forces and strain slopes that follow from gradients[bonds] = dE/d(vector). */
 void fm_add_bond_gradients(const fm_bonds *bonds, const double (*gradients)[3], const fm_rows *rows);
 
-/* Add their Jacobian, from tangents[bonds][3][width] = d(gradient)/d(column), starting at a column. */
-void fm_add_bond_tangents(const fm_bonds *bonds, const double *tangents, int32_t column, int32_t width,
-                          const fm_rows *rows);
-
 /* Multiply each row of the Jacobian by its factor. A factor of 0 clears the row, whatever it held. */
 void fm_scale_jacobian(const fm_rows *rows, int64_t n_rows, const double *factors);

@@ -1,7 +1,9 @@
+import needs
 import numpy as np
 import pytest
 
 from forcemill import InputError
+from forcemill.cli.main import main
 from forcemill.frames import Frame
 from forcemill.references.potfit_config import (
     looks_like_potfit_config,
@@ -10,6 +12,7 @@ from forcemill.references.potfit_config import (
 )
 from forcemill.references.potfit_types import TypeNames
 from forcemill.references.potfit_writer import write_potfit_config
+from forcemill.references.sets import read_set
 
 TAGGED = """#N 2 1
 #C Ni Al
@@ -137,3 +140,10 @@ def test_a_frame_without_energy_is_refused(tmp_path):
 def test_other_files_are_not_mistaken_for_configurations():
     assert not looks_like_potfit_config("2\ncomment\nCu 0 0 0\nCu 1 1 1\n")
     assert not looks_like_potfit_config("#F 3 1\n#E\n1 5 3\n1\n0.5\n0\n")
+
+
+def test_import_writes_a_configuration_file(tmp_path):
+    source = needs.ROOT / "tests/samples/references/set-v1.extxyz"
+    assert main(["import", str(source), "--format", "potfit", "--out", str(tmp_path / "config")]) == 0
+    (given,), (written,) = read_set(source)[:1], read_potfit_config(tmp_path / "config")[:1]
+    assert written.energy == given.energy and np.array_equal(written.forces, given.forces)

@@ -12,7 +12,7 @@ from forcemill import InputError
 from forcemill.config import complete
 from forcemill.frames import Frame
 from forcemill.properties.cells import deformed, shortest_distance, supercell, symmetry
-from forcemill.properties.crystals import crystal_files, read_crystals
+from forcemill.properties.crystals import read_crystals
 from forcemill.properties.ground_state import choose_crystals, likely_ground_states
 from forcemill.properties.prototypes import PROTOTYPES, build_prototype, reduced_composition
 
@@ -44,7 +44,6 @@ def test_descriptions_and_files(tmp_path):
     assert found["Si"].cell.lengths() == approx([5.43] * 3)
     assert found["my_Mg"].cell.cellpar() == approx(bulk("Mg").cell.cellpar())
     assert shortest_distance(found["nitride"]) == approx(1.95, abs=0.01)
-    assert crystal_files(entries) == [str(path)]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,9 @@ from forcemill.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
     parser.add_argument("--out", required=True, metavar="SET.extxyz", help="the set to write")
+    parser.add_argument(
+        "--format", choices=("extxyz", "potfit"), default="extxyz", help="of the set (default: extxyz)"
+    )
     parser.add_argument("--config", help="take the settings of this configuration; options override them")
     parser.add_argument("--energy", metavar="free|sigma0", help="which energy to take (default: free)")
     parser.add_argument(
@@ -34,6 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.output import to_json
     from forcemill.references.build import build_set
     from forcemill.references.diagnose import diagnose
+    from forcemill.references.potfit_writer import write_potfit_config
     from forcemill.references.record import counted
     from forcemill.references.sets import is_set, write_set
     from forcemill.references.sources import find_files
@@ -57,7 +61,10 @@ def run(arguments: argparse.Namespace) -> None:
         )
     frames, record = build_set(arguments.files, config, only=set(others))
     record["diagnosis"] = diagnose(frames, [], config)
-    write_set(arguments.out, frames)
+    if arguments.format == "potfit":
+        write_potfit_config(arguments.out, frames, config["elements"])
+    else:
+        write_set(arguments.out, frames)
     if arguments.json:
         print(to_json(record))
     else:

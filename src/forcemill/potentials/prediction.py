@@ -58,13 +58,6 @@ class Prediction:
         gradients = np.ascontiguousarray(gradients, dtype=float).reshape(len(bonds.vectors), 3)
         lib.fm_add_bond_gradients(self._bonds(bonds), pointer(gradients), self.struct)
 
-    def add_bond_tangents(self, bonds: Bonds, tangents: Floats, first_column: int) -> None:
-        """Add their Jacobian, from d(gradient)/d(column), shape (bonds, 3, columns)."""
-        tangents = np.ascontiguousarray(tangents, dtype=float)
-        width = tangents.shape[2]
-        assert tangents.shape[:2] == bonds.vectors.shape and first_column + width <= self.struct.stride
-        lib.fm_add_bond_tangents(self._bonds(bonds), pointer(tangents), first_column, width, self.struct)
-
     def _bonds(self, bonds: Bonds) -> Any:
         arrays = bonds.first, self.batch.frame_of_atom, bonds.neighbours, bonds.vectors
         return ffi.new("fm_bonds *", [pointer(array) for array in arrays])

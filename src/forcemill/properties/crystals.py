@@ -22,10 +22,6 @@ Entry = str | Settings
 _SHORTEST_BOND = 0.5  # Å
 
 
-def crystal_files(entries: Sequence[Entry]) -> list[str]:
-    return [entry["file"] for entry in map(_as_mapping, entries) if "file" in entry]
-
-
 def named_entries(entries: Sequence[Entry]) -> dict[str, Settings]:
     """Return the entries as mappings, under names that are unique and safe in file names."""
     named: dict[str, Settings] = {}
