@@ -27,7 +27,6 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import numpy as np  # noqa: E402
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/dft/si-edip.extxyz.gz"
 KIM_MODEL = "SW_StillingerWeber_1985_Si__MO_405512056662_005"
 CUTOFF, WIDTHS, BATCH, EPOCHS = 3.5, [10, 10, 10], 100, 5
 BOHR = 0.529177
@@ -189,10 +188,12 @@ def main():
     if arguments.peer:
         return run_as_peer()
 
+    from common import SHARED
+
     from forcemill import read_structures
     from forcemill.frames import Frame
 
-    frames = [Frame.from_atoms(atoms) for atoms in read_structures(DATA)]
+    frames = [Frame.from_atoms(atoms) for atoms in read_structures(SHARED / "data/dft/si-edip.extxyz.gz")]
     sets, ours = {"fit": frames[:: arguments.every], "network": frames[:: arguments.network_every]}, {}
     our_fit(sets["fit"], ours)
     our_network(sets["network"], ours)

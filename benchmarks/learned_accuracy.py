@@ -2,26 +2,26 @@
 
     python benchmarks/learned_accuracy.py [--models snap quadratic nn] [--elements Mo Si]
 
-The data are the training and test sets of Zuo et al., J. Phys. Chem. A 124, 731 (2020), from ../shared. Their own
-potentials, which the LAMMPS wheel carries, are scored alongside. Each fit is one run of `forcemill fit`, from
-an empty cache.
+The data are the training and test sets of Zuo et al., J. Phys. Chem. A 124, 731 (2020), from ../shared.
+Their own potentials, which the LAMMPS wheel carries, are scored alongside. Each fit is one run of
+`forcemill fit`, from an empty cache.
 """
 
 import argparse
 import importlib.util
 import json
-import os
-import resource
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from forcemill import read_potential, read_structures
+import numpy as np
+from common import FORCEMILL, SHARED, timed
+from scipy.stats import spearmanr
+
+from forcemill import Calculator, read_potential, read_structures
 from forcemill.fitting.scores import score
 from forcemill.frames import Frame
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/dft"
+DATA = SHARED / "data/dft"
 MODELS = {
     "snap": ({"model": {"family": "snap"}}, "snap"),
     "quadratic": ({"model": {"family": "snap"}, "snap": {"quadratic": True}}, "quadratic.snap"),
@@ -30,22 +30,31 @@ MODELS = {
 
 
 def errors(scores):
-    return f"{1e3 * scores['energy_rmse']:.1f} meV/atom, {scores['force_rmse']:.3f} eV/Å"
+    return f"{1e3 * scores['energy_rmse']:.2f} meV/atom, {scores['force_rmse']:.3f} eV/Å"
+
+
+def spread_against_error(potential, structures):
+    """Compare a network's uncertainty with the error of each atom's force."""
+    calculator = Calculator(potential)
+    spread = np.concatenate([calculator.get_property("uncertainty", atoms) for atoms in structures])
+    missed = np.concatenate([calculator.get_forces(atoms) - atoms.get_forces() for atoms in structures])
+    error = np.sqrt(np.mean(missed**2, axis=1))
+    ratio = np.linalg.norm(error) / np.linalg.norm(spread)
+    return (
+        f"errors are {ratio:.1f} times the spread, rank correlation {spearmanr(spread, error).statistic:.2f}"
+    )
 
 
 def fit(settings):
-    """Return fit.json and the CPU seconds."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    """Return the potential, fit.json, and what the run took."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "config.yaml").write_text(json.dumps(settings))
-        command = [sys.executable, "-m", "forcemill", "fit", "config.yaml", "--out", "."]
-        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-        if done.returncode:
-            sys.exit(done.stderr)
-        record = json.loads(Path(folder, "fit.json").read_text())
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return record, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        run = timed([*FORCEMILL, "fit", "config.yaml", "--out", "."], folder)
+        return (
+            read_potential(Path(folder, "potential.json")),
+            json.loads(Path(folder, "fit.json").read_text()),
+            run,
+        )
 
 
 def main():
@@ -57,12 +66,16 @@ def main():
         for element in arguments.elements:
             train, test = (str(DATA / f"{element.lower()}-{part}.extxyz.gz") for part in ("train", "test"))
             settings, published = MODELS[name]
-            record, seconds = fit({"references": [train], "holdout": [test], **settings})
-            line = f"{element} {name}: {errors(record['test'])}, cutoff {record['cutoff']} Å, {seconds:.0f} CPU s"
+            potential, record, run = fit({"references": [train], "holdout": [test], **settings})
+            line = f"{element} {name}: {errors(record['test'])}, cutoff {record['cutoff']} Å"
+            line += f", {run.cpu:.0f} CPU s, {run.mib:.0f} MiB"
             if published and lammps:
                 folder = Path(lammps.origin).parent / "share/lammps/potentials"
                 theirs = read_potential(folder / f"{element}_Zuo_JPCA2020.{published}")
-                line += f"; published: {errors(score(theirs, list(map(Frame.from_atoms, read_structures(test)))))}"
+                frames = [Frame.from_atoms(atoms) for atoms in read_structures(test)]
+                line += f"; published: {errors(score(theirs, frames))}"
+            if name == "nn":
+                line += f"; {spread_against_error(potential, read_structures(test))}"
             print(line, flush=True)
 
 

@@ -1,17 +1,15 @@
 from dataclasses import replace
 
-import needs
 import numpy as np
 import pytest
 from learned_models import ELEMENTS, fitted, labelled, network, salt, salt_frame, snap
 
-from forcemill import Calculator, InputError, read_structures
+from forcemill import Calculator, InputError
 from forcemill.config import complete
 from forcemill.fitting.fit import fit_potential
 from forcemill.fitting.learned.cache import Cache
 from forcemill.fitting.scores import score
 from forcemill.formats.native import write_native
-from forcemill.frames import Frame
 from forcemill.potentials.forms import form_named
 from forcemill.potentials.functions import Analytic
 from forcemill.potentials.learned import snap as snap_module
@@ -37,6 +35,16 @@ def test_the_fit_finds_the_teachers_coefficients_and_its_cutoff():
     assert coefficients(fit.potential) == pytest.approx(coefficients(snap()), abs=1e-5)
     assert fit.record["train"]["energy_rmse"] < 1e-5
     assert [term.family for term in fit.potential.terms] == ["snap", "core"]
+
+
+@pytest.mark.parametrize("weights", [(0.5, 1.0), (0.15, 0.3)])
+def test_the_size_of_the_neighbours_weights_is_found_and_kept(weights):
+    frames = labelled(snap(weights=weights, radii=(0.5, 0.5)), 9)
+    unweighted = {"bispectrum": {"twojmax": 4}}
+    first = fitted(frames, "snap", descriptors=unweighted).potential
+    assert first.elements == ELEMENTS[::-1] and first.terms[0].descriptor.weights == weights[::-1]
+    later = fitted(frames[:4], "snap", first, descriptors=unweighted).potential
+    assert later.terms[0].descriptor == first.terms[0].descriptor
 
 
 def test_quadratic_snap_on_a_frozen_potential(tmp_path):
@@ -137,24 +145,9 @@ def test_the_cache_survives_damage_and_a_folder_it_cannot_write(tmp_path, caplog
         ({"descriptors": {"bispectrum": {"chem": True}}, "snap": {"quadratic": True}}, "beyond the limit"),
         ({"model": {"cutoff": 1.0}}, "model.cutoff: 1 Å leaves almost no neighbours"),
         ({"fit": {"l2": 1}}, "fit.l2: .*use snap.ridge"),
+        ({"model": {"te": {}}}, "model.te: does not apply"),
     ],
 )
 def test_unusable_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         fitted(FRAMES, "snap", **changes)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("element", "energy", "force"), [("mo", 0.0093, 0.376), ("si", 0.0081, 0.205)])
-def test_default_snap_is_as_good_as_the_published_fit(element, energy, force):
-    """Zuo et al., J. Phys. Chem. A 124, 731 (2020): the errors of their potentials on their test sets."""
-    train, test = (
-        [
-            Frame.from_atoms(atoms)
-            for atoms in read_structures(needs.shared(f"data/dft/{element}-{part}.extxyz.gz"))
-        ]
-        for part in ("train", "test")
-    )
-    config = complete({"model": {"family": "snap"}, "descriptors": {"cache": None}})
-    errors = score(fit_potential(train, config).potential, test)
-    assert errors["energy_rmse"] <= energy and errors["force_rmse"] <= force

@@ -32,8 +32,8 @@ properties:
             default: 8
           weights:
             description: >-
-              The weight of a neighbour, by element. By default they fall evenly from 1 to 0.5 over the elements,
-              which is what tells the elements apart.
+              The weight of a neighbour, by element. By default they fall evenly over the elements to half of the
+              first, which tells the elements apart. The first is 1 or 0.3, whichever cross-validates better.
             type: object
             propertyNames: {type: string, format: element}
             additionalProperties: {type: number}
@@ -163,6 +163,7 @@ properties:
         description: Adam's largest step, from which it falls to zero along a cosine.
         type: number
         exclusiveMinimum: 0
+        maximum: 1
         default: 0.005
       weight_decay:
         description: How strongly the weights are pulled towards zero.

@@ -1,8 +1,10 @@
-"""What comes before either kind of learned fit: the weights, the zero of energy, and the cutoff."""
+"""What comes before either kind of learned fit: the weights, the zero of energy, and the descriptor."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from forcemill.arrays import Settings
 from forcemill.errors import InputError
 from forcemill.fitting.learned.ridge import FOLDS, Ridge
 from forcemill.fitting.learned.start import (
+    WEIGHT_FACTORS,
     Learned,
     bispectrum_for,
+    blank_network,
     blank_snap,
-    blank_term,
     continued,
     is_blank,
 )
@@ -22,6 +25,7 @@ from forcemill.fitting.offsets import align_offsets
 from forcemill.fitting.priors import weighting_for
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.scores import predict
+from forcemill.fitting.starts.scales import Scales
 from forcemill.fitting.weighting import Weighting
 from forcemill.frames import Frame
 from forcemill.potentials.learned.bispectrum import Bispectrum
@@ -77,38 +81,56 @@ def prepare(model: Model, frames: Sequence[Frame], config: Settings, ranks: Rank
     for element, shift in align_offsets(frames, predicted, list(zeros))[0].items():
         zeros[element].value += shift
 
-    if open_cutoff and isinstance(term.descriptor, Bispectrum) and len(frames) >= FOLDS:
-        cutoff = _best_cutoff(model, frames, config, ranks, isinstance(term, SnapTerm) and term.quadratic)
+    if is_blank(term) and isinstance(term.descriptor, Bispectrum) and len(frames) >= FOLDS:
+        cutoffs = _coarse_cutoffs(model.scales) if open_cutoff else [term.cutoff]
+        descriptor = _best_bispectrum(model, frames, config, ranks, cutoffs)
         if isinstance(term, SnapTerm):
-            term.descriptor = replace(term.descriptor, rcutfac=cutoff)  # the coefficients keep their bounds
+            term.descriptor = descriptor  # the coefficients keep their bounds
         else:
-            term = blank_term(model.family, cutoff, potential.elements, config)
+            term = blank_network(descriptor, config["nn"])
     model.terms[0] = potential.terms[0] = term
     return term
 
 
-def _best_cutoff(
-    model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks, quadratic: bool
-) -> float:
-    """Cross-validate SNAP, whose error has several minima. A network takes linear SNAP's cutoff."""
+def _coarse_cutoffs(scales: Scales) -> list[float]:
+    longest = 1.02 * scales.cutoff
+    cutoffs = np.arange(longest, min(0.7 * longest, longest - 3 * _SEARCH_STEP), -_SEARCH_STEP)
+    return cutoffs[cutoffs > 1.2 * scales.shortest].round(1).tolist() or [longest]
+
+
+def _best_bispectrum(
+    model: Model, frames: Sequence[Frame], config: Settings, ranks: Ranks, cutoffs: Sequence[float]
+) -> Bispectrum:
+    """Cross-validate SNAP, whose error has several minima. A network takes linear SNAP's choice."""
     stride = min(-(-sum(map(len, frames)) // _SEARCHED_ATOMS), len(frames) // FOLDS)
     sample, potential = frames[::stride], model.potential
     weighting = replace(learned_weighting("snap", config, sample), loss="squared")
-    costs: dict[float, float] = {}
+    quadratic = model.family == "snap" and config["snap"]["quadratic"]
 
-    def cost(cutoff: float) -> float:
-        if cutoff not in costs:
-            term = blank_snap(bispectrum_for(config, potential.elements, cutoff), quadratic)
-            trial = replace(potential, terms=[term, *potential.terms[1:]])
-            costs[cutoff] = Ridge(trial, sample, weighting, ranks).cross_validate()[1]
-            logger.info("Trying a cutoff of %.1f Å: cross-validated cost %.6g", cutoff, costs[cutoff])
-        return costs[cutoff]
+    def described(cutoff: float, factor: float) -> Bispectrum:
+        return bispectrum_for(config, potential.elements, cutoff, factor)
 
-    longest = 1.02 * model.scales.cutoff
-    coarse = np.arange(longest, min(0.7 * longest, longest - 3 * _SEARCH_STEP), -_SEARCH_STEP)
-    best = min(coarse[coarse > 1.2 * model.scales.shortest].round(1).tolist() or [longest], key=cost)
-    best = min((round(best + third * _SEARCH_STEP / 3, 1) for third in (0, -1, 1)), key=cost)
-    logger.info(
-        "Of %d cutoffs from %g to %g Å, %g Å cross-validates best", len(costs), min(costs), max(costs), best
+    @cache
+    def cost(descriptor: Bispectrum) -> float:
+        trial = replace(potential, terms=[blank_snap(descriptor, quadratic), *potential.terms[1:]])
+        found = Ridge(trial, sample, weighting, ranks).cross_validate()[1]
+        logger.info("Trying %s: cross-validated cost %.6g", _in_words(descriptor), found)
+        return found
+
+    def best_of(cutoffs: Sequence[float], factors: Sequence[float]) -> tuple[float, float]:
+        options = {described(*choice): choice for choice in product(cutoffs, factors)}
+        return options[min(options, key=cost) if len(options) > 1 else next(iter(options))]
+
+    cutoff, factor = best_of(cutoffs[1::2] or cutoffs, WEIGHT_FACTORS)
+    if len(cutoffs) > 1:
+        cutoff, _ = best_of(cutoffs, [factor])
+        cutoff, _ = best_of([round(cutoff + third * _SEARCH_STEP / 3, 1) for third in (0, -1, 1)], [factor])
+    logger.info("The bispectrum has %s", _in_words(described(cutoff, factor)))
+    return described(cutoff, factor)
+
+
+def _in_words(descriptor: Bispectrum) -> str:
+    weights = ", ".join(
+        f"{name} {weight:g}" for name, weight in zip(descriptor.elements, descriptor.weights, strict=True)
     )
-    return float(best)
+    return f"a cutoff of {descriptor.reach:g} Å and weights {weights}"

@@ -1,6 +1,6 @@
 """From the configuration to a learned term that has learned nothing yet."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -22,17 +22,26 @@ Learned = SnapTerm | NetworkTerm
 
 _MOST_COEFFICIENTS = 6000  # the folds' normal matrices then take 2.3 GB
 _MOST_WEIGHTS = 5_000_000
+# On the default weights of neighbours. The central atom weighs 1, so a small one favours terms of few bodies.
+WEIGHT_FACTORS = (1.0, 0.3)
 
 
 def learned_start(family: str, scales: Scales, elements: Sequence[str], config: Settings) -> list[Term]:
     return [blank_term(family, scales.cutoff, tuple(elements), config)]
 
 
-def blank_term(family: str, cutoff: float, elements: tuple[str, ...], config: Settings) -> Learned:
+def blank_term(
+    family: str, cutoff: float, elements: tuple[str, ...], config: Settings, factor: float = 1.0
+) -> Learned:
     if family == "snap":
-        return blank_snap(bispectrum_for(config, elements, cutoff), config["snap"]["quadratic"])
-    settings, descriptor_for = config["nn"], _DESCRIPTORS[config["nn"]["descriptor"]]
-    descriptor, members = descriptor_for(config, elements, cutoff), settings["committee"]
+        return blank_snap(bispectrum_for(config, elements, cutoff, factor), config["snap"]["quadratic"])
+    if config["nn"]["descriptor"] == Bispectrum.kind:
+        return blank_network(bispectrum_for(config, elements, cutoff, factor), config["nn"])
+    return blank_network(symmetry_functions_for(config, elements, cutoff), config["nn"])
+
+
+def blank_network(descriptor: Descriptor, settings: Settings) -> NetworkTerm:
+    elements, members = descriptor.elements, settings["committee"]
     sides = list(pairwise([descriptor.size, *settings["layers"], 1]))
     if (count := len(elements) * members * sum(map(np.prod, sides))) > _MOST_WEIGHTS:
         cause = f"the networks would have {count:,} weights, beyond the limit of {_MOST_WEIGHTS:,}"
@@ -64,7 +73,8 @@ def continued(old: Learned, config: Settings) -> Learned:
     if isinstance(old, NetworkTerm) and len(old.shape) == 1:
         return wanted  # the old one is a linear model, which mliap allows as a network
     unspecified = _form(wanted) == _form(blank_term(old.family, old.cutoff, elements, default))
-    return old if unspecified or _form(wanted) == _form(old) else wanted
+    allowed = [_form(blank_term(old.family, cutoff, elements, config, factor)) for factor in WEIGHT_FACTORS]
+    return old if unspecified or _form(old) in allowed else wanted
 
 
 def _form(term: Learned) -> tuple[object, ...]:
@@ -77,10 +87,10 @@ def cache_for(config: Settings) -> Cache:
     return Cache(config["descriptors"]["cache"], 1e6 * config["descriptors"]["memory_mb"])
 
 
-def bispectrum_for(config: Settings, elements: tuple[str, ...], cutoff: float) -> Bispectrum:
+def bispectrum_for(config: Settings, elements: tuple[str, ...], cutoff: float, factor: float) -> Bispectrum:
     settings = config["descriptors"]["bispectrum"]
     chem = settings["chem"] and len(elements) > 1
-    usual = np.linspace(1, 1 if chem else 0.5, len(elements)).tolist()
+    usual = np.linspace(factor, factor if chem else factor / 2, len(elements)).tolist()
     weights = _by_element(settings, "weights", elements) or usual
     radii = _by_element(settings, "radii", elements) or [1.0] * len(elements)
     halves = tuple(0.5 * radius / max(radii) for radius in radii)  # so that rcutfac is the longest cutoff
@@ -126,9 +136,3 @@ def symmetry_functions_for(config: Settings, elements: tuple[str, ...], cutoff: 
         g4=angular((1.0, 4.0), (0.0, 2.0)),
         g5=angular((1.0, 2.0, 4.0, 12.0), (0.0, 3.0, 9.0)),
     )
-
-
-_DESCRIPTORS: dict[str, Callable[[Settings, tuple[str, ...], float], Descriptor]] = {
-    Bispectrum.kind: bispectrum_for,
-    SymmetryFunctions.kind: symmetry_functions_for,
-}
