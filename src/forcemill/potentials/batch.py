@@ -10,7 +10,7 @@ from forcemill.arrays import Bools, Floats, Ints
 from forcemill.errors import InputError
 from forcemill.frames import Frame
 from forcemill.limits import limit
-from forcemill.potentials.binding import pointer
+from forcemill.potentials.binding import pointer, pointers
 
 # A batch's block of the Jacobian should stay in the second-level cache.
 BATCH_ATOMS = 400
@@ -60,9 +60,8 @@ class Batch:
         return int(self.struct.first_neighbour[self.n_atoms])
 
     def set_cells(self, cells: Floats) -> None:
-        self._refuse(
-            ~(np.abs(cells) < _FARTHEST).all(axis=(1, 2)), "the cell is not finite", "check the structure"
-        )
+        finite = np.asarray((np.abs(cells) < _FARTHEST).all(axis=(1, 2)))
+        self._refuse(~finite, "the cell is not finite", "check the structure")
         self.volumes = np.abs(np.linalg.det(cells))
         self._cells[:] = cells
         for frame in np.flatnonzero(~self._periodic.all(axis=1)):
@@ -105,7 +104,7 @@ class Batch:
         first, neighbours = np.empty(self.n_atoms + 1, np.int64), np.empty(room, np.int32)
         vectors, distances = np.empty((room, 3)), np.empty(room)
         reach = self.cutoff if cutoff is None else cutoff
-        lib.fm_list_bonds(self.struct, reach, *map(pointer, (first, neighbours, vectors, distances)))
+        lib.fm_list_bonds(self.struct, reach, *pointers(first, neighbours, vectors, distances))
         centres = np.repeat(np.arange(self.n_atoms, dtype=np.int32), np.diff(first))
         return Bonds(first, centres, neighbours[: first[-1]], vectors[: first[-1]], distances[: first[-1]])
 

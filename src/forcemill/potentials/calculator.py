@@ -31,7 +31,7 @@ class Calculator(BaseCalculator):
     implemented_properties: list[str] = [*_ALWAYS, *_ON_REQUEST]  # noqa: RUF012
 
     def __init__(self, potential: Potential, te: float | None = None) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.potential, self._te = potential, te
         self._engine = Engine(potential.at(te))
         self._cutoff = potential.cutoff

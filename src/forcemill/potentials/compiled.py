@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from forcemill._kernels import ffi, lib
 from forcemill.arrays import Floats
-from forcemill.potentials.binding import aligned_zeros, pointer, round_up
+from forcemill.potentials.binding import aligned_zeros, pointer, pointers, round_up
 from forcemill.potentials.bsplines import basis_polynomials, interpolate
 from forcemill.potentials.functions import Analytic, Function, Spline, Table
 from forcemill.potentials.parameters import Parameter
@@ -67,9 +67,7 @@ class CompiledFunction:
             np.empty((n, 2, n_lanes)),
             np.arange(n, dtype=np.int32),
         )
-        samples = ffi.new(
-            "fm_samples *", [*map(pointer, (values, slopes, curvatures, columns, lanes)), n_lanes]
-        )
+        samples = ffi.new("fm_samples *", [*pointers(values, slopes, curvatures, columns, lanes), n_lanes])
         lib.fm_sample(self.struct, n, pointer(places), pointer(x), samples)
         tangents = lanes[:, :, :width]
         if width and isinstance(self.function, Spline):

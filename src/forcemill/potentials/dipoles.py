@@ -20,7 +20,7 @@ import numpy as np
 from forcemill._kernels import ffi, lib
 from forcemill.arrays import Floats
 from forcemill.potentials.batch import Batch, Bonds
-from forcemill.potentials.binding import pointer, round_up
+from forcemill.potentials.binding import pointer, pointers, round_up
 from forcemill.potentials.charges import DAMPED, Charges
 from forcemill.potentials.compiled import CompiledFunction
 from forcemill.potentials.forms import define
@@ -134,9 +134,7 @@ class _Dipoles:
         self._alphas = np.split(self._values, starts)[1]
         self._polarisable = np.array([each in varied or each.at() != 0 for each in groups[1]])
         self._blocks = seeds.reshape(len(entries), -1, lib.FM_DIPOLE_LANES).transpose(1, 0, 2).copy()
-        values, *blocks = (
-            [pointer(part) for part in np.split(array, starts)] for array in (self._values, *self._blocks)
-        )
+        values, *blocks = (pointers(*np.split(array, starts)) for array in (self._values, *self._blocks))
         self._seeds = ffi.new("fm_dipole_coefficients[]", blocks)
         self._model = ffi.new(
             "fm_dipole_model *",
@@ -151,7 +149,7 @@ class _Dipoles:
 
     def add(self, batch: Batch, prediction: Prediction, first_column: int) -> None:
         if self._alphas.min() < 0:
-            element = self._elements[self._alphas.argmin()]
+            element = self._elements[int(self._alphas.argmin())]
             raise EvaluationError(f"the polarisability of {element} is negative", remedy="make it 0 or more")
         bonds = batch.bonds(self._cutoff)
         distances = bonds.distances[np.repeat(self._polarisable[batch.species], np.diff(bonds.first))]
@@ -165,11 +163,11 @@ class _Dipoles:
         self._model.first_column = first_column
         status = lib.fm_add_dipoles(
             self._model,
-            ffi.new("fm_bonds *", [pointer(array) for array in listed]),
-            ffi.new("fm_dipole_field *", [pointer(array) for array in arrays]),
+            ffi.new("fm_bonds *", pointers(*listed)),
+            ffi.new("fm_dipole_field *", pointers(*arrays)),
             pointer(batch.species),
             len(batch.frames),
-            *map(pointer, (batch.first_atom, fields, energies)),
+            *pointers(batch.first_atom, fields, energies),
             prediction.struct,
             bad_frame,
         )

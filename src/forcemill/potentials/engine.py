@@ -18,7 +18,7 @@ from forcemill.potentials.parameters import Parameter, affine_map, values_of
 from forcemill.potentials.potential import Potential
 from forcemill.potentials.prediction import EvaluationError, Prediction
 from forcemill.potentials.sites import SiteEvaluator
-from forcemill.potentials.terms import Evaluator, FunctionTerm
+from forcemill.potentials.terms import Evaluator, FunctionTerm, Key
 
 
 class Survey(NamedTuple):
@@ -51,8 +51,10 @@ class Engine:
         }
         terms = [term for term in potential.terms if isinstance(term, FunctionTerm)]
         if offsets and potential.offsets:
-            zeros = {(name,): Analytic(FORMS["const"], [zero]) for name, zero in potential.offsets.items()}
-            terms.append(FunctionTerm("constant", {"constant": {**zeros}}))
+            zeros: dict[Key, Function] = {
+                (name,): Analytic(FORMS["const"], [zero]) for name, zero in potential.offsets.items()
+            }
+            terms.append(FunctionTerm("constant", {"constant": zeros}))
         self._sites = SiteEvaluator(terms, potential.elements, varied)
         custom = (
             term.bind(potential.elements, varied)

@@ -70,8 +70,11 @@ def key_label(keys: Sequence[Key]) -> str:
 class Evaluator(Protocol):
     """A term, ready to compute. Its columns are whatever it finds easiest to differentiate by."""
 
-    parameters: Sequence[Parameter]  # those that can change, in the order that `update` gets them
     column_map: Floats  # (columns, parameters): d(column)/d(parameter), constant
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Those that can change, in the order that ``update`` gets them."""
 
     def update(self, values: Floats) -> None: ...
 

@@ -176,7 +176,9 @@ def neutral_charges(
             remedy="give them, as in {Mg: 2, O: -2}" if compounds else "charges need a compound",
         )
     if compounds and not (np.abs(shares @ values) < _NEUTRAL).any():
-        last = max(np.flatnonzero(shares[0]), key=lambda place: (elements[place] not in known, place))
+        last = max(
+            np.flatnonzero(shares[0]).tolist(), key=lambda place: (elements[place] not in known, place)
+        )
         values[last] -= shares[0] @ values / shares[0, last]
     return _tied(elements, values, shares[np.abs(shares @ values) < _NEUTRAL])
 
