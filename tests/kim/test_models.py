@@ -95,6 +95,16 @@ def test_a_fit_recovers_parameters_and_a_longer_cutoff(tmp_path):
     assert fitted(frames, fewer, previous=again).record["start_cost"] < 1e-6
 
 
+def test_a_frozen_model_is_the_base_of_a_correction():
+    frames = labelled(published(EDIP), "Si")
+    fit = fitted(frames, {"family": "pair", "frozen": [f"kim:{installed(SW)}"]})
+    errors = [
+        np.std([computer(each)(frame).forces - frame.forces for frame in frames])
+        for each in (fit.potential, published(SW), fitted(frames, {"family": "pair"}).potential)
+    ]
+    assert errors[0] < 0.8 * min(errors[1:])
+
+
 def test_elements_of_arrays_are_chosen_by_pattern():
     frames = labelled(published(TERSOFF), "Si", 2)
     fit = fitted(frames, {"family": "kim", "name": TERSOFF, "parameters": {"A: 0": {"value": 1700}, "m": {}}})

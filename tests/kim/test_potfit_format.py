@@ -1,7 +1,11 @@
 """potfit's format 5 and its kim_ keywords."""
 
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import needs
 import pytest
 from kim_cases import SW, TERSOFF, installed, labelled
 
@@ -81,3 +85,15 @@ def test_mistakes_in_the_file(old, new, message):
 def test_the_two_files_must_name_one_model(capsys):
     assert run(model=TERSOFF) == 2
     assert f"param, line 7: start is for the model {SW}" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_two_ranks_fit_it():
+    assert run("opt 0") == 0
+    Path("param").write_text(Path("param").read_text(encoding="utf-8").replace("opt 0", "opt 1"), "utf-8")
+    launcher = shutil.which("mpiexec", path=f"{sys.prefix}/bin")
+    needs.require(launcher, "needs the mpich extra")
+    subprocess.run(
+        [launcher, "-n", "2", sys.executable, "-m", "forcemill", "potfit", "param"], check=True, timeout=300
+    )
+    assert values("end") == pytest.approx(TRUTH, rel=1e-5)
