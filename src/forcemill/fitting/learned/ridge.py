@@ -4,9 +4,11 @@ Cross-validation and an ensemble then cost no further pass over the data.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.blas import daxpy
 
 from forcemill.arrays import Floats
 from forcemill.fitting.ranks import Ranks
@@ -19,7 +21,7 @@ from forcemill.potentials.potential import Potential
 FOLDS = 8
 # Below the least, rounding decides the directions that the data leave open.
 LEAST_RIDGE = 1e-12
-_RIDGES = LEAST_RIDGE * 10.0 ** np.arange(11)
+_POWERS, _USUAL_POWER = range(-12, -1), -7  # of ten, for the ridges that are tried
 
 
 class Ridge:
@@ -48,18 +50,16 @@ class Ridge:
         """Return (factors, centre): the penalty's residuals are factors · (x − centre)."""
         return self._norms * np.sqrt(np.maximum(ridge * self._shrunk, LEAST_RIDGE)), self._centre
 
-    def solutions(self, ridges: Sequence[float], shares: Floats | None = None) -> Floats:
-        """Return the parameters, (ridges, free), with each fold's cost multiplied by its share."""
+    def solution(self, ridge: float, shares: Floats | None = None) -> Floats:
+        """Return the parameters, with each fold's cost multiplied by its share."""
         matrix, gradient = np.zeros((len(self._start),) * 2), np.zeros(len(self._start))
         shares = np.ones(len(self.folds)) if shares is None else shares
         for share, fold in zip(shares, self.folds, strict=True):
-            matrix += share * fold.matrix
+            daxpy(fold.matrix.ravel(), matrix.ravel(), a=share)  # in place: the matrices are large
             gradient += share * fold.gradient
-        return np.array([self._solve(matrix, gradient, ridge) for ridge in ridges])
-
-    def _solve(self, matrix: Floats, gradient: Floats, ridge: float) -> Floats:
         squares = self.penalty(ridge)[0] ** 2
-        matrix, gradient = matrix + np.diag(squares), gradient + squares * (self._start - self._centre)
+        matrix[np.diag_indices_from(matrix)] += squares
+        gradient += squares * (self._start - self._centre)
         step: Floats
         try:
             step = cho_solve(cho_factor(matrix, check_finite=False), gradient, check_finite=False)
@@ -70,13 +70,24 @@ class Ridge:
 
     def cross_validate(self) -> tuple[float, float]:
         """Return the ridge under which the folds predict each other best, and that cost."""
-        costs = np.zeros(len(_RIDGES))
-        for fold, others in zip(self.folds, 1 - np.eye(len(self.folds)), strict=True):
-            steps = self.solutions(_RIDGES.tolist(), others) - self._start
-            costs += fold.cost + 2 * steps @ fold.gradient + np.sum(steps @ fold.matrix * steps, axis=1)
+
+        @cache
+        def cost(power: int) -> float:
+            total = 0.0
+            for fold, others in zip(self.folds, 1 - np.eye(len(self.folds)), strict=True):
+                step = self.solution(10.0**power, others) - self._start
+                total += float(fold.cost + 2 * step @ fold.gradient + step @ fold.matrix @ step)
+            return total
+
+        power = _USUAL_POWER
+        while power - 1 in _POWERS and cost(power - 1) < cost(power):
+            power -= 1
         # Of the ridges that do equally well, the largest extrapolates most gently.
-        best = np.flatnonzero(costs <= costs.min() + 1e-3 * abs(costs.min()))[-1]
-        return float(_RIDGES[best]), float(costs[best])
+        lowest = cost(power)
+        while power + 1 in _POWERS and cost(power + 1) <= lowest + 1e-3 * abs(lowest):
+            power += 1
+            lowest = min(lowest, cost(power))
+        return 10.0**power, cost(power)
 
     def deviations(self, ridge: float, members: int, seed: int) -> Floats:
         """Return how the solution moves, (members, free), when the folds get random weights of mean 1.
@@ -84,4 +95,4 @@ class Ridge:
         That is Rubin's Bayesian bootstrap, Ann. Statist. 9, 130 (1981).
         """
         shares = len(self.folds) * np.random.default_rng(seed).dirichlet(np.ones(len(self.folds)), members)
-        return np.concatenate([self.solutions([ridge], each) for each in shares]) - self.solutions([ridge])
+        return np.array([self.solution(ridge, each) for each in shares]) - self.solution(ridge)

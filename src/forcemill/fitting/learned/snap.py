@@ -60,7 +60,7 @@ def fit_snap(
     factors, centre = regression.penalty(ridge)
     penalties = [LinearRows("ridge", np.diag(factors), -factors * centre)]
     with monitor, Target(potential, frames, weighting, ranks, penalties=penalties) as target:
-        start = regression.solutions([ridge])[0]
+        start = regression.solution(ridge)
         solution = solve(target, config["solver"], monitor, seed=config["seed"], start=start)
         if targets and not solution.interrupted and (rows := targets()):
             logger.info("Adding the property targets")
