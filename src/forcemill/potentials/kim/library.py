@@ -83,9 +83,7 @@ _kept: list[Any] = []
 @cache
 def library() -> Any:
     """Return the library, with its log led here instead of into a file kim.log."""
-    ffi.cdef("typedef struct { int id; } Choice;" + _FUNCTIONS, override=True)
-    names = (f"KIM_{kind}_{name}" for kind, names in _CONSTANTS.items() for name in names.split())
-    ffi.cdef("".join(f"extern Choice {name};" for name in names), override=True)
+    _declare()
     api = _open()
     if not hasattr(api, "KIM_Log_PushDefaultPrintFunction"):
         raise InputError("this KIM API is older than version 2.2", remedy=INSTALL)
@@ -93,6 +91,14 @@ def library() -> Any:
     api.KIM_Log_PushDefaultPrintFunction(api.KIM_LANGUAGE_NAME_c, _kept[-1])
     api.KIM_Log_PushDefaultVerbosity(api.KIM_LOG_VERBOSITY_error)
     return api
+
+
+@cache
+def _declare() -> None:
+    """Only once, even if opening is tried again: cffi tells a redeclared type from the first."""
+    names = (f"KIM_{kind}_{name}" for kind, names in _CONSTANTS.items() for name in names.split())
+    constants = "".join(f"extern Choice {name};" for name in names)
+    ffi.cdef("typedef struct { int id; } Choice;" + _FUNCTIONS + constants)
 
 
 def why_no_kim() -> str | None:
