@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement, islice, product
 from math import exp, inf
 
 import numpy as np
+from ase.data import atomic_numbers, covalent_radii
 
 from forcemill.arrays import Floats, Settings
 from forcemill.errors import InputError
@@ -53,8 +54,9 @@ _OXIDATION_STATES = {name: states for states, names in _STATES.items() for name 
 _MOST_COMBINATIONS = 10_000
 _NEUTRAL = 1e-6  # e per atom
 _CUTOFF_IN_BONDS = 5.0  # with 4, the forces in MgO are 7% from Ewald's
-# In cubed bond lengths. An oxide ion has up to 0.2; much more invites a catastrophe in dynamics.
-_POLARISABILITY, _MOST_POLARISABLE = 0.05, 0.25
+_POLARISABILITY = 0.05  # in cubed bond lengths: far from a catastrophe
+# Data near a crystal let dipoles grow until they blow up in dynamics, so they start with bounds.
+_MOST_FOR_OXYGEN = 1.5  # Å³; for other elements, in proportion to the covalent volume
 
 
 def ionic_start(family: str, scales: Scales, elements: Sequence[str], config: Settings) -> list[Term]:
@@ -203,10 +205,10 @@ def _dipoles(
 ) -> DipoleTerm:
     term = DipoleTerm(charges, {}, {}, {})
     for name in charges.values:
-        unit, used = scales.bond**3 / COULOMB_CONSTANT, name in polarisable
-        alpha = Parameter(
-            f"alpha_{name}", used * _POLARISABILITY * unit, 0.0, _MOST_POLARISABLE * unit, not used
-        )
+        size = covalent_radii[atomic_numbers.get(name, 0)] / covalent_radii[atomic_numbers["O"]]
+        start = _POLARISABILITY * scales.bond**3 / COULOMB_CONSTANT * (name in polarisable)
+        most = max(start, float(_MOST_FOR_OXYGEN * size**3 / COULOMB_CONSTANT))
+        alpha = Parameter(f"alpha_{name}", start, 0.0, most, fixed=not start)
         term.polarisabilities[name] = alpha
     for pair in combinations_with_replacement(charges.values, 2):
         label, bond = "".join(pair), max(scales.bonds[name] for name in pair)
@@ -215,7 +217,7 @@ def _dipoles(
             continue
         # Overlap with a counter-ion works against its field.
         opposite = charges.values[pair[0]].value * charges.values[pair[1]].value < 0
-        strength, limit = COULOMB_CONSTANT * (-1.0 if opposite else 0.2), 20 * COULOMB_CONSTANT
+        strength, limit = (COULOMB_CONSTANT * each for each in ((-1, 5) if opposite else (0.2, 2)))
         term.decays[pair] = Parameter(f"b_{label}", 6.0 / bond, 3.0 / bond, 14.0 / bond)
         term.strengths[pair] = Parameter(f"c_{label}", strength, -limit, limit)
     if old:
