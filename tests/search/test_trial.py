@@ -10,7 +10,7 @@ from forcemill.config import complete
 from forcemill.frames import Frame
 from forcemill.potentials.potential import Potential
 from forcemill.search import axes
-from forcemill.search.cost import step_cost, typical_cell
+from forcemill.search.cost import at_one_speed, step_cost, typical_cell
 from forcemill.search.families import suitable_families
 from forcemill.search.trial import run_trial
 
@@ -44,8 +44,14 @@ def test_a_trial_continues_from_its_parent_with_one_change():
 def test_a_model_without_a_lammps_form_is_timed_in_our_calculator():
     frames = [Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))]
     term = models.spline_term("meam", np.random.default_rng(0), radial="ij")
-    cost, program = step_cost(Potential(models.ELEMENTS, [term]), typical_cell(frames))
-    assert program == "forcemill" and cost > 0
+    timing = step_cost(Potential(models.ELEMENTS, [term]), typical_cell(frames))
+    assert timing["timed_in"] == "forcemill" and timing["cost"] > 0
+
+
+def test_a_slow_machine_does_not_make_a_model_costly():
+    timings = [{"cost": 4, "yardstick": 1}, {"cost": 6, "yardstick": 2}, {"cost": 5, "yardstick": 1}]
+    evened = at_one_speed([*timings, {"cost": 9, "yardstick": None}, {"failure": "none"}])
+    assert [each.get("cost") for each in evened] == [4, 3, 5, 9, None]
 
 
 def test_one_fit_cannot_search(tmp_path, capsys):

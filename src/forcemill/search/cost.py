@@ -3,18 +3,24 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from statistics import median
+from typing import Any
 
 import numpy as np
 
+from forcemill.arrays import Floats, Settings
 from forcemill.formats.lammps.export import why_no_lammps_form
-from forcemill.formats.lammps.session import session_for, why_no_lammps
+from forcemill.formats.lammps.session import Session, session_for, why_no_lammps
 from forcemill.frames import Frame
 from forcemill.potentials.calculator import Calculator
 from forcemill.potentials.potential import Potential
 
 _ATOMS = 400
-_REPEATS, _SECONDS = 9, 0.03  # the fastest of so many runs of about this CPU time counts
+_REPEATS, _SECONDS = 11, 0.02  # so many runs of about this CPU time
 _SKIN = 1.0  # Å
+_YARDSTICK = "pair_style morse 5.0\npair_coeff * * 0.1 1.0 2.5"
+
+Calls = Callable[[int], None]
 
 
 def typical_cell(frames: Sequence[Frame]) -> Frame:
@@ -28,17 +34,38 @@ def typical_cell(frames: Sequence[Frame]) -> Frame:
     return Frame.from_atoms(atoms.repeat(math.ceil((_ATOMS / len(atoms)) ** (1 / 3))))
 
 
-def step_cost(potential: Potential, cell: Frame) -> tuple[float, str]:
-    """Return CPU µs per atom and force call, and the program: LAMMPS if it can run the potential."""
+def step_cost(potential: Potential, cell: Frame) -> dict[str, Any]:
+    """Return the ``cost`` of a force call in CPU µs per atom, and the program that it was ``timed_in``.
+
+    In LAMMPS a fixed Morse potential is timed in turns with it, as a ``yardstick`` of the machine's speed.
+    """
     if why_no_lammps() or why_no_lammps_form(potential):
-        return _fastest(_calls_of(potential, cell)) / len(cell), "forcemill"
-    with session_for(potential, [cell]) as lammps:
-        lammps.load(cell)
-        lammps.run(f"neighbor {_SKIN} bin\nrun 0 post no")
-        return _fastest(lambda steps: lammps.run(f"run {steps} pre no post no")) / len(cell), "LAMMPS"
+        (cost,) = _median_times([_calls_in_ase(potential, cell)]) / len(cell)
+        return {"cost": float(cost), "timed_in": "forcemill", "yardstick": None}
+    with session_for(potential, [cell]) as own, Session(own.folder, potential.elements) as other:
+        runs = [_calls_in_lammps(own, cell), _calls_in_lammps(other, cell, _YARDSTICK)]
+        cost, yardstick = (_median_times(runs) / len(cell)).tolist()
+    return {"cost": cost, "timed_in": "LAMMPS", "yardstick": yardstick}
 
 
-def _calls_of(potential: Potential, cell: Frame) -> Callable[[int], None]:
+def at_one_speed(timings: Sequence[Settings]) -> list[dict[str, Any]]:
+    """Return the records with their costs as if all had been timed at the machines' median speed."""
+    usual = median([each["yardstick"] for each in timings if each.get("yardstick")] or [1.0])
+    return [
+        {**each, "cost": each["cost"] * usual / each["yardstick"], "yardstick": usual}
+        if each.get("yardstick")
+        else dict(each)
+        for each in timings
+    ]
+
+
+def _calls_in_lammps(lammps: Session, cell: Frame, commands: str = "") -> Calls:
+    lammps.load(cell)
+    lammps.run(f"{commands}\nneighbor {_SKIN} bin\nrun 0 post no")
+    return lambda steps: lammps.run(f"run {steps} pre no post no")
+
+
+def _calls_in_ase(potential: Potential, cell: Frame) -> Calls:
     atoms = cell.to_atoms()
     atoms.calc = Calculator(potential)
 
@@ -50,11 +77,15 @@ def _calls_of(potential: Potential, cell: Frame) -> Callable[[int], None]:
     return run
 
 
-def _fastest(run: Callable[[int], None]) -> float:
-    def seconds(steps: int) -> float:
+def _median_times(runs: Sequence[Calls]) -> Floats:
+    """Return µs per call. The runs take turns, so that a busy moment slows them alike."""
+
+    def seconds(run: Calls, steps: int) -> float:
         began = time.process_time()
         run(steps)
         return (time.process_time() - began) / steps
 
-    steps = math.ceil(_SECONDS / max(seconds(2), 1e-5))
-    return 1e6 * float(np.min([seconds(steps) for _ in range(_REPEATS)]))
+    counts = [math.ceil(_SECONDS / max(seconds(run, 2), 1e-5)) for run in runs]
+    rounds = [list(map(seconds, runs, counts)) for _ in range(_REPEATS)]
+    times: Floats = 1e6 * np.median(rounds, axis=0)
+    return times

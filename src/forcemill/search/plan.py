@@ -24,7 +24,7 @@ _GUESSED = (*_MANY_MINIMA, "eam", "eam/fs", "tbeam")
 _SURVIVORS, _CONTENDERS, _RESERVES = 2, 1, 3
 _WITHIN_REACH = 1.08  # tuning seldom closes a wider gap between errors
 _LEAST_NOISE = 0.01  # of the error
-_SAME_COST = 1.35  # timings closer than this do not decide
+_SAME_COST = 1.25  # timings closer than this do not decide
 _SMOOTHER = 30.0
 
 Trial = dict[str, Any]

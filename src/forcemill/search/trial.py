@@ -62,11 +62,11 @@ def run_trial(
         targets = (lambda: property_rows(config, frames)) if has_targets(config) else None
         fit = fit_potential(frames, config, previous=start, targets=targets)
         record |= _verdict(config, fit.potential, crystals, record["test"])
-    cost, program = step_cost(_at_lowest_te(fit.potential), typical_cell(frames))
-    logger.info("%s: error %.4f eV/Å, %.3g µs per atom", axes.in_words(values), record["errors"][0], cost)
+    record |= step_cost(_at_lowest_te(fit.potential), typical_cell(frames))
+    logger.info("%s: error %.4f eV/Å", axes.in_words(values), record["errors"][0])
     taken = _taken(config, fit.potential, frames)
     size = len(fit.record.get("parameters", ())) or None
-    return fit.potential, record | {"cost": cost, "timed_in": program, "parameters": size, "taken": taken}
+    return fit.potential, record | {"parameters": size, "taken": taken}
 
 
 def _thinned(frames: list[Frame], atoms: int) -> list[Frame]:

@@ -10,6 +10,7 @@ from forcemill.output import write_json
 from forcemill.references.sets import read_set
 from forcemill.references.split import folds
 from forcemill.search import axes, plan
+from forcemill.search.cost import at_one_speed
 from forcemill.search.trial import run_trial
 from forcemill.stages.data import read_crystals
 from forcemill.stages.files import copy_file
@@ -26,7 +27,7 @@ def plan_search(
 ) -> None:
     frames = read_set(train)
     folds(frames, config, "search")  # refuses a set that is too small
-    planned = plan.plan_stage(stage, config, frames, [read_json(path) for path in done])
+    planned = plan.plan_stage(stage, config, frames, at_one_speed([read_json(path) for path in done]))
     if planned:
         log.log(PROGRESS, "Search, stage %d: %d models to %s", stage, len(planned), planned[0]["kind"])
     write_json(trials, {trial["name"]: trial for trial in planned})
@@ -63,7 +64,7 @@ def choose_model(
     search: PathName,
     start: PathName,
 ) -> None:
-    trials = [read_json(path) for path in done]
+    trials = at_one_speed([read_json(path) for path in done])
     chosen = plan.choose(config, trials)
     log.log(PROGRESS, "The search chose %s", axes.in_words(chosen["values"]))
     if not chosen["accepted"]:
