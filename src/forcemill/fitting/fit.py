@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -137,6 +137,8 @@ class _Run:
                 logger.info("Stage %d of %d", number, len(plan))
             frozen = set() if stage["release"] else frozen
             frames = stages.frames_of(stage, self.frames)
+            if number == 1 and self.model.blank and self.model.family in IONIC:
+                self._settle_ions(stage, frames)
             self._settle(stage, frames, frozen)
             if self.model.te:  # only now, since settling replaces embedding functions
                 self.model.te.add_polynomials(potential, self.model.start)
@@ -189,6 +191,18 @@ class _Run:
         with self._target(self.frames, free_among(self.model.potential.offsets.values())) as target:
             self._solve(target, _ROUGH, quiet=True)
 
+    def _settle_ions(self, stage: Settings, frames: Sequence[Frame]) -> None:
+        """Fit amplitudes first and dipoles last: from formal charges, all at once can kill a pair's term."""
+        whole = self.model.potential
+        bare = replace(whole, terms=[term for term in whole.terms if term.family != "dipole"])
+        own = set(bare.parameters())
+        passes = [(own - shapes_of(self.model.terms), _ROUGH)]
+        passes += [(own, _ROUGH | {"max_iterations": 100})] * (self.model.family == "dipole")
+        for varied, chain in passes:
+            free = [each for each in stages.parameters_of(stage, whole, ()) if each in varied]
+            with self._target(frames, free, potential=bare) as target:
+                self._solve(target, chain, quiet=True)
+
     def _settle(self, stage: Settings, frames: Sequence[Frame], frozen: Collection[Parameter]) -> None:
         """Bring splines roughly to the data, so that embedding knots can go where the densities end up."""
         potential = self.model.potential
@@ -197,8 +211,6 @@ class _Run:
             p for each in splines if each.role in _LINEAR_ROLES for p in free_among(each.function.parameters)
         }
         passes = [nonlinear, set()] if self.model.blank and splines and nonlinear else []
-        if self.model.blank and self.model.family in IONIC and not splines:
-            passes = [shapes_of(self.model.terms)]
         for held in (*passes, None):
             if any(each.role == "embedding" for each in splines):
                 with self._target(frames, [], penalties=False) as target:
@@ -210,10 +222,14 @@ class _Run:
 
     @contextmanager
     def _target(
-        self, frames: Sequence[Frame], free: list[Parameter], penalties: bool = True
+        self,
+        frames: Sequence[Frame],
+        free: list[Parameter],
+        penalties: bool = True,
+        potential: Potential | None = None,
     ) -> Iterator[Target]:
         weighting = weighting_for(self.config["fit"], frames)
-        with Target(self.model.potential, frames, weighting, self.ranks, free) as target:
+        with Target(potential or self.model.potential, frames, weighting, self.ranks, free) as target:
             if penalties:
                 signal = signal_of(frames, weighting)
                 target.penalties += prior_rows(target, self.config["fit"], signal)
