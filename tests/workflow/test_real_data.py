@@ -59,9 +59,8 @@ def test_an_alloy_and_its_archive(new_run, tmp_path):
     with tarfile.open(run.folder / "results/reproduce.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     run.folder = tmp_path / "reproduce"
-    command = next(
-        line for line in (run.folder / "README.txt").read_text().splitlines() if " fit " in line[:16]
-    )
+    lines = (run.folder / "README.txt").read_text().splitlines()
+    (command,) = (line for line in lines if line.strip().startswith("forcemill fit "))
     run.call(*command.split()[1:], program="forcemill")
     again = json.loads((run.folder / "again/fit.json").read_text())["train"]
     for name in ("energy_rmse", "force_rmse"):
