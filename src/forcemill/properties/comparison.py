@@ -12,7 +12,7 @@ KINDS = {
     "lattice_constants": ("lattice constant", "Å"),
     "cohesive_energy": ("cohesive energy", "eV/atom"),
     "formation_energy": ("formation energy", "eV/atom"),
-    "structure_energies": ("energy of structure", "eV/atom"),
+    "structure_energies": ("energy of", "eV/atom"),
     "elastic_constants": ("elastic constant", "GPa"),
     "bulk_modulus": ("bulk modulus", "GPa"),
     "shear_modulus": ("shear modulus", "GPa"),
