@@ -105,6 +105,13 @@ def test_real_forces_and_stress_are_the_slopes_of_the_energy(te):
 
 
 @pytest.mark.slow
+def test_real_stress_for_a_property_keeps_the_symmetry_despite_kshift():
+    atoms = bulk("Al", a=3.97)
+    atoms.calc = real_espresso(kshift=True, kspacing=0.7).calculator()
+    assert atoms.get_stress()[3:] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.slow
 def test_real_hot_electrons_have_enough_bands():
     hot = [replace(Frame.from_atoms(aluminium()), te=25000.0)]
     found = []

@@ -153,7 +153,9 @@ class Program(ABC):
 
     def kshift(self, frame: Frame) -> list[int]:
         """Return 1 for each direction in which the grid lies half a step off Γ."""
-        return [int(self.settings["kshift"] and count % 2 == 0) for count in self.kpoints(frame)]
+        # A frame with its own grid serves a property. A shift would strain its crystal out of its symmetry.
+        shifted = self.settings["kshift"] and "kpoints" not in frame.info
+        return [int(shifted and count % 2 == 0) for count in self.kpoints(frame)]
 
     def hot_bands(self, frame: Frame, te: float) -> int:
         """Return enough bands at an electron temperature, counting the states of a free-electron gas."""
