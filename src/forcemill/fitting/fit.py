@@ -32,7 +32,7 @@ from forcemill.formats.native import write_native
 from forcemill.frames import Frame
 from forcemill.potentials.ewald import review_charges
 from forcemill.potentials.functions import Spline
-from forcemill.potentials.parameters import Parameter, free_among
+from forcemill.potentials.parameters import Parameter, free_among, values_of
 from forcemill.potentials.potential import Ensemble, Potential
 from forcemill.references.build import element_order
 
@@ -192,16 +192,26 @@ class _Run:
             self._solve(target, _ROUGH, quiet=True)
 
     def _settle_ions(self, stage: Settings, frames: Sequence[Frame]) -> None:
-        """Fit amplitudes first and dipoles last: from formal charges, all at once can kill a pair's term."""
+        """Fit the amplitudes first. With dipoles, try two routes: each can end in a poor valley."""
         whole = self.model.potential
+        free, shapes = stages.parameters_of(stage, whole, ()), shapes_of(self.model.terms)
+
+        def descend(potential: Potential, held: Collection[Parameter], chain: Settings) -> float:
+            own = set(potential.parameters()) - set(held)
+            with self._target(frames, [each for each in free if each in own], potential=potential) as target:
+                return target.cost(self._solve(target, chain, quiet=True).x)
+
+        if self.model.family != "dipole":
+            descend(whole, shapes, _ROUGH)
+            return
         bare = replace(whole, terms=[term for term in whole.terms if term.family != "dipole"])
-        own = set(bare.parameters())
-        passes = [(own - shapes_of(self.model.terms), _ROUGH)]
-        passes += [(own, _ROUGH | {"max_iterations": 100})] * (self.model.family == "dipole")
-        for varied, chain in passes:
-            free = [each for each in stages.parameters_of(stage, whole, ()) if each in varied]
-            with self._target(frames, free, potential=bare) as target:
-                self._solve(target, chain, quiet=True)
+        start, ends = values_of(free), {}
+        for route in ([whole], [bare, whole]):
+            whole.assign(free, start)
+            descend(route[0], shapes, _ROUGH)
+            costs = [descend(each, (), _ROUGH | {"max_iterations": 100}) for each in route]
+            ends[costs[-1]] = values_of(free)
+        whole.assign(free, ends[min(ends)])
 
     def _settle(self, stage: Settings, frames: Sequence[Frame], frozen: Collection[Parameter]) -> None:
         """Bring splines roughly to the data, so that embedding knots can go where the densities end up."""
