@@ -1,10 +1,18 @@
 """The default example, and the refit of the aluminium example's DFT data."""
 
+import json
+import re
+import shutil
+from pathlib import Path
+
+import needs
 import pytest
 
-pytestmark = pytest.mark.slow
+from forcemill.cli.main import main
+from forcemill.config import read_config
 
 
+@pytest.mark.slow
 def test_the_default_example_runs_once(new_run):
     run = new_run()
 
@@ -23,3 +31,17 @@ def test_the_default_example_runs_once(new_run):
     assert all(word in ending for word in ("results/potential.json", "eV/Å", "results/report.html", "EMT"))
     assert "is incomplete" not in (run.folder / "results/report.html").read_text(encoding="utf-8")
     assert "Nothing to be done" in run.snakemake()
+
+
+def test_aluminium_is_refitted_as_its_readme_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(needs.ROOT / "examples/aluminium-qe", tmp_path / "aluminium"))
+    fit, validate = re.findall(r"^forcemill (.*)", Path("README.md").read_text(encoding="utf-8"), re.M)
+
+    assert main(fit.split()) == main([*validate.split(), "--properties", "elastic,holes"]) == 0
+
+    errors = json.loads(Path("refit/fit.json").read_text())["test"]
+    assert errors["force_rmse"] < 0.25 and errors["energy_rmse"] < 0.025
+    assert json.loads(Path("checks/verdict.json").read_text())["accepted"]
+    constants = json.loads(Path("checks/properties.json").read_text())["elastic_constants"]
+    assert (constants[0][0], constants[0][1], constants[3][3]) == pytest.approx((151, 56, 40), abs=2)
+    assert read_config("config.yaml")["labeller"]["calculator"] == "espresso"
