@@ -48,7 +48,7 @@ def publish_results(folder, frames, held_out=4, **choices):
     kept = read_set(at["all"])
     write_set(at["train"], kept[held_out:])
     write_set(at["test"], kept[:held_out])
-    settings.write_fit_settings(config, folder / "fit.yaml")
+    settings.write_fit_settings(config, [], folder / "fit.yaml")
     fit = fit_potential(kept[held_out:], config)
     write_native(at["judged"], fit.potential)
     write_json(at["fit"], fit.record)
@@ -71,7 +71,7 @@ def publish_results(folder, frames, held_out=4, **choices):
         **{name: at[name] for name in ("properties", "calibration", "decision", "judged", "errors", "train")},
         potential=at["final"], best=at["judged"], held_out=[at["test"]], fit=at["fit"], fitted=at["train"],
         settings=folder / "fit.yaml", imports=[at["references"]], exports=exports,
-        check=[], folds=[], start=[],
+        check=[], folds=[], search=[], start=[],
     )  # fmt: skip
     assemble(config, parts, folder / "results")
     return folder / "results"

@@ -54,7 +54,7 @@ def test_fits_depend_on_their_own_settings_only():
 
 def test_the_fits_read_the_settings_as_they_were_given():
     config = complete({"model": {"family": "eam"}, "elements": ["No", "Y"], "seed": 3})
-    settings.write_fit_settings(config, "fit.yaml")
+    settings.write_fit_settings(config, [], "fit.yaml")
     assert settings.load(["fit.yaml"], {}, TEMPLATE) == config
 
 

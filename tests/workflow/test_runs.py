@@ -1,5 +1,6 @@
 """Whole runs on small EMT data: bad input, interruptions, and data that arrives later."""
 
+import json
 import os
 import signal
 import subprocess
@@ -77,7 +78,7 @@ def test_new_files_lead_to_a_refit_that_must_not_be_worse(new_run, write_copper)
 def test_a_killed_loop_resumes_and_repeats_no_label(new_run, small_loop, tmp_path):
     run = new_run()
     run.configure(**small_loop)
-    run.environment["EMT_RECORD"] = str(tmp_path)
+    run.environment["EMT_RECORD"], store = str(tmp_path), run.folder / "labels"
     for sign in ("results/round-1/receipts/1", "logs/round-1/fit.log", "logs/round-2/labels/1.log"):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with run.start("--cores", "2", start_new_session=True, **quiet) as process:
@@ -86,6 +87,12 @@ def test_a_killed_loop_resumes_and_repeats_no_label(new_run, small_loop, tmp_pat
             finally:
                 os.killpg(process.pid, signal.SIGKILL)
         assert not (run.folder / "results/potential.json").exists()
+    # A calculation that a kill cut short may be repeated, so count from what had finished.
+    given_up = [
+        json.loads(path.read_text())["history"]["given_up"] for path in store.glob("*/*/attempts.json")
+    ]
+    finished = sum(given_up) + sum(path.name != "settings.json" for path in store.glob("*/[!.]*.json"))
+    (tmp_path / "calls").write_text("")
     run.snakemake()
 
     summary = run.read("summary.json")
@@ -93,8 +100,7 @@ def test_a_killed_loop_resumes_and_repeats_no_label(new_run, small_loop, tmp_pat
     assert summary["rounds"][0]["fresh"]["structures"] == 3 and summary["labels"] == 9
     (failure,) = summary["rounds"][0]["labels"]["failures"]
     assert "no convergence" in failure["reason"]
-    calls = (tmp_path / "calls").read_text()
-    assert len(calls.splitlines()) == 9
+    assert finished >= 6 and len((tmp_path / "calls").read_text().splitlines()) == 9 - finished
 
     # One more round redoes none of the others, and nothing makes the labeller repeat itself.
     run.configure(**{**small_loop, "rounds": 3})
