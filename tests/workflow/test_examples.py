@@ -31,6 +31,8 @@ def test_the_default_example_runs_once(new_run):
     assert all(word in ending for word in ("results/potential.json", "eV/Å", "results/report.html", "EMT"))
     assert "is incomplete" not in (run.folder / "results/report.html").read_text(encoding="utf-8")
     assert "Nothing to be done" in run.snakemake()
+    example = needs.code_blocks("docs/python.md", "python")[1]
+    assert "('Ni', 'Al')" in run.call("-c", example, program="python")
 
 
 def test_aluminium_is_refitted_as_its_readme_says(tmp_path, monkeypatch):

@@ -141,7 +141,9 @@ def split_off():
 def fitted():
     """The folder of the fit that gives the final potential."""
     folder = judged()
-    return "results/all-data" if config["final_refit"] and not config["holdout"] else folder
+    if config["final_refit"] and not config["holdout"]:
+        return folder if read_json(checkpoints.check_all_data.get().output.failed) else "results/all-data"
+    return folder
 
 
 def start_of(fit):

@@ -67,6 +67,23 @@ rule check_round:
         "../scripts/check_round.py"
 
 
+checkpoint check_all_data:
+    input:
+        refitted="results/all-data/potential.json",
+        judged=lambda wildcards: f"{judged()}/potential.json",
+        crystals="results/data/crystals.json",
+    output:
+        failed="results/all-data/failed.json",
+    log:
+        "logs/all-data/check.log",
+    params:
+        uses("validate", "crystals", "accept"),
+    message:
+        "Checking that the final fit is still stable"
+    script:
+        "../scripts/check_all_data.py"
+
+
 rule relax:
     input:
         potential="results/final/potential.json",

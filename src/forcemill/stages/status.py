@@ -37,11 +37,12 @@ def describe(results: PathName) -> str:
     if summary["declined"]:
         rows.append(("refit declined", f"{summary['declined']['reason']}; the earlier potential stays"))
     rounds = f"round {summary['best_round']} of {len(summary['rounds'])}"
+    export, check = Path(results, "lammps"), summary["lammps"]["detail"]
     rows += [
         ("potential", f"{Path(results, 'potential.json')} (from {rounds})"),
         ("held-out errors", in_words(summary["errors"])),
         ("stopped because", summary["stopped_because"]),
-        ("LAMMPS", f"{Path(results, 'lammps')} ({summary['lammps']['detail']})"),
+        ("LAMMPS", f"{export} ({check})" if export.is_dir() else check),
         ("report", str(Path(results, "report.html"))),
     ]
     if _stands_in(results):

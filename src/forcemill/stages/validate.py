@@ -1,5 +1,6 @@
 """The jobs that compute properties, and the final potential's error bars."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,11 @@ from forcemill.output import write_json
 from forcemill.potentials.potential import Potential
 from forcemill.properties import jobs
 from forcemill.properties.subject import Subject
+from forcemill.properties.verdict import judge
 from forcemill.stages.data import read_crystals, read_sets
 from forcemill.text import read_json
+
+log = logging.getLogger(__name__)
 
 # The properties that are cheap enough to compute for every member of an ensemble.
 _WITH_ERROR_BARS = ("formation", "elastic", "vacancies", "surfaces")
@@ -36,6 +40,22 @@ def finish_potential(
 def check_round(config: Settings, potential: PathName, crystals: PathName, properties: PathName) -> None:
     """Compute only what tells whether a round's potential is stable."""
     write_json(properties, _validate(config, read_native(potential), crystals, jobs.QUICK))
+
+
+def check_all_data(
+    config: Settings, refitted: PathName, judged: PathName, crystals: PathName, failed: PathName
+) -> None:
+    """Write the checks that the final refit fails, if the fit before it passes all and so should stay."""
+
+    def reasons(path: PathName) -> list[str]:
+        properties = _validate(config, read_native(path), crystals, jobs.QUICK)
+        return list(judge(config["accept"], properties=properties)["reasons"])
+
+    own = reasons(refitted)
+    spoilt = own if own and not reasons(judged) else []
+    if spoilt:
+        log.warning("The refit to all frames fails a check, so the fit before it stays: %s", spoilt[0])
+    write_json(failed, spoilt)
 
 
 def _validate(config: Settings, potential: Potential, crystals: PathName, wanted: Sequence[str]) -> Any:
