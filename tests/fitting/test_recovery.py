@@ -87,7 +87,6 @@ def test_a_ternary_eam_from_a_blank_start():
     frames = labelled.cells(["Ni", "Cu", "Pd"], EMT(), 80, a=3.68, repeat=(2, 3, 3))
     fit = labelled.fit(frames[:64], model=dict(family="eam"))
     errors = score(fit.potential, frames[64:])
-    print(len(fit.record["parameters"]), errors["force_rmse"], errors["force_rms"], errors["energy_rmse"])
     assert len(fit.record["parameters"]) > 130
     assert errors["force_rmse"] < 0.03 * errors["force_rms"] and errors["energy_rmse"] < 0.005
 

@@ -41,6 +41,26 @@ def test_a_trial_continues_from_its_parent_with_one_change():
     assert screened["test"]["force_rmse"] < 0.05 * screened["test"]["force_rms"]
 
 
+@pytest.mark.parametrize("family", ["eam/fs", "tbmeam", "coulomb", "snap"])
+def test_the_cutoff_that_is_scanned_is_the_one_that_is_set(family):
+    frames = labelled.cells(["Ni", "Al"], EMT(), 10, repeat=(2, 2, 2))
+    charges = {"charges": {"formal": {"Ni": -0.1, "Al": 0.1}}} if family == "coulomb" else {}
+    config, values = complete({"model": {"cutoff": "auto", **charges}}), {axes.FAMILY: family}
+    parent, _ = run_trial(config, "screen", values | {axes.CUTOFF: 4.8}, frames, None, {})
+    _, tuned = run_trial(config, "tune", values | {axes.CUTOFF: 3.3}, frames, parent, {})
+    chosen = axes.as_configuration(config, values, tuned["taken"])
+    assert chosen == {"model": {"family": family, "cutoff": pytest.approx(3.3)}}
+
+
+def test_labels_without_weight_do_not_count():
+    frames = labelled.cells(["Cu"], EMT(), 8)
+    for frame in frames:
+        frame.stress += 0.1
+    config = complete({"model": {"knots": "auto"}, "fit": {"weights": {"stress": 0}}})
+    _, record = run_trial(config, "screen", {axes.FAMILY: "eam"}, frames, None, {})
+    assert record["test"]["stress_rmse"] is None and record["errors"][0] < 0.1
+
+
 def test_a_model_without_a_lammps_form_is_timed_in_our_calculator():
     frames = [Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))]
     term = models.spline_term("meam", np.random.default_rng(0), radial="ij")

@@ -4,6 +4,8 @@ import needs
 import pytest
 import yaml
 
+import forcemill
+
 pytestmark = pytest.mark.slow
 
 
@@ -20,7 +22,7 @@ def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
     )
     jobs = run.jobs()
     summary, search = run.read("summary.json"), run.read("details/search.json")
-    assert summary["accepted"] and summary["family"] == summary["chosen"]["model.family"] == "eam"
+    assert summary["accepted"] and summary["family"] == summary["chosen"]["model"]["family"] == "eam"
     assert jobs["try_model"] == len(search["trials"]) >= 6
     assert {trial["timed_in"] for trial in search["trials"]} == {"LAMMPS"}
     settings = yaml.safe_load((run.folder / "results/details/fit.yaml").read_text())
@@ -31,3 +33,14 @@ def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
         assert len(list(csv.reader(file))) == 4
     assert (run.folder / "results/figures/search-cost.pdf").exists()
     assert not run.jobs()
+
+
+def test_one_automatic_setting_in_a_loop(new_run, small_loop):
+    run = new_run()
+    changes = {"model": {"cutoff": "auto"}, "labeller": {"calculator": "emt"}, "search": {"folds": 2}}
+    run.configure(**small_loop | changes, final_refit=False)
+    run.snakemake()
+    summary = run.read("summary.json")
+    assert len(summary["rounds"]) == 2 and summary["chosen"]["model"].keys() == {"family", "cutoff"}
+    cutoff = forcemill.read_potential(run.folder / "results").cutoff
+    assert cutoff == pytest.approx(summary["chosen"]["model"]["cutoff"])

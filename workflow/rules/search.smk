@@ -11,7 +11,8 @@ checkpoint plan_search:
         "logs/search/stage-{stage}.log",
     localrule: True
     params:
-        lambda wildcards: project.search_state,
+        lambda wildcards: project.fit_state,
+        uses("search"),
     message:
         "Search: planning stage {wildcards.stage}"
     script:
@@ -33,7 +34,7 @@ rule try_model:
         mem_mb=request("fit", "mem_mb"),
         runtime=request("fit", "runtime"),
     params:
-        lambda wildcards: project.search_state,
+        lambda wildcards: project.trial_state(wildcards.trial),
     message:
         "Search: trying model {wildcards.trial}"
     script:
@@ -50,6 +51,8 @@ rule choose_model:
     log:
         "logs/search/choose.log",
     localrule: True
+    params:
+        uses("search.max_cost"),
     message:
         "Search: choosing the model"
     script:

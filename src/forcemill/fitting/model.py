@@ -48,7 +48,7 @@ def check_model(config: Settings) -> None:
         load_plugin(config["fit"]["residual"])
     for path in config["model"]["frozen"]:
         read_potential(path)
-    if (family := family_of(config["model"], _given_start(config))) in LEARNED:
+    if (family := configured_family(config)) in LEARNED:
         from forcemill.fitting.learned.checks import check_learned
 
         check_learned(config, family)
@@ -77,7 +77,9 @@ def build_model(
     if start and (old := main_term(own_terms(start))):
         arms = [function.cutoff for role, _, function in old.distinct() if role in ("radial", "dipole")]
         settings["cutoff"] = settings["cutoff"] or old.cutoff
-        settings["angular_cutoff"] = settings["angular_cutoff"] or max(arms, default=None)
+        settings["angular_cutoff"] = settings["angular_cutoff"] or (
+            min(max(arms), settings["cutoff"]) if arms else None
+        )
     te = TeDependence.of(settings["te"], frames)
     scales = measure_scales(frames, elements, settings)
     model = _assemble(config, elements, scales, frames, start, refit=bool(previous))
@@ -86,6 +88,10 @@ def build_model(
         te.free_zeros(model.potential)
         te.chosen(model.potential)  # refuses a pattern that names nothing
     return model
+
+
+def configured_family(config: Settings) -> str:
+    return family_of(config["model"], _given_start(config))
 
 
 def family_of(settings: Settings, start: Potential | None) -> str:

@@ -68,6 +68,15 @@ def variations(config: Settings, taken: Values) -> Iterator[tuple[str, float]]:
             yield from ((key, value) for value in values if value != taken[key])
 
 
+def as_configuration(config: Settings, values: Values, taken: Values) -> dict[str, Any]:
+    """Return a trial's values, and those that it took for the other open settings, nested as users write."""
+    nested: dict[str, Any] = {}
+    for key, value in {**{key: taken[key] for key in taken if is_open(config, key)}, **values}.items():
+        *sections, name = key.split(".")
+        reduce(lambda outer, section: outer.setdefault(section, {}), sections, nested)[name] = value
+    return nested
+
+
 def in_words(values: Values) -> str:
     words = (f"{key.removeprefix('model.').removeprefix('fit.')} {value}" for key, value in values.items())
     return ", ".join(words).removeprefix("family ")

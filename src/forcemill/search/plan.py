@@ -13,6 +13,7 @@ from typing import Any
 
 from forcemill.arrays import Settings
 from forcemill.errors import InputError
+from forcemill.fitting.model import configured_family
 from forcemill.fitting.starts.splines import GUESSES
 from forcemill.frames import Frame, elements_of
 from forcemill.search import axes
@@ -81,8 +82,9 @@ Wanted = Iterator[tuple[dict[str, Any], Trial | None]]
 
 def _screening(config: Settings, frames: Sequence[Frame]) -> Wanted:
     settings, given = config["search"], config["model"]["family"]
-    families = [given]
-    if given == axes.AUTO:
+    if given != axes.AUTO:
+        families = [configured_family(config)]
+    else:
         families = [
             *(settings["families"] or suitable_families(frames, elements_of(frames))),
             *settings["admit"],
@@ -90,7 +92,7 @@ def _screening(config: Settings, frames: Sequence[Frame]) -> Wanted:
     guessed = _GUESSED if config["model"]["guess"] == axes.AUTO else _MANY_MINIMA
     guesses = axes.is_open(config, axes.GUESS) and not config["model"]["start"]
     for family in families:
-        if guesses and (family or "eam") in guessed:
+        if guesses and family in guessed:
             yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(len(GUESSES)))
         else:
             yield {axes.FAMILY: family}, None

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from forcemill.arrays import Settings
@@ -49,11 +50,11 @@ def run_trial(
     start = start if start and start.provenance["family"] in SPLINE_FAMILIES else None
     limit = _ATOMS[kind] * len(elements_of(frames))
     config["elements"] = config["elements"] or list(elements_of(frames))
-    sides = folds(list(frames), config, "search")
+    sides = folds([frame for frame in frames if frame.weight], config, "search")
     scores = []
     for train, test in sides if kind == JUDGE else sides[:1]:
         fit = fit_potential(_thinned(train, limit), config, previous=start)
-        scores.append({"train": fit.record["train"], "test": score(fit.potential, test)})
+        scores.append({"train": fit.record["train"], "test": score(fit.potential, _wanted(test, config))})
     record: dict[str, Any] = {
         "errors": [balanced_error(each["test"]) for each in scores],
         **{side: _pooled([each[side] for each in scores]) for side in ("train", "test")},
@@ -67,6 +68,20 @@ def run_trial(
     taken = _taken(config, fit.potential, frames)
     size = len(fit.record.get("parameters", ())) or None
     return fit.potential, record | {"parameters": size, "taken": taken}
+
+
+def _wanted(frames: Sequence[Frame], config: Settings) -> list[Frame]:
+    """Return the frames without the labels that the user gave no weight."""
+    weights = config["fit"]["weights"]
+
+    def masked(frame: Frame) -> Frame:
+        factors = zip(("energy", "forces", "stress"), frame.label_weights, strict=True)
+        unwanted: dict[str, Any] = {
+            name: None for name, factor in factors if not factor or weights[name] == 0
+        }
+        return replace(frame, **unwanted)
+
+    return list(map(masked, frames))
 
 
 def _thinned(frames: list[Frame], atoms: int) -> list[Frame]:
@@ -100,11 +115,12 @@ def _at_lowest_te(potential: Potential) -> Potential:
 def _taken(config: Settings, potential: Potential, frames: Sequence[Frame]) -> dict[str, float]:
     """Return the values that the fit used, for the settings that have a meaning in its family."""
     terms = own_terms(potential)
+    main = main_term(terms)  # charges have a range of their own
     taken = {
-        axes.CUTOFF: max(term.cutoff for term in terms),
+        axes.CUTOFF: main.cutoff if main else max(term.cutoff for term in terms),
         axes.ENERGY_WEIGHT: weighting_for(config["fit"], frames).energy,
     }
-    for role, _, function in main.distinct() if (main := main_term(terms)) else ():
+    for role, _, function in main.distinct() if main else ():
         if role in ("radial", "dipole"):
             taken[axes.ANGULAR_CUTOFF] = function.cutoff
         if role == "pair" and isinstance(function, Spline):

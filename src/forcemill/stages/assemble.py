@@ -109,7 +109,7 @@ def _summary(config: Settings, parts: Parts, imports: Settings, potential: Poten
         "lammps": lammps,
         "calibration": read_json(parts.calibration),
         "cross_validation": _cross_validation(parts.folds),
-        "chosen": read_json(parts.search[0])["values"] if parts.search else None,
+        "chosen": read_json(parts.search[0])["chosen"] if parts.search else None,
         "refit": refit,
         "declined": None,
         "lineage": history.lineage(config, parts.best),

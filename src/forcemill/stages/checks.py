@@ -57,6 +57,11 @@ def _warn_of_export(config: Settings, elements: Sequence[str]) -> None:
     from forcemill.fitting.model import prototype
     from forcemill.formats.lammps.export import why_no_lammps_form
 
+    if config["model"]["family"] == axes.AUTO:
+        if others := set(config["export"]["formats"]) - {"lammps"}:
+            remedy = "list those that have one under search.families"
+            log.warning("The search may choose a family with no form in %s: %s.", min(others), remedy)
+        return
     if "lammps" in config["export"]["formats"] and (
         reason := why_no_lammps_form(prototype(axes.decided(config), tuple(elements)))
     ):

@@ -118,9 +118,13 @@ class Project:
     def fit_state(self) -> str:
         return self.state_of(settings.fit_settings(self.config))
 
-    @cached_property
-    def search_state(self) -> str:
-        return self.fit_state + self.state_of(["search", "accept", "validate", "split.block"])
+    def trial_state(self, trial: str) -> str:
+        """Only the finalists, from stage 3 on, go through the checks."""
+        checks = [f"validate.{key}" for key in self.config["validate"] if key != "melting_point"]
+        is_finalist = int(trial.partition("-")[0]) >= 3
+        return self.fit_state + self.state_of(
+            ["search.folds", "split.block", *(["accept", *checks] if is_finalist else [])]
+        )
 
     @property
     def split_state(self) -> str:

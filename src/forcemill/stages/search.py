@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from forcemill.arrays import PathName, Settings
 from forcemill.errors import InputError
+from forcemill.formats.lammps.session import LammpsError
 from forcemill.formats.native import read_native, write_native
 from forcemill.output import write_json
 from forcemill.references.sets import read_set
@@ -48,7 +49,7 @@ def try_model(
     frames, named = read_set(train), read_crystals(crystals)
     try:
         fitted, outcome = run_trial(config, trial["kind"], trial["values"], frames, start, named)
-    except InputError as error:
+    except (InputError, LammpsError) as error:
         log.warning("The search drops %s: %s", axes.in_words(trial["values"]), error)
         write_json(potential, None)
         write_json(record, trial | {"failure": str(error)})
@@ -68,7 +69,14 @@ def choose_model(
     chosen = plan.choose(config, trials)
     log.log(PROGRESS, "The search chose %s", axes.in_words(chosen["values"]))
     if not chosen["accepted"]:
-        log.warning("No finalist passed the checks, so the most accurate one is taken.")
+        log.warning("No finalist passed the checks, so the choice ignores them.")
+    for key in set(axes.automatic(config)) - {*chosen["values"], *chosen["taken"]}:
+        log.warning("%s says auto, but has no effect on this model.", key)
     copy_file(potentials[trials.index(chosen)], start)
-    record = {"chosen": chosen["name"], "values": chosen["values"], "max_cost": config["search"]["max_cost"]}
+    record = {
+        "chosen": axes.as_configuration(config, chosen["values"], chosen["taken"]),
+        "chosen_trial": chosen["name"],
+        "values": chosen["values"],
+        "max_cost": config["search"]["max_cost"],
+    }
     write_json(search, {"format_version": SEARCH_VERSION, **record, "trials": trials})

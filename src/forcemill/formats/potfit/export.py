@@ -69,7 +69,10 @@ def _interaction(terms: list[FunctionTerm]) -> str:
         return "TBEAM"
     if len(families) > 1:
         raise no_form(f"the sum of {' and '.join(families)}")
-    return next(name for name, kind in INTERACTIONS.items() if kind.family == (families or ["pair"])[0])
+    names = {kind.family: name for name, kind in reversed(INTERACTIONS.items())}
+    if (family := (families or ["pair"])[0]) not in names:
+        raise no_form(f"the family {family}")
+    return names[family]
 
 
 def _summands(terms: list[FunctionTerm]) -> Summands:

@@ -27,7 +27,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     search = result.search
     by_name = {trial["name"]: trial for trial in search["trials"]}
     trials = [trial for trial in by_name.values() if "failure" not in trial]
-    chosen = root = by_name[search["chosen"]]
+    chosen = root = by_name[search["chosen_trial"]]
     while root["parent"]:
         root = by_name[root["parent"]]
     yield tag(
