@@ -45,9 +45,9 @@ def automatic(config: Settings) -> list[str]:
 
 
 def is_open(config: Settings, key: str) -> bool:
-    """An automatic family opens every setting that is left at its default."""
-    given = value_of(config, key)
-    return bool(given == AUTO or (value_of(config, FAMILY) == AUTO and given == _DEFAULTS[key]))
+    """An automatic family opens every setting that is left at its default, but for the weights."""
+    given, opens_all = value_of(config, key), value_of(config, FAMILY) == AUTO and key != ENERGY_WEIGHT
+    return bool(given == AUTO or (opens_all and given == _DEFAULTS[key]))
 
 
 def decided(config: Settings, values: Values | None = None) -> dict[str, Any]:
