@@ -90,7 +90,7 @@ CASES = {
         "meam/spline eam/alloy table",
     ),
     "meam on uneven knots": (ONE, [meam(ONE, pair=UNEVEN, embedding=BOTH_SIGNS)], "meam/spline eam/alloy"),
-    "angular pair": (TWO, [term("ang", TWO, pair=PAIR, radial=RADIAL, angular=ANGULAR)], "meam/spline"),
+    "angular pair": (TWO, [term("ang", TWO, pair=PAIR, radial=RADIAL, angular=ANGULAR)], "meam/spline table"),
     "sw": (SIGE, [covalent("sw", SIGE), core(SIGE)], "sw table"),
     "sw with its own pair cutoff": (SIGE, [covalent("sw", SIGE, a1=4.3)], "sw table"),
     "sw with a negative lambda": (SIGE[:1], [covalent("sw", SIGE[:1], **{"lambda": -3})], "meam/spline"),
