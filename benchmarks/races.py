@@ -53,8 +53,8 @@ def run_potfit(binary, folder):
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
         for line in process.stdout:
             lines.append(line)
-            # An outer step prints its number, the error sum and the force calculations so far.
-            if step := re.fullmatch(r"\s*\d+\s+(\d+\.\d+)\s+(\d+)\s*", line):
+            # An outer step prints its number, the error sum, some parameters and its count of force calls.
+            if step := re.fullmatch(r"\s*\d+\s+(\d+\.\d+)(?:\s+-?\d+\.\d+)*\s+(\d+)\s*", line):
                 trace.append([time.perf_counter() - began, int(step[2]), float(step[1])])
     if process.returncode or not trace:
         sys.exit(f"{binary} failed:\n{''.join(lines[-20:])}")
