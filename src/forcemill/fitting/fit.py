@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -85,8 +85,7 @@ def fit_potential(
     model = build_model(config, frames, element_order(frames, config), previous)
     potential = model.potential
     if model.family in TRAINERS:
-        module, name = TRAINERS[model.family].split(":")
-        record = getattr(import_module(module), name)(model, frames, config, ranks, folder, targets)
+        record = resolve_name(TRAINERS[model.family])(model, frames, config, ranks, folder, targets)
         record["train"] = score(potential, frames)
     else:
         with Monitor(

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
 
 from forcemill.arrays import PathName
 from forcemill.errors import InputError
@@ -47,17 +46,11 @@ def read_potential(
     kind = _kind(file, text)
     if kind == "potfit":
         options = options.replace(",", " ").split() if isinstance(options, str) else options
-        potential: Potential = loaded(READERS[kind])(file, param=param, options=tuple(options))
+        potential: Potential = resolve_name(READERS[kind])(file, param=param, options=tuple(options))
         return potential
     if param is not None or options:
         raise InputError("is not a potfit potential", path=file, remedy="leave out `param` and `options`")
-    return loaded(READERS[kind])(file) if kind else _read_lammps(file, text)
-
-
-def loaded(reference: str) -> Any:
-    """Return what "module:name" refers to."""
-    module, _, name = reference.partition(":")
-    return getattr(import_module(module), name)
+    return resolve_name(READERS[kind])(file) if kind else _read_lammps(file, text)
 
 
 def _file_in(path: Path) -> Path:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from forcemill.arrays import PathName
-from forcemill.formats.detect import loaded
 from forcemill.frames import Frame
 from forcemill.output import write_json
 from forcemill.potentials.potential import Potential
@@ -35,14 +35,14 @@ def export_potential(
     """
     potential = potential.at(te)
     if format == "kim":
-        return dict(loaded(WRITERS[format])(potential, Path(folder), frames, tolerance))
+        return dict(resolve_name(WRITERS[format])(potential, Path(folder), frames, tolerance))
     if format != "lammps":
-        loaded(WRITERS[format])(potential, Path(folder))
+        resolve_name(WRITERS[format])(potential, Path(folder))
         return None
     from forcemill.formats.lammps.check import check_export
     from forcemill.formats.lammps.export import RECORD
 
-    loaded(WRITERS[format])(potential, Path(folder), frames)
+    resolve_name(WRITERS[format])(potential, Path(folder), frames)
     record = check_export(potential, folder, frames, tolerance)
     write_json(Path(folder, RECORD), record)
     return record

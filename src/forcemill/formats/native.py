@@ -1,8 +1,8 @@
 """potential.json: plain data, never a pickle. docs/formats.md describes it."""
 
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from math import inf, isfinite
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -144,8 +144,7 @@ def _term_content(term: Term, index: Index) -> dict[str, Any]:
 def _term(entry: Content, parameters: Sequence[Parameter], elements: Sequence[str]) -> Term:
     family = entry["family"]
     if family in CUSTOM_TERMS:
-        module, name = CUSTOM_TERMS[family].split(":")
-        custom: Term = getattr(import_module(module), name).from_json(entry, parameters)
+        custom: Term = resolve_name(CUSTOM_TERMS[family]).from_json(entry, parameters)
         return custom
     if family not in FAMILIES:
         remedy = "upgrade forcemill, or " + suggestion(family, [*FAMILIES, *CUSTOM_TERMS])

@@ -1,7 +1,7 @@
 """Which function starts which family."""
 
 from collections.abc import Callable, Sequence
-from importlib import import_module
+from pkgutil import resolve_name
 
 from forcemill.arrays import Settings
 from forcemill.fitting.starts.scales import Scales
@@ -23,6 +23,5 @@ STARTS = {
 
 
 def start_of(family: str) -> Start:
-    module, name = STARTS[family].split(":")
-    start: Start = getattr(import_module(module), name)
+    start: Start = resolve_name(STARTS[family])
     return start
