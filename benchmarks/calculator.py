@@ -13,8 +13,8 @@ from ase import units
 from ase.build import bulk
 
 import forcemill
+from forcemill.base.frames import Frame
 from forcemill.formats.lammps.session import Session
-from forcemill.frames import Frame
 
 TEMPERATURE, TIME_STEP, STEPS, REPEATS = 600.0, 2.0, 100, 3  # K, fs
 CASES = {

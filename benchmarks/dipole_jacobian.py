@@ -5,11 +5,11 @@ import time
 import numpy as np
 from common import SHARED
 
-from forcemill.config import complete
+from forcemill.data.sets import read_set
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine
 from forcemill.fitting.model import build_model
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine
-from forcemill.references.sets import read_set
+from forcemill.settings.load import complete
 
 REPEATS = 3
 

@@ -5,10 +5,10 @@ import time
 import numpy as np
 from common import unpack_race
 
+from forcemill.data.readers.potfit_config import read_potfit_config
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine
 from forcemill.formats.potfit.read import read_potfit_potential
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine
-from forcemill.references.potfit_config import read_potfit_config
 
 RACES = ("mo-eam-spline", "mota-eam-spline", "mo-eam-analytic", "mo-adp-spline", "si-sw", "si-tersoffmod")
 

@@ -49,12 +49,12 @@ def timed(results, name, repeats=1):
 
 
 def our_fit(frames, results):
+    from forcemill.engine.covalent import covalent_term
+    from forcemill.engine.parameters import Parameter
+    from forcemill.engine.potential import Potential
     from forcemill.fitting.solvers.chain import solve
     from forcemill.fitting.target import Target
     from forcemill.fitting.weighting import Weighting
-    from forcemill.potentials.covalent import covalent_term
-    from forcemill.potentials.parameters import Parameter
-    from forcemill.potentials.potential import Potential
 
     # Our pair term is (A/r⁴ − B) exp(delta/(r − a1)): the same five degrees of freedom.
     scale, sigma, cutoff = 15.2848479197914, 2.0951, 3.77118
@@ -76,9 +76,9 @@ def our_fit(frames, results):
 def our_network(frames, results):
     import torch._dynamo  # noqa: F401  (the first optimiser would load it while the clock runs)
 
-    from forcemill.config import complete
+    from forcemill.engine.learned.symmetry import SymmetryFunctions
     from forcemill.fitting.fit import fit_potential
-    from forcemill.potentials.learned.symmetry import SymmetryFunctions
+    from forcemill.settings.load import complete
 
     functions = SymmetryFunctions(("Si",), CUTOFF, g2=tuple(G2), g4=tuple(G4))
     with timed(results, "descriptors"):
@@ -191,7 +191,7 @@ def main():
     from common import SHARED
 
     from forcemill import read_structures
-    from forcemill.frames import Frame
+    from forcemill.base.frames import Frame
 
     frames = [Frame.from_atoms(atoms) for atoms in read_structures(SHARED / "data/dft/si-edip.extxyz.gz")]
     sets, ours = {"fit": frames[:: arguments.every], "network": frames[:: arguments.network_every]}, {}

@@ -18,8 +18,8 @@ from common import FORCEMILL, SHARED, timed
 from scipy.stats import spearmanr
 
 from forcemill import Calculator, read_potential, read_structures
+from forcemill.base.frames import Frame
 from forcemill.fitting.scores import score
-from forcemill.frames import Frame
 
 DATA = SHARED / "data/dft"
 MODELS = {

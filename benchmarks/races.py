@@ -81,8 +81,8 @@ def print_trace():
     from forcemill.fitting.ranks import SERIAL
     from forcemill.fitting.solvers.chain import solve
     from forcemill.fitting.solvers.monitor import Monitor
-    from forcemill.potfit_run.fit import solver_chain, target_of
-    from forcemill.potfit_run.job import read_job
+    from forcemill.potfit.fit import solver_chain, target_of
+    from forcemill.potfit.job import read_job
 
     job = read_job("param", frozenset(["stress"]))
     with target_of(job, SERIAL) as target, Monitor() as monitor:

@@ -61,8 +61,8 @@ def print_iteration(ranks):
     import pickle
 
     from forcemill.fitting.shard import Sums
-    from forcemill.potfit_run.fit import target_of
-    from forcemill.potfit_run.job import read_job
+    from forcemill.potfit.fit import target_of
+    from forcemill.potfit.job import read_job
 
     def fastest(call, repeats):
         seconds = []

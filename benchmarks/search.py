@@ -11,8 +11,8 @@ from ase.build import bulk
 from common import FORCEMILL, SHARED, timed
 
 import forcemill
+from forcemill.base.frames import Frame
 from forcemill.formats.lammps.session import Session
-from forcemill.frames import Frame
 from forcemill.search.cost import at_one_speed, step_cost
 
 # Data set: crystal, its temperature in K (about 0.85 of the melting point), and the published linear SNAP.

@@ -19,13 +19,13 @@ from ase.build import bulk
 from ase.calculators.emt import EMT
 
 import forcemill
-from forcemill.config import complete
 from forcemill.fitting.fit import fit_potential
 from forcemill.fitting.scores import score
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.explore import run_trajectory
 from forcemill.refinement.plan import plan_trajectories
 from forcemill.refinement.selection import select
+from forcemill.settings.load import complete
 
 LABELS = (6, 9, 12, 18, 24, 48)
 TEST_SEED = 1000

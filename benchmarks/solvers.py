@@ -18,8 +18,8 @@ import numpy as np
 from forcemill.fitting.ranks import SERIAL
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.moves import scatter
-from forcemill.potfit_run.fit import target_of
-from forcemill.potfit_run.job import read_job
+from forcemill.potfit.fit import target_of
+from forcemill.potfit.job import read_job
 
 SPREAD = 0.15
 

@@ -6,14 +6,14 @@ import needs
 import numpy as np
 from ase.data import atomic_numbers, covalent_radii
 
-from forcemill.frames import Frame
-from forcemill.potentials.batch import Batch
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.forms import define, form_named
-from forcemill.potentials.functions import Analytic, Spline
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.terms import FunctionTerm, indexed
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import Batch
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.engine import Engine
+from forcemill.engine.functions.forms import define, form_named
+from forcemill.engine.functions.kinds import Analytic, Spline
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.terms import FunctionTerm, indexed
 
 CUTOFF = 5.0
 FCC = np.array([[0.0, 1, 1], [1, 0, 1], [1, 1, 0]]) / np.sqrt(2)

@@ -6,9 +6,9 @@ import labelled
 from models import SILICON
 
 import forcemill
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.parameters import constant
-from forcemill.potentials.potential import Potential
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.parameters import constant
+from forcemill.engine.potential import Potential
 
 RANGES = dict(inner=2.7, outer=3.3)
 MOD_STAR = dict(

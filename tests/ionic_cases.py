@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from ase.build import bulk
 
+from forcemill.base.frames import Frame
+from forcemill.engine.functions.forms import form_named
+from forcemill.engine.functions.kinds import Analytic
+from forcemill.engine.ionic.charges import Charges, coulomb_term, neutralising_charge
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, indexed
 from forcemill.fitting.scores import predict
-from forcemill.frames import Frame
-from forcemill.potentials.charges import Charges, coulomb_term, neutralising_charge
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.forms import form_named
-from forcemill.potentials.functions import Analytic
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, indexed
 
 ELEMENTS = ("Mg", "O")
 CHARGE, KAPPA, CUTOFF, SHORT_CUTOFF, WIDTH = 1.25, 0.3, 6.0, 4.5, 0.6

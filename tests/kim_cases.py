@@ -4,11 +4,11 @@ import needs
 import numpy as np
 from ase.build import bulk
 
-from forcemill.config import complete
+from forcemill.base.frames import Frame
 from forcemill.fitting.fit import fit_potential
 from forcemill.fitting.model import check_model
-from forcemill.frames import Frame
-from forcemill.properties.identities import computer
+from forcemill.settings.load import complete
+from forcemill.validation.verification.identities import computer
 
 SW = "SW_StillingerWeber_1985_Si__MO_405512056662_005"
 EDIP = "EDIP_JustoBazantKaxiras_1998_Si__MO_958932894036_002"
@@ -18,7 +18,7 @@ MORSE = needs.ROOT / "examples/own-model/morse.py"
 
 
 def installed(name):
-    from forcemill.potentials.kim import library
+    from forcemill.engine.external.kim import library
 
     needs.require(not library.why_no_kim(), "needs the KIM API")
     needs.require(name in library.installed(), f"needs the KIM model {name}")

@@ -3,16 +3,16 @@
 import numpy as np
 from ase.build import bulk
 
-from forcemill.config import complete
+from forcemill.base.frames import Frame
+from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.network import Network, NetworkTerm
+from forcemill.engine.learned.snap import SnapTerm, coefficient_count
+from forcemill.engine.learned.symmetry import SymmetryFunctions
+from forcemill.engine.potential import Potential
 from forcemill.fitting.fit import fit_potential
 from forcemill.fitting.model import check_model
 from forcemill.fitting.scores import predict
-from forcemill.frames import Frame
-from forcemill.potentials.learned.bispectrum import Bispectrum
-from forcemill.potentials.learned.network import Network, NetworkTerm
-from forcemill.potentials.learned.snap import SnapTerm, coefficient_count
-from forcemill.potentials.learned.symmetry import SymmetryFunctions
-from forcemill.potentials.potential import Potential
+from forcemill.settings.load import complete
 
 ELEMENTS = ("Na", "Cl")
 FUNCTIONS = SymmetryFunctions(

@@ -4,16 +4,16 @@ from itertools import product
 
 import numpy as np
 
-from forcemill.frames import Frame
-from forcemill.potentials.charges import Charges, coulomb_term, neutralising_charge
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.families import ROLES, roles_of
-from forcemill.potentials.forms import form_named
-from forcemill.potentials.functions import Analytic, Spline
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, indexed
+from forcemill.base.frames import Frame
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.functions.forms import form_named
+from forcemill.engine.functions.kinds import Analytic, Spline
+from forcemill.engine.ionic.charges import Charges, coulomb_term, neutralising_charge
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import ROLES, roles_of
+from forcemill.engine.terms import FunctionTerm, indexed
 
 ELEMENTS = ("Si", "Ge")
 # Role: (indexed by, size of its values).

@@ -5,7 +5,7 @@ from dataclasses import replace
 import models
 import numpy as np
 
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 
 CRYSTAL = models.crystal()
 OPEN = np.zeros(3, dtype=bool)

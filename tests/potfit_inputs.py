@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forcemill.frames import Frame
-from forcemill.potentials.batch import Batch
-from forcemill.potentials.engine import Engine
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import Batch
+from forcemill.engine.engine import Engine
 
 
 def analytic(interaction, *blocks, elements="Cu Ag", header=""):

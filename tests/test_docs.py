@@ -8,7 +8,7 @@ import needs
 import pytest
 import yaml
 
-from forcemill.config import complete, schema
+from forcemill.settings.load import complete, schema
 
 PAGES = sorted([*needs.ROOT.glob("*.md"), *needs.ROOT.glob("docs/*.md"), *needs.ROOT.glob("examples/*/*.md")])
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(needs.ROOT)))
@@ -46,7 +46,9 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_configuration_reference_is_current():
-    made = subprocess.run([sys.executable, "-m", "forcemill.config_docs"], capture_output=True, check=True)
+    made = subprocess.run(
+        [sys.executable, "-m", "forcemill.settings.reference_page"], capture_output=True, check=True
+    )
     assert made.stdout == (needs.ROOT / "docs/configuration.md").read_bytes()
 
 

@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 
 import forcemill
 from forcemill.cli.main import main as forcemill_command
-from forcemill.dynamics import run_md
+from forcemill.engine.dynamics import run_md
 
 EDIP = "kim:EDIP_JustoBazantKaxiras_1998_Si__MO_958932894036_002"
 LATTICE_CONSTANT = 5.431  # Å

@@ -6,20 +6,20 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
 
 if TYPE_CHECKING:
+    from forcemill.data.read import read_structures
+    from forcemill.engine.calculator import Calculator
     from forcemill.formats.detect import read_potential
-    from forcemill.potentials.calculator import Calculator
-    from forcemill.references.read import read_structures
 
 __version__ = "0.1.0"
 __all__ = ["Calculator", "InputError", "read_potential", "read_structures"]
 
 _HOMES = {
-    "Calculator": "forcemill.potentials.calculator",
+    "Calculator": "forcemill.engine.calculator",
     "read_potential": "forcemill.formats.detect",
-    "read_structures": "forcemill.references.read",
+    "read_structures": "forcemill.data.read",
 }
 
 

@@ -15,14 +15,14 @@ from numpy.testing import assert_allclose
 
 import forcemill
 from forcemill.cli.main import main
-from forcemill.config import complete
+from forcemill.engine.covalent import covalent_entries
+from forcemill.engine.ionic.charges import charges_in
 from forcemill.fitting.electron_temperature import check_temperatures
 from forcemill.fitting.model import build_model
 from forcemill.fitting.scores import score
 from forcemill.formats.export import export_potential
 from forcemill.formats.native import write_native
-from forcemill.potentials.charges import charges_in
-from forcemill.potentials.covalent import covalent_entries
+from forcemill.settings.load import complete
 
 TEMPERATURES = [300, 4000, 8000, 12000, 15000, 19000, 22000, 25000]
 

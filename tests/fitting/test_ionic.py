@@ -7,14 +7,14 @@ import pytest
 from ionic_cases import CHARGE, DIPOLES, ELEMENTS, MORSE, SETTINGS, magnesia, magnesia_cells
 
 from forcemill import InputError, read_potential
-from forcemill.config import complete
+from forcemill.base.frames import Frame
+from forcemill.engine.ionic.charges import charges_in
 from forcemill.fitting.model import build_model, check_model
 from forcemill.fitting.scores import score
 from forcemill.fitting.starts.ionic import neutral_charges
 from forcemill.formats.export import export_potential
 from forcemill.formats.native import write_native
-from forcemill.frames import Frame
-from forcemill.potentials.charges import charges_in
+from forcemill.settings.load import complete
 
 BRIEF = dict(method="lm", max_iterations=30)
 

@@ -18,9 +18,9 @@ from numpy.testing import assert_allclose
 
 import forcemill
 from forcemill.cli.main import main
+from forcemill.data.sets import write_set
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.scores import predict
-from forcemill.references.sets import write_set
 
 FIT = [sys.executable, "-m", "forcemill", "fit", "config.yaml"]
 

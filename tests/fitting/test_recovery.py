@@ -10,10 +10,10 @@ from ase.calculators.lj import LennardJones
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.data.sets import read_set
+from forcemill.engine.covalent import covalent_entries
 from forcemill.fitting.scores import score
 from forcemill.fitting.starts.registry import STARTS
-from forcemill.potentials.covalent import covalent_entries
-from forcemill.references.sets import read_set
 
 
 def test_lennard_jones():

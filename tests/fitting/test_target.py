@@ -9,12 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.engine.functions.forms import form_named
+from forcemill.engine.functions.kinds import Analytic
 from forcemill.fitting.penalties import DensityGauge, SlopeGauge
 from forcemill.fitting.scores import predict
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.potentials.forms import form_named
-from forcemill.potentials.functions import Analytic
 
 
 @pytest.fixture(scope="module")

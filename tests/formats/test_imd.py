@@ -20,11 +20,11 @@ from export_cases import (
 
 from forcemill import InputError
 from forcemill.cli.main import main
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.parameters import constant
+from forcemill.engine.potential import Potential
 from forcemill.formats.imd import imd_files
 from forcemill.formats.native import write_native
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.parameters import constant
-from forcemill.potentials.potential import Potential
 
 TWO = ("Ni", "Al")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from potfit_inputs import labelled
 
-from forcemill.frames import Frame
-from forcemill.potentials.charges import (
+from forcemill.base.frames import Frame
+from forcemill.engine.ionic.charges import (
     COULOMB_CONSTANT,
     DAMPED,
     Charges,
@@ -11,8 +11,8 @@ from forcemill.potentials.charges import (
     coulomb_term,
     neutralising_charge,
 )
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.potential import Potential
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.potential import Potential
 
 
 def salt(variant, cutoff=16.0):

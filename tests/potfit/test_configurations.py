@@ -3,16 +3,16 @@ import numpy as np
 import pytest
 
 from forcemill import InputError
+from forcemill.base.frames import Frame
 from forcemill.cli.main import main
-from forcemill.frames import Frame
-from forcemill.references.potfit_config import (
+from forcemill.data.potfit_writer import write_potfit_config
+from forcemill.data.readers.potfit_config import (
     looks_like_potfit_config,
     read_configuration,
     read_potfit_config,
 )
-from forcemill.references.potfit_types import TypeNames
-from forcemill.references.potfit_writer import write_potfit_config
-from forcemill.references.sets import read_set
+from forcemill.data.readers.potfit_types import TypeNames
+from forcemill.data.sets import read_set
 
 TAGGED = """#N 2 1
 #C Ni Al

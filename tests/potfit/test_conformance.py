@@ -11,9 +11,9 @@ from potfit_inputs import labelled
 
 import forcemill
 from forcemill.cli.main import main
+from forcemill.data.readers.potfit_config import read_potfit_config
+from forcemill.engine.functions.kinds import Analytic
 from forcemill.formats.potfit.kinds import form_of
-from forcemill.potentials.functions import Analytic
-from forcemill.references.potfit_config import read_potfit_config
 
 CASES = [
     *("pair_f0", "pair_f3", "pair_f4", "eam_f0", "eam_f3", "eam_f4", "tbeam", "adp_f0", "adp_tab", "ang"),

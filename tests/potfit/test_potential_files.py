@@ -6,17 +6,17 @@ from potfit_inputs import BJS, CHARGES, DECAY, LJ, MORSE, POTENTIALS, analytic, 
 from scipy.interpolate import CubicSpline
 
 from forcemill import InputError, read_potential
+from forcemill.data.readers.potfit_types import TypeNames
+from forcemill.engine.covalent import covalent_entries
+from forcemill.engine.functions.forms import FORMS, define
+from forcemill.engine.functions.kinds import Analytic
+from forcemill.engine.ionic.charges import Charges, coulomb_term
+from forcemill.engine.parameters import constant
+from forcemill.engine.terms import FunctionTerm, indexed
 from forcemill.formats.potfit.build import build_potential
 from forcemill.formats.potfit.export import export_potfit
 from forcemill.formats.potfit.read import read_file, read_potfit_potential
 from forcemill.formats.potfit.write import write_file
-from forcemill.potentials.charges import Charges, coulomb_term
-from forcemill.potentials.covalent import covalent_entries
-from forcemill.potentials.forms import FORMS, define
-from forcemill.potentials.functions import Analytic
-from forcemill.potentials.parameters import constant
-from forcemill.potentials.terms import FunctionTerm, indexed
-from forcemill.references.potfit_types import TypeNames
 
 
 @pytest.fixture

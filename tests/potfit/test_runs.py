@@ -17,17 +17,17 @@ from potfit_inputs import BJS, CHARGES, DECAY, LJ, POTENTIALS, analytic, labelle
 
 from forcemill import read_potential
 from forcemill.cli.main import main
+from forcemill.data.potfit_writer import write_potfit_config
+from forcemill.data.readers.potfit_config import read_potfit_config
+from forcemill.data.readers.potfit_types import TypeNames
 from forcemill.fitting.ranks import SERIAL
 from forcemill.formats.potfit.build import build_potential
 from forcemill.formats.potfit.read import read_file, read_potfit_potential
 from forcemill.formats.potfit.write import write_file
-from forcemill.potfit_run.columns import joined, scientific, whole
-from forcemill.potfit_run.fit import target_of
-from forcemill.potfit_run.job import read_job
-from forcemill.potfit_run.rescale import rescaled
-from forcemill.references.potfit_config import read_potfit_config
-from forcemill.references.potfit_types import TypeNames
-from forcemill.references.potfit_writer import write_potfit_config
+from forcemill.potfit.columns import joined, scientific, whole
+from forcemill.potfit.fit import target_of
+from forcemill.potfit.job import read_job
+from forcemill.potfit.rescale import rescaled
 
 ONE_LJ = analytic("PAIR", LJ, elements="Cu")
 EOPP = "type eopp_sc; cutoff 5; C1 500 500 500; eta1 8 8 8; C2 3 3 3; eta2 4 4 4; k 3 3 3; phi {}; h 1 1 1"

@@ -8,7 +8,7 @@ from ase.calculators.emt import EMT
 from ase.md.verlet import VelocityVerlet
 
 import forcemill
-from forcemill.dynamics import Exploded, run_md, safe_timestep
+from forcemill.engine.dynamics import Exploded, run_md, safe_timestep
 
 
 class Springs(BaseCalculator):

@@ -9,9 +9,9 @@ from ase.build import bulk
 from ase.io.espresso import read_fortran_namelist
 
 from forcemill import InputError
-from forcemill.config import complete
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.labelling import AwaitingLabels, Labeller
+from forcemill.settings.load import complete
 
 
 @pytest.fixture(autouse=True)

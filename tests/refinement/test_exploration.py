@@ -9,12 +9,12 @@ from ase.calculators.emt import EMT
 from ase.calculators.morse import MorsePotential
 
 import forcemill
-from forcemill.config import complete
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.explore import explore, run_trajectory
 from forcemill.refinement.fitted_range import FittedRange
 from forcemill.refinement.plan import plan_trajectories
+from forcemill.settings.load import complete
 
 COPPER = {"Cu": bulk("Cu", cubic=True)}
 METALS = {**COPPER, "Ni": bulk("Ni", cubic=True)}

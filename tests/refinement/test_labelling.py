@@ -13,9 +13,9 @@ from ase.calculators.emt import EMT
 from ase.calculators.lj import LennardJones
 
 from forcemill import InputError
-from forcemill.config import complete
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.labelling import Labeller
+from forcemill.settings.load import complete
 
 SAMPLE = needs.ROOT / "tests/samples/labels-1"
 

@@ -7,11 +7,11 @@ from ase.build import bulk
 from ase.calculators.emt import EMT
 
 from forcemill import InputError
-from forcemill.config import complete
+from forcemill.base.frames import Frame
 from forcemill.fitting.fit import fit_potential
-from forcemill.frames import Frame
 from forcemill.refinement.leverage import pick_by_leverage
 from forcemill.refinement.selection import allowance, select
+from forcemill.settings.load import complete
 
 
 def copper(a, seed):

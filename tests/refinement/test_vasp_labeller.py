@@ -14,10 +14,10 @@ from ase.build import bulk
 from ase.calculators.emt import EMT
 
 from forcemill import InputError, read_structures
-from forcemill.config import complete
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.labellers.method import Killed
 from forcemill.refinement.labelling import AwaitingLabels, Labeller
+from forcemill.settings.load import complete
 
 STAND_IN = [sys.executable, str(Path(__file__).with_name("vasp_stand_in.py"))]
 LIBRARY = "my POTCARs; $(é)"

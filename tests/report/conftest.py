@@ -8,15 +8,15 @@ import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 
-from forcemill.config import complete
+from forcemill.base.frames import Frame
+from forcemill.base.output import write_json
+from forcemill.data.sets import read_set, write_set
 from forcemill.fitting.fit import fit_potential
 from forcemill.formats.native import write_native
-from forcemill.frames import Frame
-from forcemill.output import write_json
-from forcemill.references.sets import read_set, write_set
+from forcemill.project import data, export, rounds, scoring, settings, validate
+from forcemill.project.assemble import Parts, assemble
 from forcemill.report.page import write_report
-from forcemill.stages import data, export, rounds, scoring, settings, validate
-from forcemill.stages.assemble import Parts, assemble
+from forcemill.settings.load import complete
 
 # Markup, a formula that matplotlib cannot typeset, one for a spreadsheet, and a script the PDF's font lacks.
 GROUPS = ("<script>alert(1)</script>", r"$\frac{$ & co", "=1+1", "_液体")

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import forcemill
-from forcemill.references.sets import read_set
+from forcemill.data.sets import read_set
 from forcemill.report.page import write_report
 
 

@@ -4,12 +4,12 @@ import shutil
 
 import needs
 
-from forcemill.config import complete
-from forcemill.properties.verdict import judge
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import join
 from forcemill.report.result import Result
 from forcemill.report.sections import search
+from forcemill.settings.load import complete
+from forcemill.validation.verdict import judge
 
 SAMPLES = needs.ROOT / "tests/samples"
 

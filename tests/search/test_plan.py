@@ -3,8 +3,8 @@
 import pytest
 
 from forcemill import InputError
-from forcemill.config import complete
 from forcemill.search import axes, plan
+from forcemill.settings.load import complete
 
 TAKEN = {axes.CUTOFF: 5.0, axes.KNOTS: 10, axes.SMOOTHING: 1, axes.ENERGY_WEIGHT: 100.0}
 

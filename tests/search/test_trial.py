@@ -5,14 +5,14 @@ import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 
+from forcemill.base.frames import Frame
 from forcemill.cli.main import main
-from forcemill.config import complete
-from forcemill.frames import Frame
-from forcemill.potentials.potential import Potential
+from forcemill.engine.potential import Potential
 from forcemill.search import axes
 from forcemill.search.cost import at_one_speed, step_cost, typical_cell
 from forcemill.search.families import suitable_families
 from forcemill.search.trial import run_trial
+from forcemill.settings.load import complete
 
 
 @pytest.mark.parametrize(

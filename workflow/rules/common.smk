@@ -5,9 +5,9 @@ from itertools import count
 from pathlib import Path
 
 from forcemill.search import axes
-from forcemill.stages import launch
-from forcemill.stages.project import Project
-from forcemill.text import read_json
+from forcemill.project import launch
+from forcemill.project.project import Project
+from forcemill.base.text import read_json
 
 project = Project.open(
     workflow.configfiles,

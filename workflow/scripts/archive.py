@@ -1,5 +1,5 @@
-from forcemill.stages.job import job
-from forcemill.stages.provenance import write_archive
+from forcemill.project.job import job
+from forcemill.project.provenance import write_archive
 
 with job(snakemake.log[0], snakemake.config):
     write_archive(**snakemake.input, **snakemake.output)

@@ -1,5 +1,5 @@
-from forcemill.stages.assemble import Parts, assemble
-from forcemill.stages.job import job
+from forcemill.project.assemble import Parts, assemble
+from forcemill.project.job import job
 
 with job(snakemake.log[0], snakemake.config):
     assemble(snakemake.config, Parts(**snakemake.input), **snakemake.output)

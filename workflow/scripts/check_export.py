@@ -1,5 +1,5 @@
-from forcemill.stages.export import check_export
-from forcemill.stages.job import job
+from forcemill.project.export import check_export
+from forcemill.project.job import job
 
 with job(snakemake.log[0], snakemake.config):
     check_export(snakemake.config, **snakemake.input, **snakemake.output)

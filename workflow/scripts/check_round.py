@@ -1,5 +1,5 @@
-from forcemill.stages.job import job
-from forcemill.stages.validate import check_round
+from forcemill.project.job import job
+from forcemill.project.validate import check_round
 
 with job(snakemake.log[0], snakemake.config):
     check_round(snakemake.config, **snakemake.input, **snakemake.output)

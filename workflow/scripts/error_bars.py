@@ -1,5 +1,5 @@
-from forcemill.stages.job import job
-from forcemill.stages.validate import error_bars
+from forcemill.project.job import job
+from forcemill.project.validate import error_bars
 
 with job(snakemake.log[0], snakemake.config):
     error_bars(snakemake.config, **snakemake.input, **snakemake.output)

@@ -1,5 +1,5 @@
-from forcemill.stages.data import find_crystals
-from forcemill.stages.job import job
+from forcemill.project.data import find_crystals
+from forcemill.project.job import job
 
 with job(snakemake.log[0], snakemake.config):
     find_crystals(snakemake.config, **snakemake.input, **snakemake.output)

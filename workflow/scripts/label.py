@@ -1,5 +1,5 @@
-from forcemill.stages.job import job
-from forcemill.stages.refine import label
+from forcemill.project.job import job
+from forcemill.project.refine import label
 
 with job(snakemake.log[0], snakemake.config):
     label(

@@ -1,5 +1,5 @@
-from forcemill.stages.job import job
-from forcemill.stages.search import plan_search
+from forcemill.project.job import job
+from forcemill.project.search import plan_search
 
 with job(snakemake.log[0], snakemake.config):
     plan_search(snakemake.config, int(snakemake.wildcards.stage), **snakemake.input, **snakemake.output)

@@ -1,5 +1,5 @@
+from forcemill.project.job import job
 from forcemill.report.page import write_report
-from forcemill.stages.job import job
 
 with job(snakemake.log[0], snakemake.config):
     write_report("results")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,11 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from forcemill import read_potential
+    from forcemill.base.output import to_json
+    from forcemill.data.read import read_frames
+    from forcemill.engine.ionic.ewald import review_charges
     from forcemill.fitting.offsets import align_offsets
     from forcemill.fitting.scores import error_table, predict, score_predictions
-    from forcemill.output import to_json
-    from forcemill.potentials.ewald import review_charges
-    from forcemill.references.read import read_frames
 
     potential = read_potential(arguments.potential)
     frames = read_frames(arguments.structures)[0]

@@ -6,10 +6,10 @@ import re
 import sys
 from pathlib import Path
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
 from forcemill.formats.detect import read_potential
 from forcemill.formats.export import WRITERS, export_potential
-from forcemill.frames import Frame
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.base.plugins import allowing
 from forcemill.fitting.ranks import Ranks, run_on_ranks
-from forcemill.plugins import allowing
 
 logger = logging.getLogger(__name__)
 _SECTIONS = ("model", "fit.", "solver", "nn", "snap", "descriptors", "crystals")
@@ -34,17 +34,18 @@ def run(arguments: argparse.Namespace) -> int | None:
 
 
 def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
-    from forcemill import limits, read_potential
-    from forcemill.config import read_config
+    from forcemill import read_potential
+    from forcemill.base import limits
+    from forcemill.base.output import write_json
+    from forcemill.data.build import build_set
+    from forcemill.data.sets import read_set
     from forcemill.fitting.fit import Interrupted, fit_potential
     from forcemill.fitting.model import check_model
     from forcemill.fitting.scores import error_table, score
     from forcemill.formats.native import write_native
-    from forcemill.output import write_json
-    from forcemill.properties.targets import has_targets, property_rows
-    from forcemill.references.build import build_set
-    from forcemill.references.sets import read_set
     from forcemill.search.axes import automatic
+    from forcemill.settings.load import read_config
+    from forcemill.validation.targets import has_targets, property_rows
 
     config, out = read_config(arguments.config), arguments.out
     if not (arguments.train or config["references"]):

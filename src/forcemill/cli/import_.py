@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,15 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from forcemill.config import complete, read_config
-    from forcemill.limits import applied
-    from forcemill.output import to_json
-    from forcemill.references.build import build_set
-    from forcemill.references.diagnose import diagnose
-    from forcemill.references.potfit_writer import write_potfit_config
-    from forcemill.references.record import counted
-    from forcemill.references.sets import is_set, write_set
-    from forcemill.references.sources import find_files
+    from forcemill.base.limits import applied
+    from forcemill.base.output import to_json
+    from forcemill.data.build import build_set
+    from forcemill.data.checks.diagnose import diagnose
+    from forcemill.data.potfit_writer import write_potfit_config
+    from forcemill.data.record import counted
+    from forcemill.data.sets import is_set, write_set
+    from forcemill.data.sources import find_files
+    from forcemill.settings.load import complete, read_config
 
     config = read_config(arguments.config) if arguments.config else complete({})
     options = ("energy", "keep_unconverged", "steps", "stride", "thin")

@@ -5,9 +5,9 @@ import os
 import shlex
 from pathlib import Path
 
-from forcemill.errors import InputError
-from forcemill.output import atomic_path
-from forcemill.template import TEMPLATE
+from forcemill.base.errors import InputError
+from forcemill.base.output import atomic_path
+from forcemill.base.template import TEMPLATE
 
 # The schemas stay with the library, which reads them.
 _WORKFLOW = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py", "workflow/report/*.rst")

@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from forcemill.output import to_json
-    from forcemill.potentials.kim.library import installed
-    from forcemill.potentials.kim.model import load_model
+    from forcemill.base.output import to_json
+    from forcemill.engine.external.kim.library import installed
+    from forcemill.engine.external.kim.model import load_model
 
     names = installed()
     matching = [name for name in names if arguments.name.lower() in name.lower()]

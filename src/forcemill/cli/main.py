@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from forcemill import InputError, __version__
-from forcemill.plugins import allowing
+from forcemill.base.plugins import allowing
 
 # Command: (module, what it does). Only the chosen module is imported.
 COMMANDS = {

@@ -23,6 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from forcemill.potfit_run.run import run_potfit
+    from forcemill.potfit.run import run_potfit
 
     return run_potfit(arguments.paramfile, parse_options(arguments.options), arguments.method)

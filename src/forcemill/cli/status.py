@@ -2,7 +2,7 @@
 
 import argparse
 
-from forcemill.stages import status
+from forcemill.project import status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from forcemill.limits import applied
-    from forcemill.plugins import allowing
+    from forcemill.base.limits import applied
+    from forcemill.base.plugins import allowing
 
     config = _configuration(arguments)
     with applied(config["limits"]), allowing(config["model"]["name"]):
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _configuration(arguments: argparse.Namespace) -> dict[str, Any]:
-    from forcemill.config import complete, read_config
+    from forcemill.settings.load import complete, read_config
 
     config = read_config(arguments.config) if arguments.config else complete({})
     config["crystals"] = arguments.crystal or config["crystals"]
@@ -51,16 +51,16 @@ def _configuration(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _validate(path: str, config: Settings, folder: Path) -> None:
+    from forcemill.base.output import atomic_path, write_json
+    from forcemill.data.build import build_set
     from forcemill.fitting.scores import score
     from forcemill.formats.detect import read_potential
-    from forcemill.output import atomic_path, write_json
-    from forcemill.properties import jobs
-    from forcemill.properties.ground_state import choose_crystals
-    from forcemill.properties.subject import Subject
-    from forcemill.properties.verdict import judge
-    from forcemill.references.build import build_set
     from forcemill.report.figures import save_plot
     from forcemill.report.property_figures import property_plots
+    from forcemill.validation import jobs
+    from forcemill.validation.crystals.ground_state import choose_crystals
+    from forcemill.validation.subject import Subject
+    from forcemill.validation.verdict import judge
 
     potential = read_potential(path)
     subject = Subject.of_potential(potential, config["validate"])
@@ -84,8 +84,8 @@ def _validate(path: str, config: Settings, folder: Path) -> None:
 def _labelled(config: Settings, crystals: Any) -> Settings | None:
     if not config["validate"]["labeller_properties"]:
         return None
-    from forcemill.properties.jobs import labeller_reference
     from forcemill.refinement.labelling import Labeller
+    from forcemill.validation.jobs import labeller_reference
 
     if config["labeller"] is None:
         raise InputError(
@@ -95,7 +95,7 @@ def _labelled(config: Settings, crystals: Any) -> Settings | None:
 
 
 def _summary(properties: Settings, verdict: Settings) -> str:
-    from forcemill.properties.merge import each_crystal
+    from forcemill.validation.merge import each_crystal
 
     lines = []
     for record in each_crystal(properties):

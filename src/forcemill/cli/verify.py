@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from forcemill.errors import InputError, suggestion
+from forcemill.base.errors import InputError, suggestion
 
 _MOST_ELEMENTS = 8  # every pair of them is scanned
 
@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from forcemill import read_potential
-    from forcemill.frames import elements_of
-    from forcemill.output import to_json
-    from forcemill.properties.verification import table, verify
-    from forcemill.references.read import read_frames
+    from forcemill.base.frames import elements_of
+    from forcemill.base.output import to_json
+    from forcemill.data.read import read_frames
+    from forcemill.validation.verification.verify import table, verify
 
     potential = read_potential(arguments.potential, param=arguments.param, options=arguments.options)
     if potential.te_range:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError, suggestion
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError, suggestion
+from forcemill.engine.functions.compiled import CompiledFunction
+from forcemill.engine.functions.forms import Form, form_named
+from forcemill.engine.functions.kinds import Analytic, Function, Spline
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import FunctionTerm, Key, key_label
 from forcemill.fitting.starts.scales import Scales
 from forcemill.fitting.starts.splines import spline_for
-from forcemill.potentials.compiled import CompiledFunction
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.forms import Form, form_named
-from forcemill.potentials.functions import Analytic, Function, Spline
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key, key_label
 
 _SPANS = {"cosine": (-1.0, 1.0), "density": (0.0, 2.0), "difference": (-2.0, 2.0)}
 _RESERVED = ("r", "cutoff", "pi", "if", "else")

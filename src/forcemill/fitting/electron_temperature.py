@@ -12,13 +12,13 @@ from math import comb, inf
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.data.dft_settings import MEANT_TE_SPREAD
+from forcemill.engine.parameters import Parameter, constant, values_of, with_sources
+from forcemill.engine.potential import Potential
 from forcemill.fitting.choices import matching_parameters
-from forcemill.frames import Frame
-from forcemill.potentials.parameters import Parameter, constant, values_of, with_sources
-from forcemill.potentials.potential import Potential
-from forcemill.references.dft_settings import MEANT_TE_SPREAD
 
 logger = logging.getLogger(__name__)
 

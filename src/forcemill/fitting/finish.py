@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from ase.data import atomic_numbers, covalent_radii
 
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
-from forcemill.potentials.core import core_term
-from forcemill.potentials.covalent import COVALENT_FORMS
-from forcemill.potentials.functions import Analytic
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import Key
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
+from forcemill.engine.core import core_term
+from forcemill.engine.covalent import COVALENT_FORMS
+from forcemill.engine.functions.kinds import Analytic
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import Key
 
 logger = logging.getLogger(__name__)
 

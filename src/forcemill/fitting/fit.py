@@ -12,8 +12,14 @@ from typing import Any
 import numpy as np
 
 from forcemill import __version__
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.data.build import element_order
+from forcemill.engine.functions.kinds import Spline
+from forcemill.engine.ionic.ewald import review_charges
+from forcemill.engine.parameters import Parameter, free_among, values_of
+from forcemill.engine.potential import Ensemble, Potential
 from forcemill.fitting import stages
 from forcemill.fitting.finish import add_core
 from forcemill.fitting.gauge import gauge_rows, place_embedding_knots
@@ -29,12 +35,6 @@ from forcemill.fitting.starts.ionic import IONIC, shapes_of
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import estimate
 from forcemill.formats.native import write_native
-from forcemill.frames import Frame
-from forcemill.potentials.ewald import review_charges
-from forcemill.potentials.functions import Spline
-from forcemill.potentials.parameters import Parameter, free_among, values_of
-from forcemill.potentials.potential import Ensemble, Potential
-from forcemill.references.build import element_order
 
 logger = logging.getLogger(__name__)
 

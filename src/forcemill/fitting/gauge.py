@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.engine.functions.kinds import Function, Spline
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import FAMILIES
+from forcemill.engine.terms import FunctionTerm
 from forcemill.fitting.model import Model
 from forcemill.fitting.penalties import DensityGauge, LinearRows, SlopeGauge
 from forcemill.fitting.rows import Rows
 from forcemill.fitting.starts.splines import EMBEDDING_KNOTS, spline_for
 from forcemill.fitting.target import Target
-from forcemill.potentials.families import FAMILIES
-from forcemill.potentials.functions import Function, Spline
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm
 
 _HEADROOM = 0.08  # of the range of densities, so that a refit stays on the knots
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine
+from forcemill.engine.potential import Potential
 from forcemill.fitting.priors import prior_rows, signal_of, weighting_for
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Residuals
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.potential import Potential
 
 
 def information(potential: Potential, frames: Sequence[Frame], config: Settings) -> Floats:

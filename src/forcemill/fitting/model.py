@@ -5,8 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.plugins import load_plugin
+from forcemill.engine.functions.forms import FORMS
+from forcemill.engine.functions.kinds import Analytic, Function
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Term, indexed
 from forcemill.fitting.choices import adjust_parameters, choose_functions
 from forcemill.fitting.electron_temperature import TeDependence
 from forcemill.fitting.solvers.chain import read_chain
@@ -16,13 +23,6 @@ from forcemill.fitting.starts.registry import STARTS, start_of
 from forcemill.fitting.starts.scales import Scales, measure_scales
 from forcemill.fitting.starts.warm import continued, main_term, own_terms
 from forcemill.formats.detect import read_potential
-from forcemill.frames import Frame
-from forcemill.plugins import load_plugin
-from forcemill.potentials.forms import FORMS
-from forcemill.potentials.functions import Analytic, Function
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Term, indexed
 
 LEARNED = ("snap", "nn")
 

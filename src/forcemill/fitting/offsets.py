@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forcemill.base.frames import Frame
 from forcemill.fitting.scores import Labels
-from forcemill.frames import Frame
 
 
 def align_offsets(

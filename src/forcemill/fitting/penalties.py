@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.engine.functions.kinds import Function
 from forcemill.fitting.rows import Point
-from forcemill.potentials.functions import Function
 
 
 @dataclass

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.frames import Frame
+from forcemill.engine.functions.kinds import Spline
+from forcemill.engine.parameters import free_among
+from forcemill.engine.potential import Placed
+from forcemill.engine.recipes import ROLES
 from forcemill.fitting.penalties import LinearRows
 from forcemill.fitting.rows import Rows
 from forcemill.fitting.starts.splines import square_root_embedding
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Spline
-from forcemill.potentials.parameters import free_among
-from forcemill.potentials.potential import Placed
 
 # By default the cost is mean(ΔF²) + these times the mean squares of the other errors, so that
 # 0.1 eV/Å weighs like 14 meV/atom or 2.3 GPa.

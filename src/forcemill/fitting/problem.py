@@ -6,7 +6,7 @@ Solvers are serial programs. They run on the first rank, and the problem shares 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from forcemill.arrays import Floats, Ints
+from forcemill.base.arrays import Floats, Ints
 
 
 class NormalEquations(NamedTuple):

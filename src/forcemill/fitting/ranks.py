@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeVar
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
 
 Result = TypeVar("Result")
 # How launchers tell a process how many copies they started: MPICH and PMI, Open MPI, Slurm.

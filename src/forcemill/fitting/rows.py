@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from forcemill.arrays import Floats
-from forcemill.potentials.engine import Engine
+from forcemill.base.arrays import Floats
+from forcemill.engine.engine import Engine
 
 
 @dataclass

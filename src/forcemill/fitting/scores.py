@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import GPA_PER_EV_PER_A3, Floats
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.prediction import Prediction
+from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine
+from forcemill.engine.potential import Potential
+from forcemill.engine.prediction import Prediction
 
 _WORST_LISTED = 10
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine, Survey
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.prediction import Prediction
 from forcemill.fitting.scores import Labels, labels_of
 from forcemill.fitting.weighting import LABELS, Residuals, Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine, Survey
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.prediction import Prediction
 
 
 class Sums(NamedTuple):

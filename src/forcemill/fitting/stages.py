@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.parameters import Parameter, with_sources
+from forcemill.engine.potential import Potential
 from forcemill.fitting.choices import matching_parameters
-from forcemill.frames import Frame
-from forcemill.potentials.parameters import Parameter, with_sources
-from forcemill.potentials.potential import Potential
 
 
 def frames_of(stage: Settings, frames: Sequence[Frame]) -> list[Frame]:

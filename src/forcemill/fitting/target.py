@@ -8,19 +8,19 @@ from typing import Self
 
 import numpy as np
 
-from forcemill.arrays import Floats, Ints
+from forcemill.base.arrays import Floats, Ints
+from forcemill.base.frames import Frame
+from forcemill.engine.engine import Engine
+from forcemill.engine.functions.kinds import Function, Spline
+from forcemill.engine.parameters import Parameter, values_of
+from forcemill.engine.potential import Potential
+from forcemill.engine.prediction import EvaluationError
 from forcemill.fitting.problem import NormalEquations
 from forcemill.fitting.ranks import SERIAL, Ranks
 from forcemill.fitting.rows import Point, Rows
 from forcemill.fitting.scores import Labels
 from forcemill.fitting.shard import Shard, Sums
 from forcemill.fitting.weighting import LABELS, Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.functions import Function, Spline
-from forcemill.potentials.parameters import Parameter, values_of
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.prediction import EvaluationError
 
 # In units of the time for one bond.
 _COST_OF_ATOM, _COST_OF_FRAME, _COST_OF_ANGLE = 8.0, 20.0, 0.7

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.plugins import load_plugin
-from forcemill.potentials.batch import Batch
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.plugins import load_plugin
+from forcemill.engine.batch import Batch
 
 LABELS = ("forces", "energy", "stress")
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import Batch
+from forcemill.engine.engine import Engine
+from forcemill.engine.potential import Potential
 from forcemill.formats.probes import probe_frames
-from forcemill.frames import Frame
-from forcemill.potentials.batch import Batch
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.potential import Potential
 
 # Quantity: (its tolerance as a share of that on forces, the size from which that grows in step, unit).
 _QUANTITIES = {"energy": (0.1, 10.0, "eV/atom"), "forces": (1.0, 10.0, "eV/Å"), "stress": (0.1, 1.0, "eV/Å³")}
@@ -50,7 +50,7 @@ def compare(
     ``forces`` in eV/Å and ``stress`` in eV/Å³. ``compute`` raises ``failure`` if the program stops.
     """
     if tolerance is None:
-        from forcemill.config import schema
+        from forcemill.settings.load import schema
 
         tolerance = schema()["properties"]["export"]["properties"]["tolerance"]["default"]
     chosen, ours = probe_frames(potential, frames), labeller(potential)

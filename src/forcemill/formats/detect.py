@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
-from forcemill.plugins import allowing
-from forcemill.potentials.potential import Potential
-from forcemill.text import read_text
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.plugins import allowing
+from forcemill.base.text import read_text
+from forcemill.engine.potential import Potential
 
 READERS = {
     "native": "forcemill.formats.native:read_native",
@@ -38,7 +38,7 @@ def read_potential(
         with allowing(model_class):
             return read_potential(path, param=param, options=options)
     if str(path).startswith(_KIM):
-        from forcemill.potentials.kim.term import kim_potential
+        from forcemill.engine.external.kim.term import kim_potential
 
         return kim_potential(str(path).removeprefix(_KIM))
     file = _file_in(Path(path))

@@ -5,10 +5,10 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from forcemill.arrays import PathName
-from forcemill.frames import Frame
-from forcemill.output import write_json
-from forcemill.potentials.potential import Potential
+from forcemill.base.arrays import PathName
+from forcemill.base.frames import Frame
+from forcemill.base.output import write_json
+from forcemill.engine.potential import Potential
 
 # Format: a function (potential, folder).
 WRITERS = {

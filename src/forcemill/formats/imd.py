@@ -9,8 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError
+from forcemill.base.output import write_text
+from forcemill.engine.functions.kinds import Analytic, Function, Spline
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.formats import sampling
 from forcemill.formats.imd_charges import take_charges
 from forcemill.formats.parts import (
@@ -26,10 +30,6 @@ from forcemill.formats.parts import (
     values_at,
 )
 from forcemill.formats.probes import argument_ranges
-from forcemill.output import write_text
-from forcemill.potentials.functions import Analytic, Function, Spline
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key
 
 logger = logging.getLogger(__name__)
 

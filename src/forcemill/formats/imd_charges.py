@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from itertools import combinations_with_replacement
 from math import sqrt
 
+from forcemill.engine.functions.kinds import Analytic
+from forcemill.engine.ionic.charges import charges_of
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.parts import Parts
 from forcemill.formats.potfit.build import POTFIT_COULOMB_CONSTANT
-from forcemill.potentials.charges import charges_of
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.functions import Analytic
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm
 
 # The forms that potfit shifts to zero at the charges' cutoff, and IMD's keywords for their parameters.
 _SHORT_RANGE = {

@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError, suggestion
-from forcemill.output import write_json
-from forcemill.potentials.compiled import CompiledFunction
-from forcemill.potentials.families import FAMILIES, ROLES, roles_of
-from forcemill.potentials.forms import Form
-from forcemill.potentials.functions import Analytic, Function, Spline, Table
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Ensemble, Potential
-from forcemill.potentials.terms import FunctionTerm, Key, Term
-from forcemill.text import read_json
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.output import write_json
+from forcemill.base.text import read_json
+from forcemill.engine.functions.compiled import CompiledFunction
+from forcemill.engine.functions.forms import Form
+from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Ensemble, Potential
+from forcemill.engine.recipes import FAMILIES, ROLES, roles_of
+from forcemill.engine.terms import FunctionTerm, Key, Term
 
 FORMAT = "forcemill potential"
 FORMAT_VERSION = 1
 # Family: class. A file names only the family, so it can never choose what is imported.
 CUSTOM_TERMS = {
-    "snap": "forcemill.potentials.learned.snap:SnapTerm",
-    "nn": "forcemill.potentials.learned.network:NetworkTerm",
-    "kim": "forcemill.potentials.kim.term:KimTerm",
-    "python": "forcemill.potentials.own:OwnTerm",
-    "dipole": "forcemill.potentials.dipoles:DipoleTerm",
+    "snap": "forcemill.engine.learned.snap:SnapTerm",
+    "nn": "forcemill.engine.learned.network:NetworkTerm",
+    "kim": "forcemill.engine.external.kim.term:KimTerm",
+    "python": "forcemill.engine.external.own:OwnTerm",
+    "dipole": "forcemill.engine.ionic.dipoles:DipoleTerm",
 }
 
 Index = Mapping[Parameter, int]

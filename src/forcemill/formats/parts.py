@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from forcemill.potentials.covalent import COVALENT_FORMS
-from forcemill.potentials.families import FAMILIES, ROLES
-from forcemill.potentials.functions import Analytic, Function
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key, Term
+from forcemill.engine.covalent import COVALENT_FORMS
+from forcemill.engine.functions.kinds import Analytic, Function
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import FAMILIES, ROLES
+from forcemill.engine.terms import FunctionTerm, Key, Term
 
 Functions = dict[Key, Function]
 """One role of one term. A missing key contributes nothing."""

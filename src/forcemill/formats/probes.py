@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.functions.kinds import Function
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.sampling import Ranges
-from forcemill.frames import Frame
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Function
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm
 
 _SPREAD, _EXTREMES = 30, 3  # frames taken evenly, and at each end of each ranking
 _FCC = np.array([[0.0, 1, 1], [1, 0, 1], [1, 1, 0]]) / np.sqrt(2)  # neighbours at distance 1
@@ -79,8 +79,8 @@ def _built_frames(potential: Potential) -> list[Frame]:
 
 def argument_ranges(potential: Potential, frames: Sequence[Frame] = ()) -> Ranges:
     """Return the arguments that each function got in its fit, widened by those in the probe frames."""
-    from forcemill.potentials.batch import batches
-    from forcemill.potentials.engine import Engine
+    from forcemill.engine.batch import batches
+    from forcemill.engine.engine import Engine
 
     ranges: dict[Function, tuple[float, float]] = {
         placed.function: placed.function.seen for placed in potential.functions() if placed.function.seen

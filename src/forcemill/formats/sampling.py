@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError
-from forcemill.potentials.functions import Analytic, Function, Spline, Table
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError
+from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
 
 Ranges = Mapping[Function, tuple[float, float]]
 """The smallest and largest argument that each function is known to get."""

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from forcemill.errors import InputError
-from forcemill.output import write_text
+from forcemill.base.errors import InputError
+from forcemill.base.output import write_text
 from forcemill.refinement.labellers.method import Failed, Label
 from forcemill.refinement.labellers.program import Program
 from forcemill.refinement.store import Entry

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from ase import Atoms
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
-from forcemill.frames import Frame
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
 from forcemill.refinement import geometry
 
 

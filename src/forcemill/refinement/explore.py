@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from forcemill.arrays import Settings
-from forcemill.dynamics import Exploded, Snapshot, run_md
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.potentials.calculator import Calculator
-from forcemill.potentials.potential import Potential
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.calculator import Calculator
+from forcemill.engine.dynamics import Exploded, Snapshot, run_md
+from forcemill.engine.potential import Potential
 from forcemill.refinement.fitted_range import FittedRange
 
 log = logging.getLogger(__name__)

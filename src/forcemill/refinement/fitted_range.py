@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ase.data import atomic_numbers, covalent_radii
 
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.geometry import shortest_distances
 
 # Some extrapolation is the point of exploring: it lets the range grow from round to round.

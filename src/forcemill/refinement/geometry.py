@@ -12,9 +12,9 @@ from ase.build import make_supercell, surface
 from ase.geometry import get_distances
 from numpy.random import Generator
 
-from forcemill.arrays import Floats, Ints
-from forcemill.frames import Frame, elements_of
-from forcemill.potentials.batch import Batch
+from forcemill.base.arrays import Floats, Ints
+from forcemill.base.frames import Frame, elements_of
+from forcemill.engine.batch import Batch
 
 _ANIONS = frozenset({"H", "N", "O", "F", "S", "Cl", "Se", "Br", "I"})
 _VACUUM = 10.0  # Å between a slab and its image

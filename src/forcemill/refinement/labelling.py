@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.references.dft_settings import differences
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.data.dft_settings import differences
 from forcemill.refinement import by_hand
 from forcemill.refinement.by_hand import AwaitingLabels
 from forcemill.refinement.labellers.espresso import Espresso

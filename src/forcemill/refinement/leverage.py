@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 
 _RIDGE = 1e-8  # relative to each parameter's own information; it makes gauge directions harmless
 

@@ -8,10 +8,10 @@ import numpy as np
 from ase import Atoms
 from numpy.random import Generator
 
-from forcemill.arrays import Settings
-from forcemill.dynamics import safe_timestep
-from forcemill.errors import InputError
-from forcemill.frames import Frame, elements_of
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame, elements_of
+from forcemill.engine.dynamics import safe_timestep
 from forcemill.refinement import geometry
 from forcemill.refinement.cells import explored_elements
 from forcemill.refinement.fitted_range import FittedRange

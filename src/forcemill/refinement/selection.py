@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from ase.calculators.calculator import PropertyNotImplementedError
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.data.identity import fingerprint
+from forcemill.engine.calculator import Calculator
+from forcemill.engine.potential import Potential
 from forcemill.fitting.leverage import design_rows, information
-from forcemill.frames import Frame
-from forcemill.potentials.calculator import Calculator
-from forcemill.potentials.potential import Potential
-from forcemill.references.identity import fingerprint
 from forcemill.refinement.leverage import pick_by_leverage
 
 log = logging.getLogger(__name__)

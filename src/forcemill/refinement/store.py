@@ -21,12 +21,12 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.output import write_json
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.output import write_json
+from forcemill.base.text import read_json
 from forcemill.refinement.labellers.method import Label
-from forcemill.text import read_json
 
 FORMAT_VERSION = 1
 

@@ -7,7 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
-from forcemill.frames import Frame
+from forcemill.base.frames import Frame
 from forcemill.refinement.labellers.program import Program
 
 if TYPE_CHECKING:

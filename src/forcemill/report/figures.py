@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from forcemill.arrays import PathName
-from forcemill.output import atomic_path, write_text
+from forcemill.base.arrays import PathName
+from forcemill.base.output import atomic_path, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

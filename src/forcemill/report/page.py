@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from importlib.resources import files
 from pathlib import Path
 
-from forcemill.arrays import PathName
-from forcemill.output import write_text
+from forcemill.base.arrays import PathName
+from forcemill.base.output import write_text
 from forcemill.report.gallery import Gallery, drawing_style
 from forcemill.report.markup import Html, join, notice, tag
 from forcemill.report.result import Result

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.properties.merge import each_crystal
+from forcemill.base.arrays import Settings
 from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.validation.merge import each_crystal
 
 _LABELLER_STYLE = {"color": COLOURS[1], "linestyle": "--"}
 _ARROW = {"arrowstyle": "->", "color": GREY}

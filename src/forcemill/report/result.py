@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import GPA_PER_EV_PER_A3
+from forcemill.base.arrays import GPA_PER_EV_PER_A3
+from forcemill.base.frames import Frame
+from forcemill.base.text import read_json
+from forcemill.data.sets import read_set
+from forcemill.engine.potential import Potential
 from forcemill.formats.native import read_native
-from forcemill.frames import Frame
-from forcemill.potentials.potential import Potential
-from forcemill.references.sets import read_set
-from forcemill.text import read_json
 
 # Figures are drawn from at most about this many atoms of a set. Errors in tables are those of all of it.
 MOST_ATOMS = 20_000

@@ -6,7 +6,7 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from forcemill.arrays import Settings
+from forcemill.base.arrays import Settings
 
 AUTO = "auto"
 STAGES = 4  # of the search

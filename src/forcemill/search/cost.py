@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.frames import Frame
+from forcemill.engine.calculator import Calculator
+from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import why_no_lammps_form
 from forcemill.formats.lammps.session import Session, session_for, why_no_lammps
-from forcemill.frames import Frame
-from forcemill.potentials.calculator import Calculator
-from forcemill.potentials.potential import Potential
 
 _ATOMS = 400
 _REPEATS, _SECONDS = 11, 0.02  # so many runs of about this CPU time

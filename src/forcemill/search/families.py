@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
 from forcemill.fitting.starts.scales import measure_scales, sample_of
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
 
 _GENERAL = ["pair", "eam", "adp", "ang", "meam", "tbmeam"]
 _METALLIC, _COVALENT, _IONIC = ["tbeam"], ["sw", "tersoff", "tersoff-mod"], ["coulomb"]

@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame, elements_of
 from forcemill.fitting.model import configured_family
 from forcemill.fitting.starts.splines import GUESSES
-from forcemill.frames import Frame, elements_of
 from forcemill.search import axes
 from forcemill.search.families import suitable_families
 from forcemill.search.trial import JUDGE, SCREEN, TUNE

@@ -6,22 +6,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from forcemill.arrays import Settings
+from forcemill.base.arrays import Settings
+from forcemill.base.frames import Frame, elements_of
+from forcemill.data.split import folds
+from forcemill.engine.functions.kinds import Spline
+from forcemill.engine.potential import Potential
 from forcemill.fitting.fit import fit_potential
 from forcemill.fitting.priors import balanced_error, weighting_for
 from forcemill.fitting.scores import score
 from forcemill.fitting.starts.registry import SPLINE_FAMILIES
 from forcemill.fitting.starts.warm import main_term, own_terms
-from forcemill.frames import Frame, elements_of
-from forcemill.potentials.functions import Spline
-from forcemill.potentials.potential import Potential
-from forcemill.properties import jobs
-from forcemill.properties.subject import Subject
-from forcemill.properties.targets import has_targets, property_rows
-from forcemill.properties.verdict import judge
-from forcemill.references.split import folds
 from forcemill.search import axes
 from forcemill.search.cost import step_cost, typical_cell
+from forcemill.validation import jobs
+from forcemill.validation.subject import Subject
+from forcemill.validation.targets import has_targets, property_rows
+from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
     from ase import Atoms

@@ -12,16 +12,16 @@ from ase.io import write
 from export_cases import PAIR, core, covalent, crystal, eam, lammps_differences, predict, term
 
 from forcemill import InputError, read_potential
+from forcemill.base.frames import Frame
 from forcemill.cli.main import main
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
 from forcemill.formats.export import export_potential
 from forcemill.formats.lammps import session
 from forcemill.formats.lammps.check import check_export
 from forcemill.formats.lammps.export import write_lammps
 from forcemill.formats.native import write_native
 from forcemill.formats.probes import probe_frames
-from forcemill.frames import Frame
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
 
 NIAL = ("Ni", "Al")
 

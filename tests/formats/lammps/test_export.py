@@ -23,11 +23,11 @@ from export_cases import (
 )
 
 from forcemill import InputError, read_potential
+from forcemill.base.frames import Frame
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import lammps_files, why_no_lammps_form, write_lammps
 from forcemill.formats.lammps.styles import Sampling
-from forcemill.frames import Frame
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
 
 ONE, TWO, THREE = ("Ni",), ("Ni", "Al"), ("Ni", "Al", "Cu")
 SIGE = ("Si", "Ge")

@@ -24,9 +24,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forcemill import InputError, read_potential
+from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import lammps_files
 from forcemill.formats.lammps.styles import Sampling
-from forcemill.potentials.potential import Potential
 
 TWO = ("Ni", "Al")
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.output import atomic_path
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.output import atomic_path
 
 logger = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from importlib.util import find_spec
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
 
 
 def check_learned(config: Settings, family: str) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from forcemill.arrays import Floats, Ints
-from forcemill.potentials.learned.network import ACTIVATIONS, Network
+from forcemill.base.arrays import Floats, Ints
+from forcemill.engine.learned.network import ACTIVATIONS, Network
 
 Singles = NDArray[np.float32]
 _FUNCTIONS = {

@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 import torch
 
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.output import write_json
+from forcemill.base.text import read_json
 from forcemill.fitting.solvers.monitor import Monitor
-from forcemill.output import write_json
-from forcemill.text import read_json
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,14 @@ from itertools import product
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.network import NetworkTerm
+from forcemill.engine.learned.snap import SnapTerm
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
 from forcemill.fitting.learned.ridge import FOLDS, Ridge
 from forcemill.fitting.learned.start import (
     WEIGHT_FACTORS,
@@ -27,12 +33,6 @@ from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.scores import predict
 from forcemill.fitting.starts.scales import Scales
 from forcemill.fitting.weighting import Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.learned.bispectrum import Bispectrum
-from forcemill.potentials.learned.network import NetworkTerm
-from forcemill.potentials.learned.snap import SnapTerm
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
 
 logger = logging.getLogger(__name__)
 

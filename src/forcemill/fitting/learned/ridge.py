@@ -10,13 +10,13 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.linalg.blas import daxpy
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.base.frames import Frame
+from forcemill.engine.parameters import values_of
+from forcemill.engine.potential import Potential
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.parameters import values_of
-from forcemill.potentials.potential import Potential
 
 FOLDS = 8
 # Below the least, rounding decides the directions that the data leave open.

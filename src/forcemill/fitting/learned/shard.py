@@ -7,15 +7,15 @@ import numpy as np
 import torch
 
 from forcemill._kernels import lib
-from forcemill.arrays import Floats, Ints
+from forcemill.base.arrays import Floats, Ints
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import Batch
+from forcemill.engine.engine import Engine
+from forcemill.engine.learned.environments import Descriptor, Environments, Struct, view
+from forcemill.engine.potential import Potential
 from forcemill.fitting.learned.cache import Arrays, Cache, structure_key
 from forcemill.fitting.learned.committee import Committee, Singles
 from forcemill.fitting.weighting import Residuals, Weighting
-from forcemill.frames import Frame
-from forcemill.potentials.batch import Batch
-from forcemill.potentials.engine import Engine
-from forcemill.potentials.learned.environments import Descriptor, Environments, Struct, view
-from forcemill.potentials.potential import Potential
 
 # Atoms in one pass through the networks: it bounds the memory, however large the batch.
 _ATOMS_AT_ONCE = 1500

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.frames import Frame
+from forcemill.engine.learned.snap import SnapTerm
+from forcemill.engine.potential import Ensemble
 from forcemill.fitting.fit import Interrupted
 from forcemill.fitting.learned.prepare import learned_weighting, prepare
 from forcemill.fitting.learned.ridge import Ridge
@@ -21,9 +24,6 @@ from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import FEWEST_MEMBERS, Estimate, estimate
-from forcemill.frames import Frame
-from forcemill.potentials.learned.snap import SnapTerm
-from forcemill.potentials.potential import Ensemble
 
 logger = logging.getLogger(__name__)
 

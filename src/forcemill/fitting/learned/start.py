@@ -5,18 +5,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.config import complete
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.descriptors import frozen
+from forcemill.engine.learned.environments import Descriptor
+from forcemill.engine.learned.network import Network, NetworkTerm
+from forcemill.engine.learned.snap import SnapTerm, coefficient_count
+from forcemill.engine.learned.symmetry import SymmetryFunctions
+from forcemill.engine.terms import Term
 from forcemill.fitting.learned.cache import Cache
 from forcemill.fitting.starts.scales import Scales
-from forcemill.potentials.learned.bispectrum import Bispectrum
-from forcemill.potentials.learned.descriptors import frozen
-from forcemill.potentials.learned.environments import Descriptor
-from forcemill.potentials.learned.network import Network, NetworkTerm
-from forcemill.potentials.learned.snap import SnapTerm, coefficient_count
-from forcemill.potentials.learned.symmetry import SymmetryFunctions
-from forcemill.potentials.terms import Term
+from forcemill.settings.load import complete
 
 Learned = SnapTerm | NetworkTerm
 

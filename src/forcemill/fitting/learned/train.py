@@ -12,7 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.frames import Frame
+from forcemill.base.output import to_json
+from forcemill.engine.learned.network import NetworkTerm
+from forcemill.engine.potential import Potential
 from forcemill.fitting.fit import Interrupted
 from forcemill.fitting.learned.cache import structure_key
 from forcemill.fitting.learned.committee import Committee, inputs_from
@@ -28,10 +32,6 @@ from forcemill.fitting.scores import predict, score, score_predictions
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.weighting import Weighting
 from forcemill.formats.native import to_content, write_native
-from forcemill.frames import Frame
-from forcemill.output import to_json
-from forcemill.potentials.learned.network import NetworkTerm
-from forcemill.potentials.potential import Potential
 
 logger = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.solvers.moves import bump, fold
 from forcemill.fitting.solvers.search import Outcome, Search
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError, suggestion
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError, suggestion
 from forcemill.fitting.problem import Problem
 from forcemill.fitting.solvers.checkpoint import Progress
 from forcemill.fitting.solvers.monitor import Monitor

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError
-from forcemill.output import write_json
-from forcemill.text import read_json
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError
+from forcemill.base.output import write_json
+from forcemill.base.text import read_json
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ carry their own F and crossover rate and now and then try new ones, so neither i
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.solvers.moves import fold, scatter
 from forcemill.fitting.solvers.search import Outcome, Search
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.solvers.local_model import LEAST_DAMPING, LocalModel
 from forcemill.fitting.solvers.search import Outcome, Search
 

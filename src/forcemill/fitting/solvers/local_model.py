@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.problem import NormalEquations
 from forcemill.fitting.solvers.quadratic import minimum_in_box
 from forcemill.fitting.solvers.search import Search

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from forcemill.arrays import PathName
+from forcemill.base.arrays import PathName
 from forcemill.fitting.solvers.checkpoint import Progress, read_checkpoint, write_checkpoint
 
 logger = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.problem import Problem
 from forcemill.fitting.solvers.scales import sizes
 

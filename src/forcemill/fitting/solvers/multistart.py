@@ -6,7 +6,7 @@ The costs that the starts reach show whether the fit has one minimum or many.
 import logging
 import math
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.solvers.levenberg_marquardt import Descent, Goal, Position
 from forcemill.fitting.solvers.moves import scatter
 from forcemill.fitting.solvers.search import Outcome, Search

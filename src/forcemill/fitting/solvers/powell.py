@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Bools, Floats
+from forcemill.base.arrays import Bools, Floats
 from forcemill.fitting.solvers.search import Outcome, Search
 
 SINGULAR = 1e-11  # eigenvalues below this share of the largest are directions that the data cannot see

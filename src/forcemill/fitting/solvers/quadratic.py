@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 
 
 def minimum_in_box(matrix: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from forcemill.arrays import Bools, Floats
+from forcemill.base.arrays import Bools, Floats
 from forcemill.fitting.problem import Problem
 
 # A parameter is unseen if changing it by its own size moves the residuals by less than this share of them.

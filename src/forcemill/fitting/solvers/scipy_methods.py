@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError
 from forcemill.fitting.solvers.moves import fold
 from forcemill.fitting.solvers.search import Outcome, Search, Stop
 

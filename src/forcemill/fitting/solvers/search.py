@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Bools, Floats
+from forcemill.base.arrays import Bools, Floats
 from forcemill.fitting.problem import NormalEquations, Problem
 from forcemill.fitting.solvers import scales
 from forcemill.fitting.solvers.checkpoint import Progress

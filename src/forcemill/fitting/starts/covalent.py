@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from forcemill.arrays import Settings
+from forcemill.base.arrays import Settings
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.terms import Key, Term, indexed
 from forcemill.fitting.starts.scales import Scales
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.terms import Key, Term, indexed
 
 _SILICON_BOND = 2.3  # Å; the nearest neighbour of a warm atom
 

@@ -9,16 +9,16 @@ from math import exp, inf
 import numpy as np
 from ase.data import atomic_numbers, covalent_radii
 
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.functions.forms import form_named
+from forcemill.engine.functions.kinds import Analytic, Function
+from forcemill.engine.ionic.charges import COULOMB_CONSTANT, GOOD_DAMPING, Charges, charges_in, coulomb_term
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.terms import FunctionTerm, Key, Term, indexed
 from forcemill.fitting.starts.scales import Scales
-from forcemill.frames import Frame
-from forcemill.potentials.charges import COULOMB_CONSTANT, GOOD_DAMPING, Charges, charges_in, coulomb_term
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.forms import form_named
-from forcemill.potentials.functions import Analytic, Function
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.terms import FunctionTerm, Key, Term, indexed
 
 IONIC = ("coulomb", "dipole")
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError
+from forcemill.engine.external.black_box import BlackBoxTerm
+from forcemill.engine.external.own import OwnTerm
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import Term
 from forcemill.fitting.choices import matching_parameters
 from forcemill.fitting.starts.scales import Scales
-from forcemill.potentials.black_box import BlackBoxTerm
-from forcemill.potentials.own import OwnTerm
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import Term
 
 _NAMES = {"kim": "an installed model; `forcemill kim` lists them", "python": "your class, as file.py:Class"}
 
@@ -46,8 +46,8 @@ def _term(family: str, settings: Settings) -> BlackBoxTerm:
 
 def _kim_term(settings: Settings) -> BlackBoxTerm:
     """Return the term with the parameters that ``model.parameters`` names. All others stay as published."""
-    from forcemill.potentials.kim.model import load_model
-    from forcemill.potentials.kim.term import KimTerm
+    from forcemill.engine.external.kim.model import load_model
+    from forcemill.engine.external.kim.term import KimTerm
 
     model = load_model(settings["name"])
     if not model.published:

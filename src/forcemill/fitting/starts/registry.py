@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from pkgutil import resolve_name
 
-from forcemill.arrays import Settings
+from forcemill.base.arrays import Settings
+from forcemill.engine.terms import Term
 from forcemill.fitting.starts.scales import Scales
-from forcemill.potentials.terms import Term
 
 Start = Callable[[str, Scales, Sequence[str], Settings], list[Term]]
 """(family, the data's scales, elements, the whole configuration) -> the terms to fit."""

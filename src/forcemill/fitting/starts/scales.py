@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
-from forcemill.errors import InputError
-from forcemill.frames import Frame
-from forcemill.potentials.batch import batches
+from forcemill.base.arrays import Floats, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.batch import batches
 
 _SAMPLED_ATOMS = 2000
 _SEARCH = 8.0  # Å; wider than any cutoff that is chosen for ordinary matter

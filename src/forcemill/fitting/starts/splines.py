@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
+from forcemill.engine.functions.kinds import Function, Spline
+from forcemill.engine.recipes import ROLES, roles_of
+from forcemill.engine.terms import FunctionTerm, Term, indexed
 from forcemill.fitting.starts.scales import Scales
-from forcemill.potentials.families import ROLES, roles_of
-from forcemill.potentials.functions import Function, Spline
-from forcemill.potentials.terms import FunctionTerm, Term, indexed
 
 Curve = Callable[[Floats], Floats]
 EMBEDDING_KNOTS = 10

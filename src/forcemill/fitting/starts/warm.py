@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from forcemill.potentials.black_box import BlackBoxTerm
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Analytic, Function, Spline, Table
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Term
+from forcemill.engine.external.black_box import BlackBoxTerm
+from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import FunctionTerm, Term
 
 _EXTRAS = ("core", "constant")  # terms that a fit adds to any family
 _FINE_KNOTS = 200

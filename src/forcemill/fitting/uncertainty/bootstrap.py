@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.potential import Potential
 from forcemill.fitting.scores import predict
 from forcemill.fitting.uncertainty import coverage
-from forcemill.frames import Frame
-from forcemill.potentials.potential import Potential
 
 logger = logging.getLogger(__name__)
 

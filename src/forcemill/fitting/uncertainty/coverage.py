@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
 
 LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
 CALIBRATED_LEVEL = 0.95

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats, Settings
+from forcemill.base.arrays import Floats, Settings
 from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.uncertainty.bootstrap import bootstrap

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Bools, Floats
+from forcemill.base.arrays import Bools, Floats
 from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers import scales
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats, Ints
-from forcemill.errors import InputError
+from forcemill.base.arrays import Floats, Ints
+from forcemill.base.errors import InputError
 from forcemill.fitting.problem import Problem
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor

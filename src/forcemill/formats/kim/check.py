@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.external.kim.library import INSTALL, installed, why_no_kim
+from forcemill.engine.external.kim.term import KimTerm
+from forcemill.engine.potential import Potential
 from forcemill.formats.comparison import compare, labeller, not_checked
-from forcemill.frames import Frame
-from forcemill.potentials.kim.library import INSTALL, installed, why_no_kim
-from forcemill.potentials.kim.term import KimTerm
-from forcemill.potentials.potential import Potential
 
 MANAGER = "kim-api-collections-management"
 COLLECTION_VARIABLE = "KIM_API_PORTABLE_MODELS_DIR"

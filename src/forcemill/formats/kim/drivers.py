@@ -5,12 +5,12 @@ from itertools import combinations_with_replacement, product
 from math import isclose, sqrt
 from typing import NamedTuple
 
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.lammps import covalent
 from forcemill.formats.lammps.meam_spline import MOST_ELEMENTS, require_meam_spline, write_meam_spline
 from forcemill.formats.lammps.styles import Job, NoExactFormError
 from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
 from forcemill.formats.parts import Band, Parts, has_forms
-from forcemill.potentials.terms import FunctionTerm
 
 EAM = "EAM_Dynamo__MD_120291908751_005"
 MEAM = "MEAM_LAMMPS__MD_249792265679_000"

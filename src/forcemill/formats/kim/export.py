@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.output import write_json, write_text
+from forcemill.engine.external.kim.term import KimTerm
+from forcemill.engine.parameters import values_of
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.kim.check import check_model_folder, why_not_buildable
 from forcemill.formats.kim.drivers import sources_of
 from forcemill.formats.lammps.export import RECORD, header_of
 from forcemill.formats.lammps.styles import Job, NoExactFormError, Sampling
 from forcemill.formats.parts import held_by, take_apart
 from forcemill.formats.probes import argument_ranges, require_real_elements
-from forcemill.frames import Frame
-from forcemill.output import write_json, write_text
-from forcemill.potentials.kim.term import KimTerm
-from forcemill.potentials.parameters import values_of
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm
 
 logger = logging.getLogger(__name__)
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from forcemill.errors import InputError, suggestion
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.text import parse_integer, parse_number, parse_numbers, quoted
+from forcemill.data.readers.potfit_types import TypeNames
+from forcemill.engine.external.kim.model import KimModel, Published, load_model
+from forcemill.engine.external.kim.term import KimTerm
+from forcemill.engine.parameters import Parameter, constant
 from forcemill.formats.potfit.contents import PotfitFile
 from forcemill.formats.potfit.lines import Line, Lines
-from forcemill.potentials.kim.model import KimModel, Published, load_model
-from forcemill.potentials.kim.term import KimTerm
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.references.potfit_types import TypeNames
-from forcemill.text import parse_integer, parse_number, parse_numbers, quoted
 
 _PARAMETER, _CUTOFF = "KIM_PARAM", "KIM_CUTOFF"
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forcemill.engine.learned.network import NetworkTerm
+from forcemill.engine.learned.snap import SnapTerm
+from forcemill.engine.learned.symmetry import SymmetryFunctions
 from forcemill.formats.kim.drivers import DUNN, SNAP, Sources, numbers
 from forcemill.formats.lammps import snap
 from forcemill.formats.lammps.styles import Job, NoExactFormError
 from forcemill.formats.lammps.table import write_table
 from forcemill.formats.parts import Parts
-from forcemill.potentials.learned.network import NetworkTerm
-from forcemill.potentials.learned.snap import SnapTerm
-from forcemill.potentials.learned.symmetry import SymmetryFunctions
 
 _SNAP_KEYWORDS = ("rcutfac", "twojmax", "rfac0", "rmin0", "switchflag", "bzeroflag", "quadraticflag")
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from forcemill.arrays import PathName
+from forcemill.base.arrays import PathName
+from forcemill.base.frames import Frame
+from forcemill.engine.potential import Potential
 from forcemill.formats.comparison import Labels, compare, not_checked
 from forcemill.formats.lammps.session import LammpsError, Session, why_no_lammps
-from forcemill.frames import Frame
-from forcemill.potentials.potential import Potential
 
 
 def check_export(

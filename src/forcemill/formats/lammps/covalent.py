@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from itertools import product
 from math import exp
 
+from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.formats.lammps.styles import Job, NoExactFormError, PairStyle
 from forcemill.formats.parts import BOND_ORDER_ROLES, Functions, has_forms, tersoff_family, values_at
-from forcemill.potentials.terms import FunctionTerm, Key
 
 Row = dict[str, float]
 Rows = dict[Key, Row]

@@ -13,8 +13,13 @@ from typing import Any
 import numpy as np
 
 from forcemill import __version__
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.output import write_text
+from forcemill.engine.functions.kinds import Function
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import Term
 from forcemill.formats import sampling as sampled
 from forcemill.formats.lammps import covalent
 from forcemill.formats.lammps.meam_spline import MOST_ELEMENTS, require_meam_spline, write_meam_spline
@@ -23,11 +28,6 @@ from forcemill.formats.lammps.table import write_table
 from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
 from forcemill.formats.parts import Band, Functions, Parts, has_forms, held_by, summands, take_apart
 from forcemill.formats.probes import argument_ranges, require_real_elements
-from forcemill.frames import Frame
-from forcemill.output import write_text
-from forcemill.potentials.functions import Function
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import Term
 
 logger = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.potentials.functions import Table
+from forcemill.base.arrays import Floats
+from forcemill.engine.functions.kinds import Table
 
 
 def eam_table(start: float, step: float, values: Floats, cutoff: float = inf, over_x: bool = False) -> Table:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError, suggestion
-from forcemill.text import parse_integer, parse_number, quoted, read_text, to_number
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.text import parse_integer, parse_number, quoted, read_text, to_number
 
 logger = logging.getLogger(__name__)
 

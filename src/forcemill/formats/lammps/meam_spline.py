@@ -7,17 +7,17 @@ from math import isfinite
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.engine.functions.kinds import Function, Table
+from forcemill.engine.potential import Potential
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.formats import sampling
 from forcemill.formats.lammps.interpolation import clamped_table
 from forcemill.formats.lammps.lines import Lines, element_in_name, element_of
 from forcemill.formats.lammps.read_setfl import renamed
 from forcemill.formats.lammps.styles import Job, NoExactFormError, PairStyle
 from forcemill.formats.parts import Band, Functions, held_by, ignores_centre, summands
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Function, Table
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key
 
 logger = logging.getLogger(__name__)
 

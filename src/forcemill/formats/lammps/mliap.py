@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.network import Network, NetworkTerm
+from forcemill.engine.learned.snap import SnapTerm
+from forcemill.engine.terms import Term
 from forcemill.formats.lammps import snap
 from forcemill.formats.lammps.lines import Lines
 from forcemill.formats.lammps.styles import PairStyle
-from forcemill.potentials.learned.bispectrum import Bispectrum
-from forcemill.potentials.learned.network import Network, NetworkTerm
-from forcemill.potentials.learned.snap import SnapTerm
-from forcemill.potentials.terms import Term
 
 _ACTIVATIONS = ("tanh", "sigmoid", "relu")
 _NUMBERS_PER_LINE = 8  # LAMMPS reads lines of at most 1,024 characters

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Callable, Sequence
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.base.text import to_number
+from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.lines import Lines, words_of
 from forcemill.formats.lammps.meam_spline import read_meam_spline
 from forcemill.formats.lammps.read_covalent import STYLES as COVALENT_STYLES
 from forcemill.formats.lammps.read_covalent import covalent_style, read_covalent
 from forcemill.formats.lammps.read_setfl import read_funcfl, read_setfl, setfl_style
 from forcemill.formats.lammps.table import read_table
-from forcemill.potentials.potential import Potential
-from forcemill.text import to_number
 
 _SETFL_STYLES = ("eam/alloy", "eam/fs", "eam/he", "adp")
 READERS: dict[str, Callable[[Lines, str, Sequence[str] | None], Potential]] = {

@@ -6,15 +6,15 @@ from itertools import combinations, product
 from math import inf, isclose, log
 from typing import NamedTuple
 
+from forcemill.base.text import quoted, to_number
+from forcemill.engine.covalent import COVALENT_FORMS, covalent_term
+from forcemill.engine.functions.kinds import Analytic
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Key, Term, indexed
 from forcemill.formats.lammps.covalent import COLUMNS, LARGEST_TOL, SIGNED, Row
 from forcemill.formats.lammps.lines import Lines, element_of
 from forcemill.formats.parts import Functions
-from forcemill.potentials.covalent import COVALENT_FORMS, covalent_term
-from forcemill.potentials.functions import Analytic
-from forcemill.potentials.parameters import Parameter
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key, Term, indexed
-from forcemill.text import quoted, to_number
 
 logger = logging.getLogger(__name__)
 

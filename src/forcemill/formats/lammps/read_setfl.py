@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.base.text import quoted
+from forcemill.engine.functions.forms import FORMS
+from forcemill.engine.functions.kinds import Analytic, Table
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.lammps.interpolation import eam_table
 from forcemill.formats.lammps.lines import Lines, element_in_name, words_of
 from forcemill.formats.parts import Functions
-from forcemill.potentials.forms import FORMS
-from forcemill.potentials.functions import Analytic, Table
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm
-from forcemill.text import quoted
 
 # eV Å. The format fixes these rounded values of the hartree and the bohr.
 _COULOMB = 27.2 * 0.529

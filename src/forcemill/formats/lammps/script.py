@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import combinations_with_replacement
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.base.text import quoted, to_number
+from forcemill.engine.functions.kinds import Function
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Term
 from forcemill.formats.lammps.lines import Lines, element_of, is_element
 from forcemill.formats.lammps.read import READERS, read_style
 from forcemill.formats.lammps.styles import CUSTOM_READERS
 from forcemill.formats.lammps.table import elements_in, read_sections, section_function
 from forcemill.formats.lammps.zbl import switched_zbl
 from forcemill.formats.parts import Functions
-from forcemill.potentials.functions import Function
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Term
-from forcemill.text import quoted, to_number
 
 _STYLES = (*READERS, "zbl", *CUSTOM_READERS)
 _BY_PAIR = ("table", "zbl", "eam")  # the others list an element for each atom type

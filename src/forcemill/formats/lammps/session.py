@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from forcemill.arrays import Bools, Floats, PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import Bools, Floats, PathName
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import SCRIPT, write_lammps
-from forcemill.frames import Frame
-from forcemill.potentials.potential import Potential
 
 _BAR = 1 / 1.6021765e6  # eV/Å³, as LAMMPS has it
 _MARGIN = 5.0  # Å, between the atoms and an open side of the box

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
-from forcemill.errors import InputError, suggestion
+from forcemill.base.arrays import Floats, PathName
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.text import quoted
+from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.snap import SnapTerm
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import Term
 from forcemill.formats.lammps.lines import Lines
 from forcemill.formats.lammps.styles import PairStyle
-from forcemill.potentials.learned.bispectrum import Bispectrum
-from forcemill.potentials.learned.snap import SnapTerm
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import Term
-from forcemill.text import quoted
 
 _NUMBERS = ("rcutfac", "rfac0", "rmin0")
 _FLAGS = {f"{name}flag": name for name in ("switch", "bzero", "bnorm", "chem", "wselfall")}

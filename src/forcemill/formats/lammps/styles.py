@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from forcemill.engine.functions.kinds import Function
+from forcemill.engine.terms import Key
 from forcemill.formats.sampling import Ranges
-from forcemill.potentials.functions import Function
-from forcemill.potentials.terms import Key
 
 # Family: a module with `obstacle(term, elements) -> str | None`
 # and `pair_styles(term, elements, stem, header) -> list[PairStyle]`.

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.base.text import quoted
+from forcemill.engine.functions.kinds import Function, Table
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.formats import sampling
 from forcemill.formats.lammps.lines import Lines, is_element
 from forcemill.formats.lammps.styles import Job, PairStyle
 from forcemill.formats.parts import Functions, summands
 from forcemill.formats.sampling import INNERMOST, made_finite
-from forcemill.potentials.functions import Function, Table
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key
-from forcemill.text import quoted
 
 logger = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.arrays import Floats
+from forcemill.base.arrays import Floats
+from forcemill.engine.functions.kinds import Function, Spline, Table
 from forcemill.formats import sampling
 from forcemill.formats.lammps.interpolation import eam_table
 from forcemill.formats.lammps.styles import Job, PairStyle
 from forcemill.formats.parts import Functions, Multipoles, held_by, ignores_centre, summands
 from forcemill.formats.sampling import INTERVALS, coarsest, column, made_finite, slopes_agree, trial_points
-from forcemill.potentials.functions import Function, Spline, Table
 
 # LAMMPS's slopes are poor at a table's last two points, so tables go on past the cutoff.
 _SPARE_POINTS = 4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from forcemill.potentials.forms import define
-from forcemill.potentials.functions import Analytic
+from forcemill.engine.functions.forms import define
+from forcemill.engine.functions.kinds import Analytic
 
 _COULOMB = 14.399645  # eV Å, as LAMMPS has it
 _SCREENING_LENGTH = 0.46850  # Å

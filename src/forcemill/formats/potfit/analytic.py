@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from forcemill.errors import suggestion
+from forcemill.base.errors import suggestion
+from forcemill.base.text import parse_integer, parse_number, parse_numbers, quoted, to_number
+from forcemill.engine.ionic.charges import neutralising_charge
+from forcemill.engine.parameters import Parameter, constant
 from forcemill.formats.potfit.contents import INTERACTIONS, Block, Electrostatics, PotfitFile, Slot, pairs
 from forcemill.formats.potfit.kinds import FUNCTION_KINDS, HOLDERS, parameter_names, plain
 from forcemill.formats.potfit.lines import Lines
-from forcemill.potentials.charges import neutralising_charge
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.text import parse_integer, parse_number, parse_numbers, quoted, to_number
 
 _DEFAULT_WIDTH = (1.0, 0.5, 2.0)  # value and bounds of a missing h
 

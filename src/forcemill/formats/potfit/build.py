@@ -3,16 +3,16 @@
 from itertools import product
 from math import inf
 
+from forcemill.engine.covalent import covalent_term
+from forcemill.engine.functions.forms import FORMS
+from forcemill.engine.functions.kinds import Analytic, Function
+from forcemill.engine.ionic.charges import Charges, coulomb_term
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Key, Term, indexed
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
 from forcemill.formats.potfit.kinds import HOLDERS, form_of, triplets
-from forcemill.potentials.charges import Charges, coulomb_term
-from forcemill.potentials.covalent import covalent_term
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.forms import FORMS
-from forcemill.potentials.functions import Analytic, Function
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key, Term, indexed
 
 POTFIT_COULOMB_CONSTANT = 14.40  # eV Å
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 from typing import TYPE_CHECKING, NamedTuple
 
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Spline
-from forcemill.potentials.parameters import Parameter, free_among
-from forcemill.potentials.terms import Key
+from forcemill.engine.functions.kinds import Spline
+from forcemill.engine.parameters import Parameter, free_among
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import Key
 
 if TYPE_CHECKING:
     from forcemill.formats.kim.format5 import KimBody

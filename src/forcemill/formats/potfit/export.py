@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from forcemill.arrays import Floats, PathName
+from forcemill.base.arrays import Floats, PathName
+from forcemill.engine.covalent import COVALENT_FORMS
+from forcemill.engine.functions.kinds import Function, Spline
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.potential import Potential
+from forcemill.engine.terms import FunctionTerm, Key, indexed
 from forcemill.formats import sampling
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
 from forcemill.formats.potfit.export_analytic import analytic_file, covalent_file, no_form
 from forcemill.formats.potfit.tables import evenly_spaced
 from forcemill.formats.potfit.write import write_file
-from forcemill.potentials.covalent import COVALENT_FORMS
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.functions import Function, Spline
-from forcemill.potentials.potential import Potential
-from forcemill.potentials.terms import FunctionTerm, Key, indexed
 
 logger = logging.getLogger(__name__)
 

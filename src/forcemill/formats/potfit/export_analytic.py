@@ -4,7 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from forcemill.errors import InputError
+from forcemill.base.errors import InputError
+from forcemill.engine.covalent import covalent_entries
+from forcemill.engine.functions.forms import FORMS, SMOOTH_SUFFIX
+from forcemill.engine.functions.kinds import Analytic, Function
+from forcemill.engine.ionic.charges import charges_of, neutralising_charge
+from forcemill.engine.ionic.dipoles import DipoleTerm
+from forcemill.engine.parameters import Parameter, constant
+from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.potfit.build import POTFIT_COULOMB_CONSTANT, build_potential
 from forcemill.formats.potfit.contents import (
     INTERACTIONS,
@@ -15,13 +22,6 @@ from forcemill.formats.potfit.contents import (
     Surroundings,
 )
 from forcemill.formats.potfit.kinds import FUNCTION_KINDS, HOLDERS, form_of, parameter_names, triplets
-from forcemill.potentials.charges import charges_of, neutralising_charge
-from forcemill.potentials.covalent import covalent_entries
-from forcemill.potentials.dipoles import DipoleTerm
-from forcemill.potentials.forms import FORMS, SMOOTH_SUFFIX
-from forcemill.potentials.functions import Analytic, Function
-from forcemill.potentials.parameters import Parameter, constant
-from forcemill.potentials.terms import FunctionTerm
 
 
 def no_form(what: str) -> InputError:

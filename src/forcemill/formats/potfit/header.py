@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection
 
-from forcemill.errors import suggestion
+from forcemill.base.errors import suggestion
+from forcemill.base.text import parse_integer, parse_number, quoted
+from forcemill.data.readers.potfit_types import TypeNames
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Surroundings, slots_of
 from forcemill.formats.potfit.lines import Line, Lines
 from forcemill.formats.potfit.options import named_interactions
-from forcemill.references.potfit_types import TypeNames
-from forcemill.text import parse_integer, parse_number, quoted
 
 _MOST_ELEMENTS = 120
 # A comment that potfit skips, and that makes an electrostatic file complete in itself.

@@ -2,8 +2,8 @@
 
 from itertools import product
 
+from forcemill.engine.functions.forms import FORMS, SMOOTH_SUFFIX, Form, smoothed
 from forcemill.formats.potfit.contents import pairs
-from forcemill.potentials.forms import FORMS, SMOOTH_SUFFIX, Form, smoothed
 
 # Types that hold the parameters of a family, by the names of potentials/covalent.py.
 HOLDERS = {

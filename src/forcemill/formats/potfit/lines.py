@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
-from forcemill.text import read_text
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.base.text import read_text
 
 logger = logging.getLogger(__name__)
 

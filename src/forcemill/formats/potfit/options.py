@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from forcemill.errors import InputError, suggestion
+from forcemill.base.errors import InputError, suggestion
 
 FEATURES = ("stress", "fweight", "contrib", "nopunish", "resc", "dsf", "evo", "uq", "bindist")
 MODELS = {"apot": (0,), "tab": (3, 4), "kim": (5,)}  # the formats that each reads

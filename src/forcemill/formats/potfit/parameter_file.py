@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError, suggestion
-from forcemill.text import parse_integer, parse_number, quoted, read_text
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.text import parse_integer, parse_number, quoted, read_text
 
 logger = logging.getLogger(__name__)
 

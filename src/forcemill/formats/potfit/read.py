@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Collection, Iterable
 
-from forcemill.arrays import PathName
-from forcemill.errors import InputError
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
+from forcemill.data.readers.potfit_types import TypeNames
+from forcemill.engine.potential import Potential
 from forcemill.formats.potfit.analytic import read_blocks
 from forcemill.formats.potfit.build import build_potential
 from forcemill.formats.potfit.contents import PotfitFile, Surroundings
@@ -13,8 +15,6 @@ from forcemill.formats.potfit.lines import Lines
 from forcemill.formats.potfit.options import MODELS, parse_options
 from forcemill.formats.potfit.parameter_file import ParameterFile, read_parameter_file
 from forcemill.formats.potfit.tables import read_tables
-from forcemill.potentials.potential import Potential
-from forcemill.references.potfit_types import TypeNames
 
 logger = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
+from forcemill.base.text import parse_integer, parse_number
+from forcemill.engine.functions.kinds import Spline
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
 from forcemill.formats.potfit.lines import Lines
-from forcemill.potentials.functions import Spline
-from forcemill.text import parse_integer, parse_number
 
 NATURAL = 1e30  # as a slope, this means a natural end
 _DEFAULT_SLOPES = {"distance": (NATURAL, 0.0), "density": (NATURAL, NATURAL), "cosine": (0.0, 0.0)}

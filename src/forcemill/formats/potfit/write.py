@@ -1,11 +1,11 @@
 """Writing a potential file that both potfit and this program read."""
 
-from forcemill.arrays import PathName
+from forcemill.base.arrays import PathName
+from forcemill.base.output import write_text
 from forcemill.formats.potfit.analytic import block_lines
 from forcemill.formats.potfit.contents import PotfitFile
 from forcemill.formats.potfit.header import SURROUNDINGS_COMMENT
 from forcemill.formats.potfit.tables import table_lines
-from forcemill.output import write_text
 
 
 def write_file(path: PathName, file: PotfitFile) -> None:

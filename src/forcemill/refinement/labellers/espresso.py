@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from forcemill.arrays import BOLTZMANN, Settings
-from forcemill.errors import InputError, suggestion
-from forcemill.frames import Frame, elements_of
-from forcemill.references.dft_settings import FERMI_DIRAC
+from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.frames import Frame, elements_of
+from forcemill.data.dft_settings import FERMI_DIRAC
 from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
 
 _RYDBERG = 13.605693123  # eV

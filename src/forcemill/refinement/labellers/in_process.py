@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.errors import InputError, suggestion
-from forcemill.frames import Frame
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.frames import Frame
 from forcemill.refinement.labellers.method import Attempt, Failed, Label
 
 if TYPE_CHECKING:
-    from forcemill.potentials.potential import Potential
+    from forcemill.engine.potential import Potential
 
 # Classical models, for which a job per structure would cost far more than the labels.
 _CHEAP = frozenset({"emt", "lj", "lennardjones", "morse", "morsepotential", "eam", "tersoff", "kim"})
@@ -125,7 +125,7 @@ class AseCalculator(_InProcess):
         from ase.calculators.calculator import get_calculator_class
 
         if self.name.lower() == "kim":  # ASE's own needs kimpy
-            return import_module("forcemill.potentials.kim.term").kim_calculator
+            return import_module("forcemill.engine.external.kim.term").kim_calculator
         module, _, attribute = self.name.rpartition(".")
         try:
             return (
@@ -176,6 +176,6 @@ class PotentialFile(_InProcess):
             )
 
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
-        from forcemill.potentials.calculator import Calculator
+        from forcemill.engine.calculator import Calculator
 
         return _evaluate(frame, Calculator(self._potential, te=frame.te), self.expected_settings(()))

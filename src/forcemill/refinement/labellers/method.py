@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from forcemill.arrays import Floats
-from forcemill.frames import Frame
+from forcemill.base.arrays import Floats
+from forcemill.base.frames import Frame
 
 
 class Failed(Exception):

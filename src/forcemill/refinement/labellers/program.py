@@ -15,12 +15,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.arrays import BOLTZMANN, Settings
-from forcemill.errors import InputError
-from forcemill.frames import Frame, elements_of
-from forcemill.references.dft_settings import differences
+from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame, elements_of
+from forcemill.base.text import read_blocks
+from forcemill.data.dft_settings import differences
 from forcemill.refinement.labellers.method import Attempt, Failed, Killed, Label
-from forcemill.text import read_blocks
 
 _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
 _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4
@@ -253,8 +253,8 @@ class Program(ABC):
 
 
 def _only_step(output: Path, energy: str) -> Frame:
-    from forcemill.config import complete
-    from forcemill.references.read import read_frames
+    from forcemill.data.read import read_frames
+    from forcemill.settings.load import complete
 
     try:
         frames, record = read_frames(output, complete({"reading": {"energy": energy}}))

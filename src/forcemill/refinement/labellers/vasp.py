@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.arrays import BOLTZMANN, Settings
-from forcemill.errors import InputError
-from forcemill.frames import Frame, elements_of
-from forcemill.references.dft_settings import FERMI_DIRAC
+from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame, elements_of
+from forcemill.base.text import read_text
+from forcemill.data.dft_settings import FERMI_DIRAC
 from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
-from forcemill.text import read_text
 
 _WITHOUT_ELEMENT = {"LDAUL": -1}  # for an element that a mapping leaves out; 0 for other tags
 

@@ -5,8 +5,8 @@ from itertools import cycle, product
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.references.record import counted
+from forcemill.base.arrays import Settings
+from forcemill.data.record import counted
 from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, aside, fixed, folded, notice, sentence, table, tag, with_unit

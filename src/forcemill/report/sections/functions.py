@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from forcemill.arrays import Floats
-from forcemill.potentials.batch import batches
-from forcemill.potentials.engine import Engine, Survey
-from forcemill.potentials.families import ROLES
-from forcemill.potentials.functions import Analytic, Spline
-from forcemill.potentials.parameters import free_among
-from forcemill.potentials.potential import Placed, Potential
-from forcemill.potentials.terms import FunctionTerm
+from forcemill.base.arrays import Floats
+from forcemill.engine.batch import batches
+from forcemill.engine.engine import Engine, Survey
+from forcemill.engine.functions.kinds import Analytic, Spline
+from forcemill.engine.parameters import free_among
+from forcemill.engine.potential import Placed, Potential
+from forcemill.engine.recipes import ROLES
+from forcemill.engine.terms import FunctionTerm
 from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, logarithmic
 from forcemill.report.markup import Html, aside, facts, folded, link, number, tag

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.properties.merge import each_crystal
+from forcemill.base.arrays import Settings
 from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal
 from forcemill.report.markup import (
@@ -24,6 +23,7 @@ from forcemill.report.markup import (
 )
 from forcemill.report.property_figures import property_plots
 from forcemill.report.result import Result
+from forcemill.validation.merge import each_crystal
 
 _DECIMALS = {"Å": 3, "eV/atom": 3, "eV": 2, "GPa": 1, "THz": 2, "J/m²": 3, "K": 0}
 _BADGES = {"fitted": "marked", "predicted": "neutral", "not determined": "warning", "no value": "bad"}

@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Iterator
 
-from forcemill.arrays import Settings
-from forcemill.properties.merge import each_crystal
-from forcemill.references.record import counted
+from forcemill.base.arrays import Settings
+from forcemill.data.record import counted
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.verdict import title
+from forcemill.validation.merge import each_crystal
 
 _SOURCE = "details/provenance.json"
 _EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"

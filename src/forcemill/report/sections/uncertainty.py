@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forcemill.arrays import Settings
-from forcemill.references.record import counted
+from forcemill.base.arrays import Settings
+from forcemill.data.record import counted
 from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, folded, number, table, tag

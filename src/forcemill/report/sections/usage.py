@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from forcemill.potentials.families import ROLES
-from forcemill.properties.subject import electron_temperature
+from forcemill.base.text import read_text
+from forcemill.engine.recipes import ROLES
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import (
     aside,
@@ -20,7 +20,7 @@ from forcemill.report.markup import (
 )
 from forcemill.report.result import Result
 from forcemill.report.sections.functions import fitted_functions
-from forcemill.text import read_text
+from forcemill.validation.subject import electron_temperature
 
 _NOT_EXPORTED = "NOT_EXPORTED.txt"
 

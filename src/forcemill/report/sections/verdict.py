@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from forcemill.references.record import counted
+from forcemill.data.record import counted
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, badge, bullets, folded, join, notice, number, sentence, table, tag
 from forcemill.report.result import QUANTITIES, Result

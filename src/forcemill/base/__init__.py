@@ -1,0 +1,1 @@
+"""What every package needs: errors, limits, frames, text in and files out."""

@@ -1,0 +1,187 @@
+"""Building a reference set: labelled frames only, each once, weighted by group."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from forcemill.base import limits
+from forcemill.base.arrays import Settings
+from forcemill.base.errors import InputError, suggestion
+from forcemill.base.frames import Frame, elements_of
+from forcemill.data import record
+from forcemill.data.checks.coverage import refuse_overlaps
+from forcemill.data.dft_settings import MIXED_REMEDY, mixed_settings
+from forcemill.data.identity import (
+    StructureIndex,
+    distance,
+    matching_order,
+    same_temperature,
+    trajectories,
+)
+from forcemill.data.read import read_files
+from forcemill.data.record import FileRecord, counted, frames_of
+from forcemill.data.sources import Patterns, find_files
+
+NO_LABELS = "no labels"
+DUPLICATE = "duplicate"
+THINNED = "too close to the frame before"
+WEIGHTLESS = "weight 0"
+_SAME_ENERGY, _SAME_FORCE = 1e-3, 0.05  # eV/atom, eV/Å; labels that differ by more contradict each other
+
+
+def build_set(
+    patterns: Patterns, config: Settings, only: Collection[str] | None = None, allow_empty: bool = False
+) -> tuple[list[Frame], dict[str, Any]]:
+    """Return the reference set in the files, folders or patterns, and its record. Logs the record.
+
+    ``only`` narrows the files to these, spelt as ``find_files`` does. An empty set is an error, unless
+    ``allow_empty``.
+    """
+    files, warnings = read_files(patterns, config, only, allow_empty)
+    if not files and not allow_empty:
+        raise InputError("no reference data is named", place="references", remedy="list files or folders")
+    _name_groups(files, config["groups"])
+    if patterns == config["references"]:
+        warnings += _unmatched_groups(frames_of(files), config["groups"])
+
+    def drop(reason: str, choose: Callable[[list[Frame]], Iterable[Frame]]) -> None:
+        unwanted = set(choose(frames_of(files)))
+        for file in files:
+            file.drop(reason, [frame for frame in file.frames if frame in unwanted])
+
+    drop(NO_LABELS, lambda frames: (frame for frame in frames if not _label_count(frame)))
+    for file in files:
+        if NO_LABELS in file.dropped and not file.frames:
+            warnings.append(f"{file.path} has no energies, forces or stresses; label it or leave it out")
+    weigh_groups(frames_of(files), config)
+    drop(WEIGHTLESS, lambda frames: (frame for frame in frames if not frame.weight * _label_count(frame)))
+    _check_elements(frames_of(files), config["elements"])
+    drop(DUPLICATE, lambda frames: _duplicates(frames, warnings))
+    drop(THINNED, lambda frames: _too_close(frames, config["reading"]["thin"]))
+    frames = frames_of(files)
+    if not frames and not allow_empty:
+        raise _nothing_left(files)
+    with limits.applied(config["limits"]):
+        refuse_overlaps(frames, config["reading"]["min_distance"])
+    warnings += [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
+    record.log(files, warnings)
+    return frames, record.summary(files, warnings)
+
+
+def element_order(frames: Iterable[Frame], config: Settings) -> tuple[str, ...]:
+    """Return the potential's elements: as configured, or else those of the frames in alphabetical order."""
+    return tuple(config["elements"]) or elements_of(frames)
+
+
+def weigh_groups(frames: Iterable[Frame], config: Settings) -> None:
+    """Multiply the frames' weights by those of every matching group. A label of weight 0 is removed."""
+    for frame in frames:
+        for name, group in config["groups"].items():
+            if not _is_in(frame.group, name):
+                continue
+            if not isinstance(group, dict):
+                frame.weight *= group
+                continue
+            frame.weight *= group["weight"]
+            energy, forces, stress = frame.label_weights
+            frame.label_weights = (
+                energy * group["energy_weight"],
+                forces * group["force_weight"],
+                stress * group["stress_weight"],
+            )
+        for label, weight in zip(("energy", "forces", "stress"), frame.label_weights, strict=True):
+            if weight == 0:
+                setattr(frame, label, None)
+
+
+def _is_in(group: str, name: str) -> bool:
+    return group.lower() == name.lower() or fnmatchcase(group.lower(), name.lower())
+
+
+def _name_groups(files: list[FileRecord], groups: Settings) -> None:
+    for name, group in groups.items():
+        members = set(map(os.path.realpath, find_files(group["files"]))) if isinstance(group, dict) else ()
+        for frame in frames_of(file for file in files if members and os.path.realpath(file.path) in members):
+            frame.group = name
+
+
+def _unmatched_groups(frames: list[Frame], groups: Settings) -> list[str]:
+    present = sorted({frame.group for frame in frames})
+    unmatched = [name for name in groups if not any(_is_in(group, name) for group in present)]
+    return [f"no reference is in the group {name!r}; {suggestion(name, present)}" for name in unmatched]
+
+
+def _label_count(frame: Frame) -> int:
+    return sum(label is not None for label in (frame.energy, frame.forces, frame.stress))
+
+
+def _check_elements(frames: list[Frame], elements: list[str]) -> None:
+    for frame in frames if elements else ():
+        if others := sorted(set(frame.species).difference(elements)):
+            raise InputError(
+                f"holds {', '.join(others)}, but `elements` lists only {', '.join(elements)}",
+                place=frame.origin,
+                remedy="add the element there, or leave the file out",
+            )
+
+
+def _duplicates(frames: list[Frame], warnings: list[str]) -> set[Frame]:
+    """Return the frames that repeat another. Of two, the one with more labels stays, or else the first."""
+    index = StructureIndex()
+    repeats: set[Frame] = set()
+    conflicts = defaultdict(list)
+    for frame in frames:
+        same = [
+            other for other in index.find(frame) if other not in repeats and same_temperature(other, frame)
+        ]
+        twin = next((other for other in same if _agree(other, frame)), None)
+        if twin is not None and _has_labels_of(twin, frame):
+            repeats.add(frame)
+            continue
+        if twin is not None and _has_labels_of(frame, twin):
+            repeats.add(twin)
+        elif twin is None and same:
+            conflicts[same[0]].append(frame)
+        index.add(frame)
+    if conflicts:
+        first, others = next(iter(conflicts.items()))
+        warnings.append(
+            f"found different labels for the same structure ({counted(len(conflicts), 'case')}), as in "
+            f"{first.origin} and {others[0].origin}; all are kept, so remove those of other settings or "
+            "another magnetic state"
+        )
+    return repeats
+
+
+def _has_labels_of(frame: Frame, other: Frame) -> bool:
+    labels = ("energy", "forces", "stress")
+    return all(getattr(frame, name) is not None or getattr(other, name) is None for name in labels)
+
+
+def _agree(first: Frame, second: Frame) -> bool:
+    energies = first.energy is not None and second.energy is not None
+    if energies and abs(first.energy - second.energy) > _SAME_ENERGY * len(first):  # type: ignore[operator]
+        return False
+    if first.forces is None or second.forces is None:
+        return True
+    return bool(np.abs(first.forces - second.forces[matching_order(first, second)]).max() <= _SAME_FORCE)
+
+
+def _too_close(frames: list[Frame], spacing: float) -> Iterable[Frame]:
+    for run in trajectories(frames) if spacing > 0 else ():
+        kept = frames[run[0]]
+        for frame in (frames[index] for index in run[1:]):
+            if frame.te == kept.te and distance(kept, frame) < spacing:
+                yield frame
+            else:
+                kept = frame
+
+
+def _nothing_left(files: list[FileRecord]) -> InputError:
+    remedy = "give DFT output, or structures with energies, forces or stresses"
+    details = "\n  ".join(file.describe() for file in files[:10]) + "\n  …" * (len(files) > 10)
+    return InputError(f"no frame with labels is left to use; {remedy}\n  {details}")

@@ -1,0 +1,172 @@
+"""Reading any file of structures, whatever its format."""
+
+import hashlib
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from forcemill.base import limits
+from forcemill.base.arrays import PathName, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.text import quoted
+from forcemill.data import sources
+from forcemill.data.geometry import check_frame
+from forcemill.data.identity import matching_order
+from forcemill.data.readers.cp2k import read_cp2k
+from forcemill.data.readers.extxyz import read_extxyz
+from forcemill.data.readers.outcar import read_outcar
+from forcemill.data.readers.potfit_config import read_potfit_config
+from forcemill.data.readers.steps import MACHINE_LEARNED, NO_FORCES, Step
+from forcemill.data.readers.vasprun import read_vasprun
+from forcemill.data.record import NOT_SELECTED, FileRecord, counted, frames_of, summary
+from forcemill.settings.load import complete
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+logger = logging.getLogger(__name__)
+
+SAME_RUN = "the same run as another file"
+_READERS = {"outcar": read_outcar, "vasprun": read_vasprun, "extxyz": read_extxyz, "cp2k": read_cp2k}
+
+
+def read_structures(path: PathName, keep_unconverged: bool = False) -> list["Atoms"]:
+    """Return the complete, converged steps of a file, folder or pattern, with labels on ``atoms.calc``.
+
+    The energy is the free energy, to which the forces belong. A run that finished no step gives an empty
+    list. ``keep_unconverged`` keeps every complete step. Bad input raises InputError.
+    """
+    files, warnings = read_files(path, complete({"reading": {"keep_unconverged": keep_unconverged}}))
+    if all(file.format == sources.EMPTY for file in files):
+        raise InputError("is empty", path=path, remedy="check that it is the right file")
+    for file in files:
+        if file.notes or set(file.dropped) - {MACHINE_LEARNED, NO_FORCES, SAME_RUN}:
+            logger.warning("%s", file.describe())
+    for warning in warnings:
+        logger.warning("%s", warning)
+    return [_to_atoms(frame) for frame in frames_of(files)]
+
+
+def _to_atoms(frame: Frame) -> "Atoms":
+    try:
+        atoms = frame.to_atoms()
+    except KeyError as error:
+        raise InputError(
+            f"the species {error} is no element",
+            place=frame.origin,
+            remedy="name the elements (in a potfit configuration, on a #C line)",
+        ) from error
+    atoms.info.setdefault("config_type", frame.group)
+    return atoms
+
+
+def read_frames(
+    patterns: sources.Patterns, config: Settings | None = None
+) -> tuple[list[Frame], dict[str, Any]]:
+    """Return the chosen steps of all files, labelled or not, and the record of what was dropped."""
+    files, warnings = read_files(patterns, config or complete({}))
+    return frames_of(files), summary(files, warnings)
+
+
+def read_files(
+    patterns: sources.Patterns,
+    config: Settings,
+    only: Collection[str] | None = None,
+    allow_empty: bool = False,
+) -> tuple[list[FileRecord], list[str]]:
+    """Return what each file holds, and warnings about files that were passed over."""
+    with limits.applied(config["limits"]):
+        paths, passed = sources.survey(patterns, allow_empty)
+        files = [_read_file(path, config) for path in paths if only is None or str(path) in only]
+    _count_each_run_once(files)
+    missed = [str(path) for path in passed if sources.looks_like_data(path)]
+    warning = f"passed over {counted(len(missed), 'file')} with no labels in a known format: "
+    warning += ", ".join(missed[:5]) + ", …" * (len(missed) > 5) + "; name one on its own to learn why"
+    return files, [warning] if missed else []
+
+
+def _steps(path: Path, kind: str | None, config: Settings) -> Iterator[Step]:
+    if kind in _READERS:
+        yield from _READERS[kind](path, config["reading"])
+    elif kind == "potfit":
+        yield from map(Step, read_potfit_config(path, config["elements"] or None))
+    elif kind != sources.EMPTY:
+        from forcemill.data.readers.through_ase import read_through_ase
+
+        yield from read_through_ase(path, config["reading"], kind)
+
+
+def _read_file(path: Path, config: Settings) -> FileRecord:
+    reading = config["reading"]
+    kind = sources.recognise(path)
+    record = FileRecord(str(path), kind or "other")
+    chosen = _chosen_steps(reading["steps"])
+    # A choice that counts from the end must wait for it; any other is made while streaming, to save memory.
+    waits = min(chosen.start or 0, chosen.stop or 0) < 0
+    usable: list[tuple[int, Frame]] = []
+    seen = 0
+    for index, (frame, fault, note) in enumerate(_steps(path, kind, config)):
+        if note and note not in record.notes:
+            record.notes.append(note)
+        if frame is not None:
+            # A set remembers where its frames first came from.
+            if not (kind == "extxyz" and frame.origin):
+                frame.origin = f"{path}, step {index}"
+                frame.info |= {"source": str(path), "step": index}
+            check_frame(frame)
+            record.first, record.complete = record.first or frame, record.complete + 1
+        if frame is not None and (not fault or reading["keep_unconverged"]):
+            in_range = waits or index in range(index + 1)[chosen]
+            fault = "" if waits or (in_range and seen % reading["stride"] == 0) else NOT_SELECTED
+            seen += in_range
+        if frame is None or fault:
+            record.dropped.setdefault(fault, []).append(index)
+        else:
+            usable.append((index, frame))
+    record.frames = [frame for _, frame in usable]
+    if waits and usable:
+        steps = range(usable[-1][0] + 1)[chosen]
+        wanted = [frame for index, frame in usable if index in steps][:: reading["stride"]]
+        record.drop(NOT_SELECTED, set(record.frames) - set(wanted))
+    if record.complete == 0:
+        record.notes.append("the file is empty" if kind == sources.EMPTY else "it holds no complete DFT step")
+    with path.open("rb") as file:
+        record.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return record
+
+
+def _chosen_steps(steps: str) -> slice:
+    words = {"all": ":", "last": "-1:"}
+    match = re.fullmatch(r"(-?\d{1,12})?:(-?\d{1,12})?", words.get(steps.lower(), steps).replace(" ", ""))
+    if match is None:
+        raise InputError(
+            f"{quoted(steps)} is no choice of steps",
+            place="reading.steps",
+            remedy='write all, last, or a range in quotes such as "100:" or "100:500"',
+        )
+    return slice(*(None if end is None else int(end) for end in match.groups()))
+
+
+def _count_each_run_once(files: list[FileRecord]) -> None:
+    """Of a folder's OUTCAR and vasprun.xml keep the longer, or else the XML, which has more digits."""
+    folders = defaultdict(list)
+    for file in files:
+        if file.format in ("outcar", "vasprun") and file.first is not None:
+            folders[Path(file.path).parent].append(file)
+    for runs in folders.values():
+        for xml in (file for file in runs if file.format == "vasprun"):
+            for outcar in (file for file in runs if file.format == "outcar" and _start_alike(xml, file)):
+                kept, lost = (outcar, xml) if outcar.complete > xml.complete else (xml, outcar)
+                lost.drop(SAME_RUN, lost.frames)
+                lost.notes.append(f"{kept.path} was read instead")
+
+
+def _start_alike(first: FileRecord, second: FileRecord) -> bool:
+    ours, theirs = first.first, second.first
+    if ours is None or theirs is None or ours.energy is None or theirs.energy is None:
+        return False
+    return abs(ours.energy - theirs.energy) < 1e-5 and matching_order(ours, theirs) is not None

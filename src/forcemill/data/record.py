@@ -1,0 +1,84 @@
+"""The account of an import: what each file gave, and what was dropped and why."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from forcemill.base.frames import Frame
+from forcemill.data.readers.steps import CUT_OFF, DAMAGED, UNCONVERGED
+
+logger = logging.getLogger(__name__)
+
+NOT_SELECTED = "not among the chosen steps"
+_REMEDIES = {
+    UNCONVERGED: "raise NELM and run them again, or keep them with reading.keep_unconverged",
+    CUT_OFF: "the run stopped early; its complete steps were read",
+    DAMAGED: "check the run and the file",
+}
+
+
+@dataclass
+class FileRecord:
+    path: str
+    format: str
+    sha256: str = ""
+    frames: list[Frame] = field(default_factory=list)
+    dropped: dict[str, list[int]] = field(default_factory=dict)  # steps by reason
+    notes: list[str] = field(default_factory=list)
+    first: Frame | None = None  # the first complete step, chosen or not
+    complete: int = 0  # number of complete steps
+
+    def drop(self, reason: str, frames: Iterable[Frame]) -> None:
+        unwanted = set(frames)
+        if unwanted:
+            steps = [index for index, frame in enumerate(self.frames) if frame in unwanted]
+            self.dropped.setdefault(reason, []).extend(self.frames[i].info.get("step", i) for i in steps)
+            self.frames = [frame for frame in self.frames if frame not in unwanted]
+
+    def describe(self) -> str:
+        """Return one line on the file."""
+        parts = [f"{self.path}: kept {counted(len(self.frames), 'frame')}"]
+        for reason, steps in self.dropped.items():
+            listed = ", ".join(map(str, steps[:5])) + ", …" * (len(steps) > 5)
+            advice = f": {_REMEDIES[reason]}" if reason in _REMEDIES else ""
+            parts.append(f"dropped {len(steps)}, {reason} (step{'s' * (len(steps) > 1)} {listed}{advice})")
+        return "; ".join(parts + self.notes)
+
+
+def frames_of(files: Iterable[FileRecord]) -> list[Frame]:
+    return [frame for file in files for frame in file.frames]
+
+
+def summary(files: list[FileRecord], warnings: list[str]) -> dict[str, Any]:
+    """Return the record as JSON can hold it."""
+    dropped: Counter[str] = Counter()
+    for file in files:
+        dropped.update({reason: len(steps) for reason, steps in file.dropped.items()})
+    names = ("path", "format", "sha256", "dropped", "notes")
+    return {
+        "kept": sum(len(file.frames) for file in files),
+        "dropped": dict(dropped),
+        "files": [
+            {name: getattr(file, name) for name in names} | {"kept": len(file.frames)} for file in files
+        ],
+        "warnings": warnings,
+    }
+
+
+def log(files: list[FileRecord], warnings: list[str]) -> None:
+    """Say what was kept and dropped; among many files, only those with something to tell."""
+    for file in files:
+        if file.dropped or file.notes or len(files) <= 20:
+            logger.info("%s", file.describe())
+    if len(files) > 1:
+        record = summary(files, warnings)
+        dropped = "".join(f"; dropped {count}, {reason}" for reason, count in record["dropped"].items())
+        logger.info("In all: kept %s of %d files%s", counted(record["kept"], "frame"), len(files), dropped)
+    for warning in warnings:
+        logger.warning("Warning: %s", warning)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

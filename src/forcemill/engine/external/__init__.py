@@ -1,0 +1,1 @@
+"""Terms that another program computes: KIM models and users' classes."""

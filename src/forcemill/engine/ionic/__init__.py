@@ -1,0 +1,1 @@
+"""Point charges and induced dipoles."""

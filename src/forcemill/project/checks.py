@@ -1,0 +1,112 @@
+"""Everything that can be found wrong before any long work: in the configuration, and then in the data."""
+
+import logging
+from collections.abc import Sequence
+
+from forcemill.base.arrays import PathName, Settings
+from forcemill.base.errors import InputError
+from forcemill.base.frames import elements_of
+from forcemill.base.output import write_json
+from forcemill.project.data import read_crystals, read_sets
+from forcemill.project.sources import Sources
+from forcemill.search import axes
+
+log = logging.getLogger(__name__)
+
+
+def check_setup(config: Settings, sources: Sources) -> None:
+    """Check what the configuration alone can tell, before any job starts."""
+    from forcemill.fitting.model import check_model
+    from forcemill.refinement.cells import explored_elements
+    from forcemill.refinement.labelling import Labeller
+    from forcemill.validation.crystals import named as crystals
+
+    _check_sources(config, sources)
+    check_model(axes.decided(config))
+    if config["model"]["family"] == axes.AUTO:
+        for family in config["search"]["families"] + config["search"]["admit"]:
+            check_model(axes.decided(config, {axes.FAMILY: family}))
+    named = crystals.read_crystals(config["crystals"])
+    elements = config["elements"] or explored_elements(config, named)
+    if config["labeller"]:
+        Labeller(config).check(elements)
+    elif config["validate"]["labeller_properties"]:
+        raise InputError(
+            "needs a labeller", place="validate.labeller_properties", remedy="add one, or remove the key"
+        )
+    if config["elements"]:
+        _warn_of_export(config, config["elements"])
+
+
+def _check_sources(config: Settings, sources: Sources) -> None:
+    if not sources.first and not config["crystals"]:
+        raise InputError(
+            "there is nothing to fit to",
+            place="references",
+            remedy="list your DFT output there, or give `crystals` and a `labeller`",
+        )
+    if not sources.first and not config["labeller"]:
+        raise InputError(
+            "without references, the crystals' first cells need labels",
+            place="labeller",
+            remedy="name a calculator, as in {calculator: espresso}, or list DFT output under `references`",
+        )
+
+
+def _warn_of_export(config: Settings, elements: Sequence[str]) -> None:
+    from forcemill.fitting.model import prototype
+    from forcemill.formats.lammps.export import why_no_lammps_form
+
+    if config["model"]["family"] == axes.AUTO:
+        if others := set(config["export"]["formats"]) - {"lammps"}:
+            remedy = "list those that have one under search.families"
+            log.warning("The search may choose a family with no form in %s: %s.", min(others), remedy)
+        return
+    if "lammps" in config["export"]["formats"] and (
+        reason := why_no_lammps_form(prototype(axes.decided(config), tuple(elements)))
+    ):
+        log.warning("This model has no exact LAMMPS form, so it will be fitted but not exported: %s", reason)
+    if "kim" in config["export"]["formats"]:
+        from forcemill.formats.kim.export import export_warning
+
+        if warning := export_warning(prototype(axes.decided(config), tuple(elements))):
+            log.warning(warning)
+
+
+def check_data(
+    config: Settings,
+    split: Sequence[PathName],
+    holdout: Sequence[PathName],
+    crystals: PathName,
+    checked: PathName,
+) -> None:
+    """Check the imported data against the rest of the configuration, and log what it can support.
+
+    ``split`` is the first round's training and test set, or empty if that round starts from crystals.
+    """
+    from forcemill.data.checks.diagnose import diagnose
+    from forcemill.data.split import folds
+    from forcemill.fitting.electron_temperature import check_temperatures
+    from forcemill.refinement.cells import explored_elements
+    from forcemill.refinement.labelling import Labeller
+
+    train, test, held_out = read_sets(split[:1]), read_sets(split[1:]), read_sets(holdout)
+    explored = explored_elements(config, read_crystals(crystals))
+    elements = list(elements_of(train + test)) or explored
+    users = {"holdout": elements_of(held_out), "elements": config["elements"], "crystals": explored}
+    for place, names in users.items():
+        if unknown := sorted(set(names) - set(elements)):
+            raise InputError(
+                f"names {', '.join(unknown)}, but the data to fit holds only {', '.join(elements)}",
+                place=place,
+                remedy="add references that hold it, or leave it out",
+            )
+    check_temperatures(config, train, test + held_out)
+    if config["labeller"]:
+        Labeller(config).check(elements, train + test)
+    if not config["elements"]:
+        _warn_of_export(config, elements)
+    if train:
+        folds(train + test, config)
+        diagnose(train, test + held_out, config)
+    write_json(checked, {"elements": config["elements"] or elements})

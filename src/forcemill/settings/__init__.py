@@ -1,0 +1,1 @@
+"""The configuration: its typed sections, and how a file becomes them."""

@@ -1,0 +1,1 @@
+"""The crystals whose properties are computed."""

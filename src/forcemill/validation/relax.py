@@ -1,0 +1,63 @@
+"""Relaxation to the nearest minimum. Anything else is a failure with a reason."""
+
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.filters import FrechetCellFilter
+from ase.optimize import BFGS, FIRE, LBFGS
+
+from forcemill.validation.crystals.cells import shortest_distance
+from forcemill.validation.subject import Failed, Subject
+
+_LONGEST_STEP = 0.1  # Å
+_DENSE_HESSIAN_ATOMS = 32
+_VOLUME_RATIO = 2.5  # a cell that shrinks or grows by more has not relaxed
+_FUSED = 0.6  # of the shortest distance at the start
+# Tables and cutoffs leave noise in the forces. A relaxation that stalls below this has still ended.
+_NOISE = 5e-3  # eV/Å
+# So has one that two methods leave at the same energy, on a kink where the force jumps by this much.
+_KINK = 0.05  # eV/Å
+_SAME_ENERGY = 2e-3  # eV
+
+
+def relax(
+    subject: Subject, atoms: Atoms, tolerance: float, *, cell: bool = False, keep_volume: bool = False
+) -> tuple[Atoms, float]:
+    """Return a relaxed copy and its energy. No force on it exceeds ``tolerance``, in eV/Å.
+
+    Symmetry is not imposed, and neither is it broken on purpose.
+    """
+    moving, energies = atoms, [subject.energy(atoms)]
+    quasi_newton = BFGS if len(atoms) <= _DENSE_HESSIAN_ATOMS else LBFGS
+    # Quasi-Newton steps are few but can climb. Damped dynamics is slow, and only goes down.
+    for method in (quasi_newton, FIRE):
+        moving = subject.attached(moving if energies[-1] < energies[0] else atoms)
+        target: Any = FrechetCellFilter(moving, constant_volume=keep_volume) if cell else moving
+        for converged in method(target, maxstep=_LONGEST_STEP, logfile=None).irun(
+            tolerance, subject.precision.steps
+        ):
+            if not np.isfinite(moving.positions).all():
+                raise Failed("the forces are not finite")
+            if cell and not converged:
+                _check_volume(moving.get_volume() / atoms.get_volume())
+        force = float(np.linalg.norm(target.get_forces(), axis=1).max())
+        energies.append(subject.energy(moving))
+        on_kink = len(energies) > 2 and force < _KINK and abs(energies[2] - energies[1]) < _SAME_ENERGY
+        ended = force <= max(tolerance, _NOISE) or on_kink
+        if ended and energies[-1] <= energies[0] + 1e-3 * len(atoms):
+            break
+    distance = shortest_distance(moving)
+    if distance < _FUSED * min(shortest_distance(atoms), 2.5):
+        raise Failed(f"atoms fell together, to {distance:.2f} Å")
+    if not ended:
+        raise Failed(f"the relaxation did not converge: a force of {force:.2g} eV/Å is left")
+    moving.calc = None
+    return moving, energies[-1]
+
+
+def _check_volume(ratio: float) -> None:
+    if not ratio > 1 / _VOLUME_RATIO:
+        raise Failed(f"the cell collapsed, to under {1 / _VOLUME_RATIO:.0%} of its volume")
+    if ratio > _VOLUME_RATIO:
+        raise Failed(f"the cell flew apart, to over {_VOLUME_RATIO:g} times its volume")

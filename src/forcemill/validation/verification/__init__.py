@@ -1,0 +1,1 @@
+"""Checks that a potential is computed soundly, whatever its physics."""

@@ -1,0 +1,34 @@
+"""The settings that docs/learned-models.md shows."""
+
+import re
+from dataclasses import replace
+
+import needs
+import pytest
+import yaml
+from learned_models import labelled, snap
+
+from forcemill.fitting.fit import fit_potential
+from forcemill.fitting.model import check_model
+from forcemill.settings.load import complete
+
+PAGE = (needs.ROOT / "docs/learned-models.md").read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
+NAMES = {"Na": "Mo", "Cl": "Ta"}
+
+
+@pytest.mark.parametrize("number", range(len(EXAMPLES)))
+def test_the_examples_fit(number, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "zbl.in").write_text(re.search(r"```\n(# elements.*?)```", PAGE, re.DOTALL)[1])
+    config = complete(yaml.safe_load(EXAMPLES[number]))
+    if config["model"]["family"] == "nn":
+        needs.package("torch")
+    config["nn"]["epochs"], config["descriptors"]["bispectrum"]["twojmax"] = 40, 3
+    frames = [replace(frame, species=tuple(map(NAMES.get, frame.species))) for frame in labelled(snap(), 8)]
+    check_model(config)
+    fit = fit_potential(frames, config)
+    assert fit.potential.elements == ("Mo", "Ta") and fit.record["family"] == config["model"]["family"]
+    if not config["model"]["frozen"]:  # the labels know nothing of that ZBL
+        assert fit.record["train"]["force_rmse"] < fit.record["train"]["force_rms"]
+    assert (tmp_path / ".descriptors").is_dir()
