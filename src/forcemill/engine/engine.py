@@ -49,7 +49,7 @@ class Engine:
             for parameter in potential.parameters()
             if parameter.depends_on_te() or any(source in chosen for _, source in parameter.expansion())
         }
-        terms = [term for term in potential.terms if isinstance(term, FunctionTerm)]
+        terms = potential.function_terms
         if offsets and potential.offsets:
             zeros: dict[Key, Function] = {
                 (name,): Analytic(FORMS["const"], [zero]) for name, zero in potential.offsets.items()

@@ -9,7 +9,7 @@ from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.engine.functions.kinds import Function
 from forcemill.engine.parameters import Parameter, free_among, with_sources
-from forcemill.engine.terms import FunctionTerm, Key, Term, key_label
+from forcemill.engine.terms import FunctionTerm, Key, Term, function_terms, key_label
 
 # Temperatures from different codes agree only to the digits that each prints.
 _TE_TOLERANCE = 1e-4
@@ -34,7 +34,7 @@ class Placed(NamedTuple):
     @property
     def label(self) -> str:
         """Such as "pair Al-Ni", "density Ni" or "core Al-Ni"."""
-        role = self.term.family if self.term.family in ("core", "coulomb") else self.role
+        role = self.term.family if self.term.is_core or self.term.charged else self.role
         return f"{role} {key_label(self.keys)}"
 
 
@@ -46,17 +46,38 @@ class Potential:
     offsets: dict[str, Parameter] = field(default_factory=dict)
     te_range: tuple[float, float] | None = None  # K; set if any parameter depends on Te
     ensemble: Ensemble | None = None
-    provenance: dict[str, Any] = field(default_factory=dict)  # anything that JSON can hold
+    provenance: dict[str, Any] = field(default_factory=dict)  # anything that JSON can hold; for people only
+    # What a fit knows of its result. Each is None for a potential from elsewhere.
+    family: str | None = None
+    fitted_terms: int | None = None  # so many of the first terms were fitted; the others are frozen or added
+    cohesive_energy_determined: bool | None = None  # False if the zero of energy was a free parameter
 
     @property
     def cutoff(self) -> float:
         return max((term.cutoff for term in self.terms), default=0.0)
 
+    @property
+    def charged(self) -> bool:
+        return any(term.charged for term in self.terms)
+
+    @property
+    def has_own_uncertainty(self) -> bool:
+        """A term estimates its own error, without an ensemble."""
+        return any(term.has_uncertainty for term in self.terms)
+
+    @property
+    def function_terms(self) -> list[FunctionTerm]:
+        return function_terms(self.terms)
+
+    @property
+    def own_terms(self) -> list[Term]:
+        """The terms that a fit of this potential varied, or would vary."""
+        return [term for term in self.terms[: self.fitted_terms] if not (term.is_core or term.is_constant)]
+
     def functions(self) -> Iterator[Placed]:
-        for term in self.terms:
-            if isinstance(term, FunctionTerm):
-                for role, keys, function in term.distinct():
-                    yield Placed(term, role, keys, function)
+        for term in self.function_terms:
+            for role, keys, function in term.distinct():
+                yield Placed(term, role, keys, function)
 
     def parameters(self) -> list[Parameter]:
         """Return every parameter once, fixed and tied ones included."""

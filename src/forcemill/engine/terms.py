@@ -1,7 +1,7 @@
 """Terms: the summands of a potential."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
@@ -20,12 +20,60 @@ Key = tuple[str, ...]
 """The elements of the central atom and of its neighbours, as far as a role tells them apart."""
 
 
+class TermTraits:
+    """What callers may ask of any term, so that none has to test its name or its class."""
+
+    family: str  # names the term in files and in messages
+
+    @property
+    def is_core(self) -> bool:
+        """It is the repulsion that a fit adds below the shortest distances of the data."""
+        return False
+
+    @property
+    def is_constant(self) -> bool:
+        """It is an energy per atom, such as a chemical potential."""
+        return False
+
+    @property
+    def charged(self) -> bool:
+        """It is electrostatic, so it needs neutral cells."""
+        return False
+
+    @property
+    def has_uncertainty(self) -> bool:
+        """It estimates its own error, without an ensemble."""
+        return False
+
+    @property
+    def has_hidden_weights(self) -> bool:
+        """It has fitted numbers that are not among its parameters, so no Jacobian covers them."""
+        return False
+
+    @property
+    def needs_class(self) -> bool:
+        """It is computed by a user's class, which must be named when the potential is read."""
+        return False
+
+
 @dataclass(eq=False)
-class FunctionTerm:
+class FunctionTerm(TermTraits):
     """A family filled with functions. A missing role or key contributes nothing."""
 
     family: str
     functions: dict[str, dict[Key, Function]]
+
+    @property
+    def is_core(self) -> bool:
+        return self.family == "core"
+
+    @property
+    def is_constant(self) -> bool:
+        return self.family == "constant"
+
+    @property
+    def charged(self) -> bool:
+        return self.family == "coulomb"
 
     def distinct(self) -> Iterator[tuple[str, list[Key], Function]]:
         """Yield (role, every key that holds it, function) once for each function of each role."""
@@ -82,10 +130,8 @@ class Evaluator(Protocol):
         """Add to the rows, and to its own columns of the Jacobian if the prediction has one."""
 
 
-class CustomTerm(ABC):
+class CustomTerm(TermTraits, ABC):
     """A term that computes itself: induced dipoles, a learned model, a KIM model, a user's class."""
-
-    family: str
 
     @property
     @abstractmethod
@@ -109,3 +155,8 @@ class CustomTerm(ABC):
 
 
 Term = FunctionTerm | CustomTerm
+
+
+def function_terms(terms: Iterable[Term]) -> list[FunctionTerm]:
+    """Return the terms that are made of functions of one variable."""
+    return [term for term in terms if isinstance(term, FunctionTerm)]

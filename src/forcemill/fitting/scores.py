@@ -1,9 +1,10 @@
 """A potential's errors on labelled frames. They are unweighted, and leave out missing labels."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import asdict
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame
@@ -11,6 +12,7 @@ from forcemill.engine.batch import batches
 from forcemill.engine.engine import Engine
 from forcemill.engine.potential import Potential
 from forcemill.engine.prediction import Prediction
+from forcemill.fitting.records import ElementErrors, ErrorStatistics, Scores, StructureErrors
 
 _WORST_LISTED = 10
 
@@ -55,11 +57,11 @@ def predict(potential: Potential, frames: Sequence[Frame]) -> list[Labels]:
     return predicted
 
 
-def score(potential: Potential, frames: Sequence[Frame]) -> dict[str, Any]:
+def score(potential: Potential, frames: Sequence[Frame]) -> Scores:
     return score_predictions(frames, predict(potential, frames))
 
 
-def score_predictions(frames: Sequence[Frame], predicted: Sequence[Labels]) -> dict[str, Any]:
+def score_predictions(frames: Sequence[Frame], predicted: Sequence[Labels]) -> Scores:
     """Return errors in eV/atom, eV/Å per component and eV/Å³; None where no frame has that label."""
     errors = [_errors(frame, labels) for frame, labels in zip(frames, predicted, strict=True)]
     by_group: dict[str, list[_Errors]] = {}
@@ -69,38 +71,39 @@ def score_predictions(frames: Sequence[Frame], predicted: Sequence[Labels]) -> d
     species = np.array([name for each in with_forces for name in each.frame.species], dtype=str)
     forces = np.concatenate([np.zeros((0, 3)), *(each.forces for each in with_forces)])
     worst = sorted(errors, key=lambda each: (-(_rms(each.forces) or 0.0), -np.abs(each.energy).sum()))
-    return _summary(errors) | {
-        "by_group": {group: _summary(by_group[group]) for group in sorted(by_group)},
-        "by_element": {
-            name: {"atoms": int(np.sum(species == name)), "force_rmse": _rms(forces[species == name])}
+    return Scores(
+        **asdict(_statistics(errors)),
+        by_group={group: _statistics(by_group[group]) for group in sorted(by_group)},
+        by_element={
+            name: ElementErrors(int(np.sum(species == name)), _rms(forces[species == name]))
             for name in np.unique(species).tolist()
         },
-        "worst": [
-            {
-                "origin": each.frame.origin,
-                "group": each.frame.group,
-                "atoms": len(each.frame),
-                "energy_error": float(each.energy[0]) if len(each.energy) else None,
-                "force_rmse": _rms(each.forces),
-            }
+        worst=[
+            StructureErrors(
+                origin=each.frame.origin,
+                group=each.frame.group,
+                atoms=len(each.frame),
+                energy_error=float(each.energy[0]) if len(each.energy) else None,
+                force_rmse=_rms(each.forces),
+            )
             for each in worst[:_WORST_LISTED]
         ],
-    }
-
-
-def error_table(scores: dict[str, Any]) -> str:
-    """Return the errors by group as text, in the units that people use."""
-    rows = {**scores["by_group"], "all": scores} if len(scores["by_group"]) > 1 else {"all": scores}
-    width = max(len("RMS error"), *map(len, rows))
-    columns = (
-        ("energy_rmse", 1e3, ".2f"),
-        ("force_rmse", 1.0, ".4f"),
-        ("stress_rmse", GPA_PER_EV_PER_A3, ".3f"),
     )
+
+
+def error_table(scores: Scores) -> str:
+    """Return the errors by group as text, in the units that people use."""
+    rows = {**scores.by_group, "all": scores} if len(scores.by_group) > 1 else {"all": scores}
+    width = max(len("RMS error"), *map(len, rows))
     lines = [f"{'RMS error':<{width}} {'structures':>10} {'meV/atom':>10} {'eV/Å':>10} {'GPa':>10}"]
     for name, row in rows.items():
-        cells = ("-" if row[key] is None else format(row[key] * unit, style) for key, unit, style in columns)
-        lines.append(f"{name:<{width}} {row['structures']:>10} " + " ".join(f"{cell:>10}" for cell in cells))
+        columns = (
+            (row.energy_rmse, 1e3, ".2f"),
+            (row.force_rmse, 1.0, ".4f"),
+            (row.stress_rmse, GPA_PER_EV_PER_A3, ".3f"),
+        )
+        cells = ("-" if error is None else format(error * unit, style) for error, unit, style in columns)
+        lines.append(f"{name:<{width}} {row.structures:>10} " + " ".join(f"{cell:>10}" for cell in cells))
     return "\n".join(lines)
 
 
@@ -114,15 +117,20 @@ def _errors(frame: Frame, labels: Labels) -> _Errors:
     )
 
 
-def _summary(errors: Sequence[_Errors]) -> dict[str, Any]:
-    summary: dict[str, Any] = {"structures": len(errors), "atoms": sum(len(each.frame) for each in errors)}
+def _statistics(errors: Sequence[_Errors]) -> ErrorStatistics:
+    found: dict[str, float | None] = {}
     for name, label in (("energy", "energy"), ("force", "forces"), ("stress", "stress")):
         sizes = np.abs(np.concatenate([np.zeros(0), *(getattr(each, label).ravel() for each in errors)]))
-        summary[f"{name}_rmse"] = _rms(sizes)
-        summary[f"{name}_mae"] = float(sizes.mean()) if sizes.size else None
-        summary[f"{name}_max"] = float(sizes.max()) if sizes.size else None
+        found[f"{name}_rmse"] = _rms(sizes)
+        found[f"{name}_mae"] = float(sizes.mean()) if sizes.size else None
+        found[f"{name}_max"] = float(sizes.max()) if sizes.size else None
     references = (each.frame.forces.ravel() for each in errors if each.frame.forces is not None)
-    return summary | {"force_rms": _rms(np.concatenate([np.zeros(0), *references]))}
+    return ErrorStatistics(
+        structures=len(errors),
+        atoms=sum(len(each.frame) for each in errors),
+        force_rms=_rms(np.concatenate([np.zeros(0), *references])),
+        **found,
+    )
 
 
 def _rms(values: Floats) -> float | None:

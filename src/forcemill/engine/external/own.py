@@ -34,6 +34,10 @@ class OwnTerm(BlackBoxTerm):
     code: Code  # never stored
     family = "python"
 
+    @property
+    def needs_class(self) -> bool:
+        return True
+
     @classmethod
     def of(cls, code: Code) -> Self:
         """Return the term with the class's own values."""

@@ -29,7 +29,7 @@ def parse(form: Form, graph: Graph, symbols: Mapping[str, Node]) -> Node:
             lambda word: word[0] if word[1] in (None, "if", "else") else "_" + word[0], form.expression
         )
         tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
-        return _Builder(form, graph, symbols).build(tree.body)
+        return _ExpressionBuilder(form, graph, symbols).build(tree.body)
     except (RecursionError, MemoryError, OverflowError):
         raise _refusal(form, "is too large", "split it into several terms") from None
     except (SyntaxError, ValueError) as error:
@@ -45,7 +45,7 @@ def _refusal(form: Form, cause: str, remedy: str) -> InputError:
     return InputError(f"the expression {shown!r} {cause}", remedy=remedy)
 
 
-class _Builder:
+class _ExpressionBuilder:
     def __init__(self, form: Form, graph: Graph, symbols: Mapping[str, Node]) -> None:
         self.form, self.graph = form, graph
         self.symbols = {"pi": graph.number(math.pi), **symbols}

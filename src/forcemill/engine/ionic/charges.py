@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from forcemill.engine.functions.forms import define
 from forcemill.engine.functions.kinds import Analytic, Function
 from forcemill.engine.parameters import Parameter, constant
-from forcemill.engine.terms import FunctionTerm, Key, Term, indexed
+from forcemill.engine.terms import FunctionTerm, Key, Term, function_terms, indexed
 
 COULOMB_CONSTANT = 14.3996454784  # eV Å; e²/(4πε₀)
 GOOD_DAMPING = 2.2  # κ times the cutoff: about where the sum comes closest to Ewald's
@@ -79,5 +79,5 @@ def charges_of(term: FunctionTerm) -> Charges | None:
 
 
 def charges_in(terms: Iterable[Term]) -> Charges | None:
-    coulomb = (term for term in terms if isinstance(term, FunctionTerm) and term.family == "coulomb")
+    coulomb = (term for term in function_terms(terms) if term.charged)
     return next(map(charges_of, coulomb), None)

@@ -43,6 +43,10 @@ class DipoleTerm(CustomTerm):
     strengths: dict[Key, Parameter]  # c, eV Å
     family = "dipole"
 
+    @property
+    def charged(self) -> bool:
+        return True
+
     @classmethod
     def of(cls, charges: Charges, parameters: Sequence[Parameter]) -> Self:
         """``parameters`` are α for each element, b for each pair and c for each pair, as potfit has them."""

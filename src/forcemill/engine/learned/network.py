@@ -130,6 +130,20 @@ class NetworkTerm(CustomTerm):
         return self.descriptor.reach
 
     @property
+    def has_hidden_weights(self) -> bool:
+        return True
+
+    @property
+    def is_blank(self) -> bool:
+        """It has learned nothing yet."""
+        return not any(network.layers[-1][0].any() for network in self.networks.values())
+
+    @property
+    def form(self) -> tuple[object, ...]:
+        """All but the fitted numbers."""
+        return self.descriptor, self.activation, self.shape
+
+    @property
     def has_uncertainty(self) -> bool:
         return bool(self.masks) or self._any.members > 1
 
