@@ -64,6 +64,11 @@ def read_document(path: PathName) -> Document:
         ) from error
 
 
+def read_yaml(path: PathName) -> Any:
+    """Return a YAML file's content, unchecked and without defaults."""
+    return read_document(path).content
+
+
 def _without_tabs(text: str, path: PathName) -> str:
     """YAML forbids indenting with tabs, but the meaning is plain unless they mix with spaces."""
     indents = set(re.findall(r"^[ \t]+(?=[^\s#])", text, flags=re.MULTILINE))
