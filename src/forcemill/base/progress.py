@@ -1,0 +1,5 @@
+"""The level of the log messages that users see while they wait."""
+
+import logging
+
+PROGRESS = logging.INFO + 5

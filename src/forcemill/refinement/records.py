@@ -1,0 +1,78 @@
+"""What each round leaves behind: its selection, its labelling, its errors, and the decision after it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from forcemill.base.records import Record
+from forcemill.fitting.records import Figures, Scores
+
+if TYPE_CHECKING:
+    from forcemill.base.frames import Frame
+
+
+class SelectionRecord(Record):
+    """The structures that a round sends to the labeller."""
+
+    selected: int
+    origins: list[str]
+
+    @classmethod
+    def of(cls, frames: "Sequence[Frame]") -> "SelectionRecord":
+        return cls(len(frames), [frame.origin for frame in frames])
+
+
+class LabelFailure(Record):
+    origin: str
+    reason: str
+    folder: str  # holds the calculation's inputs and outputs
+
+
+class LabellingRecord(Record):
+    """How many labels a round asked for, and which of them failed."""
+
+    requested: int
+    failures: list[LabelFailure]
+
+
+class EarlierErrors(Record):
+    """An earlier potential's errors on a later round's frames."""
+
+    test: Figures | None
+    held_out: Figures | None
+    explored: Figures | None
+    fresh: Figures | None  # on the newest labels; only for the potential that found those structures
+
+
+class RoundErrors(Record):
+    """A fit's errors.json. A score is None where there are no such frames."""
+
+    train: Scores
+    test: Scores | None  # on the fixed test set
+    held_out: Scores | None  # on all that is held out
+    explored: Scores | None  # on all that exploration found
+    earlier: list[EarlierErrors]
+
+
+class Round(Record):
+    """An entry of ``rounds`` in summary.json."""
+
+    round: int
+    source: str
+    structures: int
+    train: Figures
+    test: Figures | None
+    held_out: Figures | None
+    explored: Figures | None
+    fresh: Figures | None  # on the next round's labels
+    labels: LabellingRecord | None
+    accepted: bool
+    reasons: list[str]
+
+
+class Decision(Record):
+    """A round's decision.json."""
+
+    stopped_because: str | None  # None if another round follows
+    best_round: int
+    labels: int  # requested so far
+    rounds: list[Round]

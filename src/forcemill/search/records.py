@@ -1,0 +1,93 @@
+"""The trials of a search, and search.json."""
+
+import math
+from statistics import fmean
+from typing import Any, Final, Literal
+
+from forcemill.base.records import Record
+from forcemill.fitting.records import Figures
+
+SEARCH_VERSION = 1
+
+TrialKind = Literal["screen", "tune", "judge"]
+SCREEN: Final = "screen"
+TUNE: Final = "tune"
+JUDGE: Final = "judge"
+STAGES: Final[dict[int, TrialKind]] = {1: SCREEN, 2: TUNE, 3: JUDGE, 4: JUDGE}
+
+Values = dict[str, str | int | float]
+"""Settings by their dotted keys."""
+Taken = dict[str, int | float]
+"""The values that a fit used, for the settings that have a meaning in its family."""
+
+
+def trial_name(stage: int, number: int) -> str:
+    return f"{stage}-{number}"
+
+
+def stage_of(name: str) -> int:
+    return int(name.partition("-")[0])
+
+
+def is_finalist(name: str) -> bool:
+    """Return whether the trial of this name goes through the acceptance checks."""
+    return STAGES[stage_of(name)] == JUDGE
+
+
+class TrialPlan(Record):
+    """A model to try. A stage's file holds these by name."""
+
+    name: str
+    kind: TrialKind
+    values: Values
+    parent: str | None  # the trial whose potential it starts from
+
+
+class PooledErrors(Record):
+    """Root mean squares over the folds, in the units of ``Figures``."""
+
+    energy_rmse: float | None = None
+    force_rmse: float | None = None
+    stress_rmse: float | None = None
+    force_rms: float | None = None
+
+    def as_figures(self, structures: int = 0) -> Figures:
+        return Figures(
+            structures=structures,
+            energy_rmse=self.energy_rmse,
+            force_rmse=self.force_rmse,
+            stress_rmse=self.stress_rmse,
+            force_rms=self.force_rms,
+        )
+
+
+class Trial(TrialPlan, omit_defaults=True):
+    """A trial that has run. One that could not be fitted has only its ``failure``."""
+
+    errors: list[float] = []  # noqa: RUF012  # the combined error on each fold, eV/Å
+    train: PooledErrors | None = None
+    test: PooledErrors | None = None
+    accepted: bool | None = None  # of finalists only, like the reasons
+    reasons: list[str] | None = None
+    cost: float = math.inf  # this and the next two are those of ``cost.Timing``
+    timed_in: str = ""
+    yardstick: float | None = 0.0
+    parameters: int | None = 0  # None for a family that does not list them
+    taken: Taken = {}  # noqa: RUF012
+    failure: str | None = None
+
+    @property
+    def error(self) -> float:
+        """The mean over the folds, in eV/Å."""
+        return fmean(self.errors)
+
+
+class SearchRecord(Record):
+    """search.json. ``axes.decided(config, record.values)`` is the configuration of the chosen model."""
+
+    format_version: int
+    chosen: dict[str, Any]  # the open settings, nested as in a configuration file
+    chosen_trial: str
+    values: Values
+    max_cost: float | None
+    trials: list[Trial]
