@@ -174,16 +174,22 @@ class _Reader:
                 raise self.error(f"unknown key {quoted(name)}", inner, self.nearest_key(name, keys))
             if name in values:
                 raise self.error(f"the key {name!r} is given twice", inner, "keep one of them")
-            # A heading whose entries are all commented out.
-            empty_heading = value is None and isinstance(key.default, dict | list | Section)
-            values[name] = key.default if empty_heading else self.value(value, key.kind, inner)
+            # A heading whose entries are all commented out takes its default.
+            is_empty = value is None and isinstance(key.default, dict | list | Section)
+            values[name] = self.default(key, inner) if is_empty else self.value(value, key.kind, inner)
         return self.section(values, form.base, keys, location) if keys and form.is_section else values
 
-    def section(self, given: dict[str, Any], kind: Any, keys: Mapping[str, Key], location: Location) -> Any:
-        values = {name: key.default for name, key in keys.items() if key.default is not msgspec.UNSET} | given
-        for name, value in values.items():
-            if value is msgspec.NODEFAULT:
+    def default(self, key: Key, location: Location) -> Any:
+        # A section is read like any other, since the vocabulary may hold defaults that its class lacks.
+        return self.value({}, key.kind, location) if isinstance(key.default, Section) else key.default
+
+    def section(self, values: dict[str, Any], kind: Any, keys: Mapping[str, Key], location: Location) -> Any:
+        for name, key in keys.items():
+            if name in values or key.default is msgspec.UNSET:
+                continue
+            if key.default is msgspec.NODEFAULT:
                 raise self.error(f"the key {name!r} is missing", location, "add it")
+            values[name] = self.default(key, (*location, name))
         if issubclass(kind, Extensible):
             values["extensions"] = {name: values.pop(name) for name in keys if name not in fields_of(kind)}
         return kind(**values)
