@@ -11,27 +11,27 @@ from forcemill.engine.batch import Batch
 from forcemill.engine.engine import Engine
 from forcemill.engine.potential import Potential
 from forcemill.formats.probes import probe_frames
+from forcemill.formats.records import ExportCheck
+from forcemill.settings.project import ExportSettings
 
 # Quantity: (its tolerance as a share of that on forces, the size from which that grows in step, unit).
 _QUANTITIES = {"energy": (0.1, 10.0, "eV/atom"), "forces": (1.0, 10.0, "eV/Å"), "stress": (0.1, 1.0, "eV/Å³")}
 
 
-class Labels(NamedTuple):
+class ComputedLabels(NamedTuple):
     energy: float  # eV
     forces: Floats  # (atoms, 3), eV/Å
     stress: Floats | None  # (6,), eV/Å³
 
 
-def not_checked(reason: str) -> dict[str, Any]:
-    return {"passed": None, "status": "not checked", "detail": f"not checked: {reason}"}
-
-
-def labeller(potential: Potential) -> Callable[[Frame], Labels]:
+def labeller(potential: Potential) -> Callable[[Frame], ComputedLabels]:
     engine, cutoff = Engine(potential), potential.cutoff
 
-    def labels(frame: Frame) -> Labels:
+    def labels(frame: Frame) -> ComputedLabels:
         found = engine.predict(Batch([frame], potential.elements, cutoff))
-        return Labels(float(found.energies[0]), found.forces, found.stresses[0] if frame.volume else None)
+        return ComputedLabels(
+            float(found.energies[0]), found.forces, found.stresses[0] if frame.volume else None
+        )
 
     return labels
 
@@ -41,18 +41,15 @@ def compare(
     frames: Sequence[Frame],
     tolerance: float | None,
     program: str,
-    compute: Callable[[Frame], Labels],
+    compute: Callable[[Frame], ComputedLabels],
     failure: type[Exception],
-) -> dict[str, Any]:
-    """Return the record of a check on a choice of ``frames``, or on built cells.
+) -> ExportCheck:
+    """Compare on a choice of ``frames``, or on built cells.
 
-    It holds ``passed``, ``status``, ``detail``, and the largest differences: ``energy`` in eV/atom,
-    ``forces`` in eV/Å and ``stress`` in eV/Å³. ``compute`` raises ``failure`` if the program stops.
+    ``compute`` raises ``failure`` if the program stops.
     """
     if tolerance is None:
-        from forcemill.settings.load import schema
-
-        tolerance = schema()["properties"]["export"]["properties"]["tolerance"]["default"]
+        tolerance = ExportSettings().tolerance
     chosen, ours = probe_frames(potential, frames), labeller(potential)
     largest = dict.fromkeys(_QUANTITIES, 0.0)
     faults: list[tuple[float, str]] = []  # (how many times the tolerance, what and where)
@@ -70,19 +67,20 @@ def compare(
             if excess > 1:
                 faults.append((excess, f"{program} is off by {difference:.2g} {unit} ({name}) on {where}"))
     agreement = ", ".join(f"{largest[name]:.1e} {unit}" for name, (*_, unit) in _QUANTITIES.items())
-    return {
-        "passed": not faults,
-        "status": "failed" if faults else "passed",
-        "detail": max(faults)[1]
-        if faults
-        else f"{program} agrees on {len(chosen)} structures within {agreement}",
-        "structures": len(chosen),
-        **largest,
-        "tolerance": tolerance,
-    }
+    agreed = f"{program} agrees on {len(chosen)} structures within {agreement}"
+    return ExportCheck(
+        passed=not faults,
+        status="failed" if faults else "passed",
+        detail=max(faults)[1] if faults else agreed,
+        structures=len(chosen),
+        energy=largest["energy"],
+        forces=largest["forces"],
+        stress=largest["stress"],
+        tolerance=tolerance,
+    )
 
 
-def _differences(ours: Labels, theirs: Labels) -> dict[str, tuple[float, float]]:
+def _differences(ours: ComputedLabels, theirs: ComputedLabels) -> dict[str, tuple[float, float]]:
     """Return the largest difference of each quantity, infinite if a value is not finite, and its size."""
     atoms = len(ours.forces)
     both: dict[str, tuple[Any, Any]] = {

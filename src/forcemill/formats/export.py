@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 from forcemill.base.arrays import PathName
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
 from forcemill.engine.potential import Potential
+from forcemill.formats.records import CHECK_FILE, ExportCheck
 
 # Format: a function (potential, folder).
 WRITERS = {
@@ -27,7 +27,7 @@ def export_potential(
     te: float | None = None,
     frames: Sequence[Frame] = (),
     tolerance: float | None = None,
-) -> dict[str, Any] | None:
+) -> ExportCheck | None:
     """Write the potential as it is at the electron temperature ``te`` (K).
 
     An export for LAMMPS or KIM is also checked, on some of ``frames``. The record of that is returned, and
@@ -35,14 +35,14 @@ def export_potential(
     """
     potential = potential.at(te)
     if format == "kim":
-        return dict(resolve_name(WRITERS[format])(potential, Path(folder), frames, tolerance))
+        check: ExportCheck = resolve_name(WRITERS[format])(potential, Path(folder), frames, tolerance)
+        return check
     if format != "lammps":
         resolve_name(WRITERS[format])(potential, Path(folder))
         return None
     from forcemill.formats.lammps.check import check_export
-    from forcemill.formats.lammps.export import RECORD
 
     resolve_name(WRITERS[format])(potential, Path(folder), frames)
     record = check_export(potential, folder, frames, tolerance)
-    write_json(Path(folder, RECORD), record)
+    write_json(Path(folder, CHECK_FILE), record)
     return record

@@ -20,8 +20,8 @@ from forcemill.formats.imd_charges import take_charges
 from forcemill.formats.parts import (
     BOND_ORDER_ROLES,
     Band,
+    ExportParts,
     Functions,
-    Parts,
     has_forms,
     held_by,
     summands,
@@ -101,7 +101,7 @@ class _Tables:
     extend: float | None
     ranges: sampling.Ranges
 
-    def of(self, parts: Parts) -> Iterator[tuple[str, list[_Column]]]:
+    def of(self, parts: ExportParts) -> Iterator[tuple[str, list[_Column]]]:
         """Yield the tables by name, and remove from ``parts`` what they hold."""
         band = next((band for band in parts.bands if band.embedding), None)
         if parts.pairs or band:
@@ -175,7 +175,7 @@ def _table_text(columns: list[_Column]) -> str:
     return f"#F 2 {len(columns)}\n#E\n{spans}\n{blocks}"
 
 
-def _parameter_files(parts: Parts) -> Iterator[tuple[str, str]]:
+def _parameter_files(parts: ExportParts) -> Iterator[tuple[str, str]]:
     """Yield the lines of one covalent term, and remove it from ``parts``."""
     for band in parts.bands:
         if band.embedding is None and has_forms(band.term, "sw", ("pair", "radial", "angular")):

@@ -9,7 +9,7 @@ from forcemill.engine.ionic.charges import charges_of
 from forcemill.engine.ionic.dipoles import DipoleTerm
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm
-from forcemill.formats.parts import Parts
+from forcemill.formats.parts import ExportParts
 from forcemill.formats.potfit.build import POTFIT_COULOMB_CONSTANT
 
 # The forms that potfit shifts to zero at the charges' cutoff, and IMD's keywords for their parameters.
@@ -19,7 +19,7 @@ _SHORT_RANGE = {
 }
 
 
-def take_charges(potential: Potential, parts: Parts, as_potfit: bool) -> str | None:
+def take_charges(potential: Potential, parts: ExportParts, as_potfit: bool) -> str | None:
     """Return the lines, and remove from ``parts`` what they describe.
 
     Charges without dipoles are left to the pair table, which holds any damping exactly, unless the files

@@ -29,6 +29,8 @@ CUSTOM_TERMS = {
     "python": "forcemill.engine.external.own:OwnTerm",
     "dipole": "forcemill.engine.ionic.dipoles:DipoleTerm",
 }
+# Fields of a potential that the file keeps under "provenance", and their types.
+_FACTS_OF_A_FIT = {"fitted_terms": int, "family": str, "cohesive_energy_determined": bool}
 
 Index = Mapping[Parameter, int]
 Content = Mapping[str, Any]
@@ -63,14 +65,14 @@ def read_native(path: PathName) -> Potential:
 
 def to_content(potential: Potential) -> dict[str, Any]:
     index = {parameter: place for place, parameter in enumerate(potential.parameters())}
-    ensemble = potential.ensemble
+    ensemble, facts = potential.ensemble, {name: getattr(potential, name) for name in _FACTS_OF_A_FIT}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "elements": potential.elements,
         "energy_offsets": {element: offset.value for element, offset in potential.offsets.items()},
         "te_range": potential.te_range,
-        "provenance": potential.provenance,
+        "provenance": potential.provenance | {name: fact for name, fact in facts.items() if fact is not None},
         "terms": [{"family": term.family, **_term_content(term, index)} for term in potential.terms],
         "offset_parameters": {element: index[offset] for element, offset in potential.offsets.items()},
         "parameters": [_parameter_content(parameter, index) for parameter in index],
@@ -97,6 +99,11 @@ def from_content(content: Content) -> Potential:
         {element: parameters[place] for element, place in content["offset_parameters"].items()},
         provenance=dict(content["provenance"]),
     )
+    for name, kind in _FACTS_OF_A_FIT.items():
+        fact = potential.provenance.get(name)
+        if fact is not None and type(fact) is not kind:
+            raise ValueError(f"provenance.{name} cannot be {fact!r}")
+        setattr(potential, name, fact)
     if content["te_range"]:
         low, high = _rising(content["te_range"])
         potential.te_range = float(low), float(high)

@@ -31,7 +31,7 @@ class Multipoles(NamedTuple):
 
 
 @dataclass
-class Parts:
+class ExportParts:
     """Writers remove what they have written."""
 
     elements: tuple[str, ...]
@@ -54,8 +54,8 @@ class Parts:
         }
 
 
-def take_apart(potential: Potential) -> Parts:
-    parts = Parts(potential.elements)
+def take_apart(potential: Potential) -> ExportParts:
+    parts = ExportParts(potential.elements)
     for term in potential.terms:
         if not isinstance(term, FunctionTerm):
             parts.others.append(term)

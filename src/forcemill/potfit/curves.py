@@ -9,16 +9,16 @@ import numpy as np
 from forcemill.base.arrays import Floats, Ints
 from forcemill.base.output import write_text
 from forcemill.engine.batch import Bonds, batches
-from forcemill.engine.terms import FunctionTerm, Key
+from forcemill.engine.terms import Key
 from forcemill.fitting.scores import Labels
 from forcemill.formats.potfit.build import function_in
 from forcemill.formats.potfit.contents import BANDS, Slot, pairs
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 
 _PLOT_ROWS = 1000
 
 
-def write_curves(job: Job, predictions: Sequence[Labels]) -> None:
+def write_curves(job: PotfitJob, predictions: Sequence[Labels]) -> None:
     settings = job.settings
     if settings["plotfile"]:
         write_text(settings["plotfile"], _blocks("%e %e\n", _functions(job)))
@@ -31,16 +31,16 @@ def write_curves(job: Job, predictions: Sequence[Labels]) -> None:
         write_text(settings["bindist_file"], _blocks("%f %d\n", _counts_between_knots(job, predictions)))
 
 
-def first_distance(job: Job) -> float:
+def first_distance(job: PotfitJob) -> float:
     """Return where plots and IMD tables of analytic functions start, in Å."""
     return float(job.settings["plotmin"] or 0.1)
 
 
-def shortest_distance(job: Job) -> float:
+def shortest_distance(job: PotfitJob) -> float:
     return min(float(bonds.distances.min(initial=job.file.cutoffs[0])) for _, bonds in _neighbours(job))
 
 
-def radial_densities(job: Job) -> Floats:
+def radial_densities(job: PotfitJob) -> Floats:
     """Return each atom's density without MEAM's angular part."""
     blocks = []
     for species, bonds in _neighbours(job):
@@ -59,7 +59,7 @@ def _blocks(template: str, blocks: Iterable[Sequence[Floats | Ints]]) -> str:
     return "\n\n".join("".join(template % row for row in zip(*block, strict=True)) for block in blocks)
 
 
-def _functions(job: Job) -> Iterator[tuple[Floats, Floats]]:
+def _functions(job: PotfitJob) -> Iterator[tuple[Floats, Floats]]:
     file = job.file
     for index, (slot, cutoff) in enumerate(zip(file.slots, file.cutoffs, strict=True)):
         first = file.tables[index].knots[0] if file.tables else first_distance(job)
@@ -76,7 +76,7 @@ def _functions(job: Job) -> Iterator[tuple[Floats, Floats]]:
         yield x, y
 
 
-def _knots(job: Job) -> Iterator[tuple[Floats, Floats, Ints]]:
+def _knots(job: PotfitJob) -> Iterator[tuple[Floats, Floats, Ints]]:
     first = 0
     for table in job.file.tables:
         places = first + 2 + np.arange(len(table.knots))  # the two end slopes come first
@@ -84,12 +84,12 @@ def _knots(job: Job) -> Iterator[tuple[Floats, Floats, Ints]]:
         first = places[-1] + 1
 
 
-def _neighbours(job: Job) -> Iterator[tuple[Ints, Bonds]]:
+def _neighbours(job: PotfitJob) -> Iterator[tuple[Ints, Bonds]]:
     for batch in batches(job.data.frames, job.file.elements, job.potential.cutoff):
         yield batch.species, batch.bonds()
 
 
-def _pair_distances(job: Job, species: Ints, bonds: Bonds) -> dict[Key, Floats]:
+def _pair_distances(job: PotfitJob, species: Ints, bonds: Bonds) -> dict[Key, Floats]:
     """Return the distances of each element pair. Every pair of atoms occurs twice."""
     ends = np.sort([species[bonds.centres], species[bonds.neighbours]], axis=0)
     index = job.file.elements.index
@@ -99,14 +99,13 @@ def _pair_distances(job: Job, species: Ints, bonds: Bonds) -> dict[Key, Floats]:
     }
 
 
-def _distributions(job: Job) -> Iterator[tuple[Floats, Floats]]:
+def _distributions(job: PotfitJob) -> Iterator[tuple[Floats, Floats]]:
     bins = 500 if job.file.tables else 250
     reach: dict[Key, float] = defaultdict(float)
-    for term in job.potential.terms:
-        for role, table in term.functions.items() if isinstance(term, FunctionTerm) else ():
-            for key, function in table.items():
-                if Slot(role, key).argument == "distance" and len(key) == 2:
-                    reach[key] = reach[key[::-1]] = max(reach[key], function.cutoff)
+    for placed in job.potential.functions():
+        for key in placed.keys:
+            if Slot(placed.role, key).argument == "distance" and len(key) == 2:
+                reach[key] = reach[key[::-1]] = max(reach[key], placed.function.cutoff)
     counts = {key: np.zeros(bins) for key in pairs(job.file.elements)}
     for species, bonds in _neighbours(job):
         for key, distances in _pair_distances(job, species, bonds).items():
@@ -116,7 +115,7 @@ def _distributions(job: Job) -> Iterator[tuple[Floats, Floats]]:
         yield np.arange(bins) * reach[key] / bins, histogram / largest
 
 
-def _counts_between_knots(job: Job, predictions: Sequence[Labels]) -> Iterator[tuple[Floats, Floats]]:
+def _counts_between_knots(job: PotfitJob, predictions: Sequence[Labels]) -> Iterator[tuple[Floats, Floats]]:
     tables, elements = dict(zip(job.file.slots, job.file.tables, strict=True)), job.file.elements
     counts = {slot: np.zeros(len(table.knots) - 1) for slot, table in tables.items()}
     for species, bonds in _neighbours(job):
@@ -136,7 +135,7 @@ def _counts_between_knots(job: Job, predictions: Sequence[Labels]) -> Iterator[t
         yield (table.knots[1:] + table.knots[:-1]) / 2, counts[slot]
 
 
-def _cosines(job: Job, centre: str, species: Ints, bonds: Bonds) -> Floats:
+def _cosines(job: PotfitJob, centre: str, species: Ints, bonds: Bonds) -> Floats:
     """Return the cosine of every angle that counts at the atoms of one element."""
     elements = job.file.elements
     reach = np.array([function_in(job.potential, Slot("radial", (centre, name))).cutoff for name in elements])

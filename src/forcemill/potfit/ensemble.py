@@ -6,10 +6,10 @@ from forcemill.base.output import write_text
 from forcemill.engine.parameters import values_of
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.markov import PotfitChain, potfit_chain
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 
 
-def sample_ensemble(job: Job, target: Target) -> None:
+def sample_ensemble(job: PotfitJob, target: Target) -> None:
     """Write the ensemble. The job is left at the optimum, which the Hessian's probes may have lowered."""
     settings, optimum = job.settings, values_of(job.free)
     job.write(settings["endpot"], optimum)  # the chain may fail, or be ended

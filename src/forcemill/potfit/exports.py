@@ -12,13 +12,12 @@ from forcemill.formats.lammps.styles import Sampling
 from forcemill.formats.potfit.contents import BANDS, INTERACTIONS
 from forcemill.formats.potfit.kinds import plain
 from forcemill.potfit.curves import first_distance, shortest_distance
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 
-_STYLES = {"pair": "table", "eam": "eam/alloy", "tbeam": "eam/alloy", "adp": "adp"}
 _SAMPLED_FROM = 0.95  # of the shortest distance: where potfit's range of an analytic function starts
 
 
-def write_exports(job: Job) -> None:
+def write_exports(job: PotfitJob) -> None:
     for keyword, files in (("write_lammps", _lammps), ("imdpot", _imd)):
         try:
             texts = files(job) if job.settings[keyword] else {}
@@ -29,7 +28,7 @@ def write_exports(job: Job) -> None:
             write_text(path, text)
 
 
-def _lammps(job: Job) -> dict[Path, str]:
+def _lammps(job: PotfitJob) -> dict[Path, str]:
     settings, file = job.settings, job.file
     stem = Path(f"{settings['output_prefix'] or settings['endpot']}.lammps")
     kinds = {
@@ -39,7 +38,7 @@ def _lammps(job: Job) -> dict[Path, str]:
     }
 
     def name(style: str) -> str:
-        own = style == _STYLES.get(INTERACTIONS[file.interaction].family)
+        own = style == INTERACTIONS[file.interaction].lammps_style
         return f"{stem.name}.{file.interaction if own else style.replace('/', '')}"
 
     def keyword(key: Key, _: Function) -> str:
@@ -59,7 +58,7 @@ def _lammps(job: Job) -> dict[Path, str]:
     return {stem.with_name(name): text for name, text in texts.items()}
 
 
-def _imd(job: Job) -> dict[Path, str]:
+def _imd(job: PotfitJob) -> dict[Path, str]:
     settings = job.settings
     texts = imd_files(
         job.potential,

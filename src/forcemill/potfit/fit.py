@@ -5,18 +5,17 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.engine.parameters import values_of
 from forcemill.engine.prediction import EvaluationError
 from forcemill.fitting.ranks import Ranks
-from forcemill.fitting.solvers.chain import solve
-from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.solvers.chain import StepOptions, solve
+from forcemill.fitting.solvers.monitor import Interrupted, Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.potfit.job import Job, largest_changes
+from forcemill.potfit.job import PotfitJob, largest_changes
 from forcemill.potfit.penalties import FORCE_FLOOR, penalties_of
 
 logger = logging.getLogger(__name__)
@@ -26,12 +25,8 @@ _WORTHWHILE_GAIN = 1e-3  # relative, of one more round of rescaling and fitting
 _NEARLY_A_TURN = 6.28  # as users write 2π
 
 
-class Interrupted(Exception):
-    """SIGTERM ended the fit. The best potential and the checkpoint are on disk."""
-
-
 @contextmanager
-def target_of(job: Job, ranks: Ranks) -> Iterator[Target]:
+def target_of(job: PotfitJob, ranks: Ranks) -> Iterator[Target]:
     """Yield potfit's target. Without a fit or an ensemble, nothing in it varies."""
     settings = job.settings
     weighting = Weighting(
@@ -62,7 +57,7 @@ def target_of(job: Job, ranks: Ranks) -> Iterator[Target]:
 
 
 @contextmanager
-def _phases_unwound(job: Job) -> Iterator[None]:
+def _phases_unwound(job: PotfitJob) -> Iterator[None]:
     """Let an angle whose bounds allow a whole turn cross them: it comes back in on the other side."""
     bounds = {
         each: (each.lower, each.upper) for each in job.phases() if each.upper - each.lower >= _NEARLY_A_TURN
@@ -74,10 +69,10 @@ def _phases_unwound(job: Job) -> Iterator[None]:
         angle.lower, angle.upper = lower, upper
 
 
-def solver_chain(job: Job, method: str) -> list[dict[str, Any]]:
+def solver_chain(job: PotfitJob, method: str) -> list[StepOptions]:
     """Return potfit's order of work: annealing or evolution if asked for, then a local minimiser."""
     settings = job.settings
-    chain: list[dict[str, Any]] = []
+    chain: list[StepOptions] = []
     if "evo" in job.options and settings["evo_threshold"]:
         chain.append({"method": "evolution", "min_spread": settings["evo_threshold"]})
     if settings["anneal_temp"]:
@@ -85,7 +80,7 @@ def solver_chain(job: Job, method: str) -> list[dict[str, Any]]:
     return [*chain, {"method": method, "min_gain": settings["d_eps"], "max_change": largest_changes(job)}]
 
 
-def monitor_of(job: Job) -> Monitor:
+def monitor_of(job: PotfitJob) -> Monitor:
     flagfile = job.settings["flagfile"]
 
     def flag_raised() -> bool:
@@ -103,7 +98,7 @@ def monitor_of(job: Job) -> Monitor:
     )
 
 
-def fit_with_rescaling(job: Job, ranks: Ranks, chain: list[dict[str, Any]], monitor: Monitor) -> Job:
+def fit_with_rescaling(job: PotfitJob, ranks: Ranks, chain: list[StepOptions], monitor: Monitor) -> PotfitJob:
     """Move the knots of the embedding functions and fit, in turn. Return the best of those jobs."""
     from forcemill.potfit.rescale import rescaled
 
@@ -122,7 +117,7 @@ def fit_with_rescaling(job: Job, ranks: Ranks, chain: list[dict[str, Any]], moni
 
 
 def minimise(
-    job: Job, target: Target, chain: list[dict[str, Any]], monitor: Monitor, to_beat: float = math.inf
+    job: PotfitJob, target: Target, chain: list[StepOptions], monitor: Monitor, to_beat: float = math.inf
 ) -> float:
     """Leave the job at the best point, and return its cost. `tempfile` follows it below ``to_beat``."""
 

@@ -40,7 +40,7 @@ _PREFIXES = ("output_prefix", "imdpot")
 
 
 @dataclass(eq=False)
-class Job:
+class PotfitJob:
     settings: ParameterFile
     options: frozenset[str]
     file: PotfitFile
@@ -89,11 +89,11 @@ class Job:
         write_file(path, self.file)
 
 
-def read_job(path: PathName, options: frozenset[str]) -> Job:
+def read_job(path: PathName, options: frozenset[str]) -> PotfitJob:
     return job_of(read_parameter_file(path), options)
 
 
-def job_of(settings: ParameterFile, options: frozenset[str]) -> Job:
+def job_of(settings: ParameterFile, options: frozenset[str]) -> PotfitJob:
     settings.require("ntypes", "config", "startpot")
     settings.given.setdefault("endpot", f"{settings['startpot']}_end")
     names = TypeNames(settings["ntypes"])
@@ -107,7 +107,7 @@ def job_of(settings: ParameterFile, options: frozenset[str]) -> Job:
     _check_outputs(settings)
     data = read_configuration(settings["config"], names, settings["cell_scale"])
     file.elements = data.elements
-    job = Job(settings, options, file, data)
+    job = PotfitJob(settings, options, file, data)
     _review_data(job)
     _move_into_bounds(job)
     return job
@@ -169,7 +169,7 @@ def _check_outputs(settings: ParameterFile) -> None:
             raise settings.error(keyword, f"{keyword} cannot be written in {folder}", "choose another path")
 
 
-def _review_data(job: Job) -> None:
+def _review_data(job: PotfitJob) -> None:
     path, frames = job.settings["config"], job.data.frames
     if "contrib" not in job.options and any(frame.atom_weights is not None for frame in frames):
         logger.warning("%s: the #B_ lines are not honoured: they need the option contrib", path)
@@ -183,7 +183,7 @@ def _review_data(job: Job) -> None:
     review_charges(job.potential, frames)
 
 
-def _move_into_bounds(job: Job) -> None:
+def _move_into_bounds(job: PotfitJob) -> None:
     job.turn_phases()
     outside = [each for each in job.free if not each.lower <= each.value <= each.upper]
     if outside and job.varied:
@@ -193,7 +193,7 @@ def _move_into_bounds(job: Job) -> None:
         job.potential.assign(outside, moved)
 
 
-def largest_changes(job: Job) -> Floats | None:
+def largest_changes(job: PotfitJob) -> Floats | None:
     """Return, from maxchfile, how far one step may move each free parameter; 0 is no limit."""
     if not (path := job.settings["maxchfile"]):
         return None

@@ -13,7 +13,7 @@ from forcemill.formats.potfit.parameter_file import ParameterFile
 from forcemill.formats.potfit.write import file_text
 
 if TYPE_CHECKING:
-    from forcemill.formats.kim.format5 import KimBody
+    from forcemill.formats.potfit.kim_body import KimBody
 
 logger = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _WITHOUT_CURVES = ("write_lammps", "imdpot", "plotfile", "write_pair")
 def published_file(settings: ParameterFile, names: TypeNames) -> PotfitFile:
     """Return the file of the model's own values, which kim_model_params asks for in place of startpot."""
     from forcemill.engine.external.kim.model import load_model
-    from forcemill.formats.kim.format5 import file_of
+    from forcemill.formats.potfit.format5 import file_of
 
     if (mode := settings["kim_model_params"]) not in _MODES:
         raise settings.error("kim_model_params", f"kim_model_params is {mode}", suggestion(mode, _MODES))

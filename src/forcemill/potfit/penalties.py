@@ -21,10 +21,10 @@ from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.fitting.penalties import DensityGauge, SlopeGauge
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.rows import Point, Rows
-from forcemill.formats.potfit.build import function_in
+from forcemill.formats.potfit.build import function_in, main_term
 from forcemill.formats.potfit.contents import BANDS, Slot
 from forcemill.formats.potfit.kinds import plain
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 
 logger = logging.getLogger(__name__)
 
@@ -44,12 +44,12 @@ class Gauges(NamedTuple):
     ranges: bool  # densities should stay within them
 
 
-def density_range(job: Job, slot: Slot) -> tuple[float, float]:
+def density_range(job: PotfitJob, slot: Slot) -> tuple[float, float]:
     index = job.file.slots.index(slot)
     return job.file.tables[index].knots[0] if job.file.tables else _LOWEST_DENSITY, job.file.cutoffs[index]
 
 
-def gauges_of(job: Job) -> Gauges:
+def gauges_of(job: PotfitJob) -> Gauges:
     ranges = bool(job.bands) and ("resc" in job.options or job.file.interaction == "EAM_ELSTAT")
     if job.file.interaction == "MEAM":
         return Gauges({}, not ranges, ranges)
@@ -63,7 +63,7 @@ def gauges_of(job: Job) -> Gauges:
     )
 
 
-def penalties_of(job: Job, ranks: Ranks, cleanup: ExitStack) -> list[Rows]:
+def penalties_of(job: PotfitJob, ranks: Ranks, cleanup: ExitStack) -> list[Rows]:
     gauges = gauges_of(job)
     rows: list[Rows] = [
         SlopeGauge(function_in(job.potential, slot), at, GAUGE_FACTOR)
@@ -82,7 +82,7 @@ def penalties_of(job: Job, ranks: Ranks, cleanup: ExitStack) -> list[Rows]:
     return rows
 
 
-def bounds_penalty(job: Job) -> float:
+def bounds_penalty(job: PotfitJob) -> float:
     """A fit stays within the bounds, but a potential that is only evaluated may not."""
     distances = (max(each.lower - each.value, each.value - each.upper, 0.0) for each in job.free)
     return _BOUNDS_WEIGHT * sum(distance * distance for distance in distances)
@@ -139,9 +139,8 @@ class _Ranges:
 
     name = "density range"
 
-    def __init__(self, job: Job, ranks: Ranks, cleanup: ExitStack) -> None:
-        term = job.potential.terms[0]
-        assert isinstance(term, FunctionTerm)
+    def __init__(self, job: PotfitJob, ranks: Ranks, cleanup: ExitStack) -> None:
+        term = main_term(job.potential)
         kept = (*BANDS.values(), "radial", "angular")
         functions: dict[str, dict[Key, Function]] = {
             role: table for role, table in term.functions.items() if role in kept

@@ -11,7 +11,7 @@ from forcemill.formats.potfit.build import function_in
 from forcemill.formats.potfit.contents import Slot
 from forcemill.potfit.columns import joined, scientific, whole, words
 from forcemill.potfit.curves import radial_densities
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 from forcemill.potfit.penalties import FORCE_FLOOR, GAUGE_FACTOR, RANGE_FACTOR, density_range, gauges_of
 
 _STRESSES = ("xx", "yy", "zz", "xy", "yz", "zx")
@@ -23,7 +23,7 @@ _UNITS = {"force": ("meV/A", 1e3), "energy": ("meV", 1e3), "stress": ("MPa", 1e3
 class Reports:
     """Computed against reference values. For unused data the computed value is the reference."""
 
-    def __init__(self, job: Job, predictions: Sequence[Labels], total: float) -> None:
+    def __init__(self, job: PotfitJob, predictions: Sequence[Labels], total: float) -> None:
         self.job, self.predictions, self.total = job, predictions, total
         frames, data = job.data.frames, job.data
         self.sizes = np.array([len(frame) for frame in frames])

@@ -10,13 +10,13 @@ from forcemill.base.arrays import Floats
 from forcemill.engine.functions.kinds import Spline
 from forcemill.fitting.scores import Labels
 from forcemill.formats.potfit.contents import BANDS, Slot, pairs
-from forcemill.potfit.job import Job
+from forcemill.potfit.job import PotfitJob
 
 _MARGIN = 0.3  # knot spacings beyond the densities
 _NARROWEST = 1e-6  # of a table's span; densities that spread less leave its knots as they are
 
 
-def rescaled(job: Job, predictions: Sequence[Labels]) -> Job:
+def rescaled(job: PotfitJob, predictions: Sequence[Labels]) -> PotfitJob:
     """Return the job with nearly the same energies on new embedding knots, the outermost at ±1."""
     job = replace(job, file=copy.deepcopy(job.file))
     file = job.file

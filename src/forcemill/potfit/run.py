@@ -10,18 +10,18 @@ from forcemill.engine.functions.kinds import Function
 from forcemill.engine.parameters import values_of
 from forcemill.fitting.ranks import Ranks, run_on_ranks
 from forcemill.fitting.scores import Labels
+from forcemill.fitting.solvers.monitor import Interrupted
 from forcemill.formats.potfit.parameter_file import read_parameter_file
 from forcemill.formats.potfit.write import write_file
 from forcemill.potfit.curves import write_curves
 from forcemill.potfit.fit import (
-    Interrupted,
     fit_with_rescaling,
     minimise,
     monitor_of,
     solver_chain,
     target_of,
 )
-from forcemill.potfit.job import Job, job_of
+from forcemill.potfit.job import PotfitJob, job_of
 from forcemill.potfit.kim import TEMPLATE_MODES, write_model, write_template
 from forcemill.potfit.penalties import bounds_penalty
 from forcemill.potfit.reports import Reports
@@ -72,7 +72,7 @@ def _run(path: PathName, options: frozenset[str], method: str, ranks: Ranks) -> 
     monitor.discard_checkpoint()
 
 
-def _warn_of_extrapolation(job: Job, ranges: dict[Function, tuple[float, float]]) -> None:
+def _warn_of_extrapolation(job: PotfitJob, ranges: dict[Function, tuple[float, float]]) -> None:
     for slot, table in zip(job.file.slots, job.file.tables, strict=True):
         first, last = table.knots[[0, -1]]
         low, high = ranges.get(table, (first, last))
@@ -81,7 +81,7 @@ def _warn_of_extrapolation(job: Job, ranges: dict[Function, tuple[float, float]]
             logger.warning("The table of %s is extrapolated: it runs from %s", slot.label, spans)
 
 
-def _write_results(job: Job, predictions: list[Labels], total: float) -> None:
+def _write_results(job: PotfitJob, predictions: list[Labels], total: float) -> None:
     settings, reports = job.settings, Reports(job, predictions, total)
     write_file(settings["endpot"], job.file)
     prefix, summary = settings["output_prefix"], reports.summary()

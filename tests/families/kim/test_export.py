@@ -23,7 +23,7 @@ from forcemill.engine.learned.network import Network, NetworkTerm
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
 from forcemill.formats.export import export_potential
-from forcemill.formats.kim import check, drivers
+from forcemill.formats.kim import check, sources
 from forcemill.formats.kim.export import kim_files
 from forcemill.formats.native import write_native
 
@@ -54,18 +54,18 @@ def two_cutoffs():
 
 # Case: (the potential, its driver, whether that holds the core).
 CASES = {
-    "pair": (lambda: models.model("pair"), drivers.EAM, True),
-    "eam": (lambda: models.model("eam"), drivers.EAM, True),
-    "eam-fs": (lambda: models.model("eam-fs"), drivers.EAM, True),
-    "meam": (lambda: models.model("meam"), drivers.MEAM, True),
-    "ang": (lambda: models.model("ang"), drivers.MEAM, True),
-    "sw": (lambda: published("CdTe.sw"), drivers.SW, False),
-    "sw-two-cutoffs": (two_cutoffs, drivers.MEAM, True),
-    "tersoff": (lambda: models.model("tersoff"), drivers.TERSOFF, False),
-    "snap": (lambda: learned_models.snap(quadratic=True), drivers.SNAP, True),
-    "nn": (lambda: one_network("tanh"), drivers.DUNN, False),
-    "nn-elu": (lambda: one_network("elu"), drivers.DUNN, False),
-    "kim": (lambda: Potential(("Si",), [KimTerm(installed(SW), [Parameter("A", 16.01)])]), drivers.SW, False),
+    "pair": (lambda: models.model("pair"), sources.EAM, True),
+    "eam": (lambda: models.model("eam"), sources.EAM, True),
+    "eam-fs": (lambda: models.model("eam-fs"), sources.EAM, True),
+    "meam": (lambda: models.model("meam"), sources.MEAM, True),
+    "ang": (lambda: models.model("ang"), sources.MEAM, True),
+    "sw": (lambda: published("CdTe.sw"), sources.SW, False),
+    "sw-two-cutoffs": (two_cutoffs, sources.MEAM, True),
+    "tersoff": (lambda: models.model("tersoff"), sources.TERSOFF, False),
+    "snap": (lambda: learned_models.snap(quadratic=True), sources.SNAP, True),
+    "nn": (lambda: one_network("tanh"), sources.DUNN, False),
+    "nn-elu": (lambda: one_network("elu"), sources.DUNN, False),
+    "kim": (lambda: Potential(("Si",), [KimTerm(installed(SW), [Parameter("A", 16.01)])]), sources.SW, False),
 }
 
 
@@ -79,15 +79,15 @@ def test_the_built_model_gives_the_same_results(case, tmp_path, caplog):
     make, driver, holds_core = CASES[case]
     buildable(driver)
     record = export_potential(with_core(make()), "kim", tmp_path)
-    assert record["passed"], record["detail"]
-    assert record["forces"] < 2e-5 and record["driver"] == driver
-    assert record["left_out"] == ([] if holds_core else ["core"])
+    assert record.passed, record.detail
+    assert record.forces < 2e-5 and record.driver == driver
+    assert record.left_out == ([] if holds_core else ["core"])
     assert ("left out" in caplog.text) != holds_core
 
 
 @pytest.mark.slow
 def test_it_installs_the_usual_way(tmp_path, monkeypatch):
-    buildable(drivers.TERSOFF)
+    buildable(sources.TERSOFF)
     write_native(tmp_path / "potential.json", models.model("tersoff"))
     assert main(["export", str(tmp_path), "--format", "kim", "--out", str(tmp_path / "model")]) == 0
     name = json.loads((tmp_path / "model/check.json").read_text(encoding="utf-8"))["model"]
@@ -108,19 +108,19 @@ def test_it_installs_the_usual_way(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_check_notices_another_potential(tmp_path):
-    buildable(drivers.TERSOFF)
+    buildable(sources.TERSOFF)
     potential = models.model("tersoff")
     name = export_potential(potential, "kim", tmp_path)["model"]
     potential.free_parameters()[0].value *= 1.001
-    record = check.check_model_folder(potential, tmp_path, name, drivers.TERSOFF)
-    assert record["passed"] is False and "is off by" in record["detail"]
+    record = check.check_model_folder(potential, tmp_path, name, sources.TERSOFF)
+    assert record.passed is False and "is off by" in record.detail
 
 
 def test_without_the_tools_the_files_are_written_unchecked(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     record = export_potential(models.model("tersoff"), "kim", tmp_path)
-    assert record["passed"] is None and "apt install" in record["detail"]
-    assert drivers.TERSOFF in (tmp_path / "CMakeLists.txt").read_text(encoding="utf-8")
+    assert record.passed is None and "apt install" in record.detail
+    assert sources.TERSOFF in (tmp_path / "CMakeLists.txt").read_text(encoding="utf-8")
 
 
 def test_the_name_follows_the_content():

@@ -3,16 +3,19 @@
 import json
 import subprocess
 import sys
+from typing import get_args
 
 import numpy as np
 import pytest
 from toy_problems import Toy, decay, rosenbrock
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.output import to_json
 from forcemill.fitting.solvers import scipy_methods
 from forcemill.fitting.solvers.chain import METHODS, read_chain, solve
-from forcemill.settings.load import complete, schema
+from forcemill.settings.section import fields_of
+from forcemill.settings.solver import Method, SolverStep
 
 
 @pytest.mark.parametrize(
@@ -25,7 +28,7 @@ from forcemill.settings.load import complete, schema
 )
 def test_the_configuration_goes_straight_to_the_solver(solver):
     config = complete({"references": ["a.xyz"], "solver": solver})
-    record = json.loads(to_json(solve(decay(), config["solver"]).record()))
+    record = json.loads(to_json(solve(decay(), config.solver).record()))
     assert record["converged"]
     assert record["cost"] == pytest.approx(0.0356089, rel=1e-5)
 
@@ -39,12 +42,13 @@ def test_the_schema_refuses_nonsense(solver):
         complete({"references": ["a.xyz"], "solver": solver})
 
 
-def test_the_schema_describes_exactly_the_options_of_the_code():
-    options = schema()["properties"]["solver"]["properties"]
+def test_the_settings_describe_exactly_the_options_of_the_code():
+    options = fields_of(SolverStep)
     in_code = {name for step in read_chain(list(METHODS)) for name in step.run.__kwdefaults__}
     assert in_code - {"max_change"} == options.keys() - {"method"}
-    assert options["method"]["enum"] == list(METHODS)
-    assert options["algorithm"]["enum"] == [*scipy_methods.MINIMIZERS, *scipy_methods.LEAST_SQUARES]
+    assert list(get_args(Method)) == list(METHODS)
+    literal, _ = get_args(get_args(options["algorithm"].type)[0])
+    assert list(get_args(literal)) == [*scipy_methods.MINIMIZERS, *scipy_methods.LEAST_SQUARES]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +81,7 @@ def test_a_start_outside_the_bounds_is_moved_onto_them():
 def test_our_own_methods_load_only_numpy():
     program = """
 import sys
+from typing import get_args
 from forcemill.fitting.solvers.chain import read_chain
 import forcemill.fitting.uncertainty.markov
 read_chain(["lm", "powell", "annealing", "evolution", "multistart"])

@@ -21,6 +21,7 @@ from forcemill.fitting.uncertainty.calibration import calibrate, error_bars, mem
 from forcemill.fitting.uncertainty.estimate import estimate
 from forcemill.fitting.uncertainty.fisher import fisher_information
 from forcemill.fitting.weighting import Weighting
+from forcemill.settings.solver import UncertaintySettings
 
 TRUTH = np.array([0.35, 1.4, 2.8])  # eV, 1/Å, Å
 NOISE = 0.05  # eV/Å
@@ -54,7 +55,9 @@ def noisy(frames, random):
 def fitted(potential, frames, method, seed=0):
     target = Target(potential, frames, Weighting())
     x = solve(target).x
-    members, _ = estimate(target, x, {"ensemble": method, "members": 12, "temperature": "noise"}, seed=seed)
+    members, _ = estimate(
+        target, x, UncertaintySettings(ensemble=method, members=12, temperature="noise"), seed=seed
+    )
     potential.assign(target.free, x)
     potential.ensemble = Ensemble(target.free, members, method)
     return potential
@@ -84,7 +87,7 @@ def test_error_bars_cover_the_true_parameters(method):
     frames = labelled(40, random)
     for seed in range(200):
         bars = error_bars(fitted(pair_potential(), noisy(frames, random), method, seed), parameters_of)
-        covered.append((bars["low"] <= TRUTH) & (bars["high"] >= TRUTH))
+        covered.append((bars.low <= TRUTH) & (bars.high >= TRUTH))
     print(method, np.mean(covered, axis=0))
     assert 0.90 <= np.mean(covered) <= 0.98
 
@@ -96,10 +99,10 @@ def test_calibration_makes_up_for_a_wrong_model():
     potential = fitted(pair_potential("lj", [0.3, 2.4]), train, "bootstrap")
     record = calibrate(potential, held_out)
     level = coverage.LEVELS.index(0.95)
-    assert record["forces"]["raw"][level] < 0.7
-    assert record["forces"]["calibrated"][level] == pytest.approx(0.95, abs=0.02)
-    assert [record[kind]["count"] for kind in ("forces", "energies", "stresses")] == [1200, 100, 600]
-    potential.ensemble.scale, inside = record["scale"], []
+    assert record.forces.raw[level] < 0.7
+    assert record.forces.calibrated[level] == pytest.approx(0.95, abs=0.02)
+    assert [getattr(record, kind).count for kind in ("forces", "energies", "stresses")] == [1200, 100, 600]
+    potential.ensemble.scale, inside = record.scale, []
     calculator = Calculator(potential)
     for frame in fresh:
         atoms = frame.to_atoms()
@@ -112,7 +115,7 @@ def test_calibration_falls_back_on_energies_where_symmetry_fixes_the_forces():
     random = np.random.default_rng(3)
     potential = fitted(pair_potential("lj", [0.3, 2.4]), labelled(20, random), "bootstrap")
     record = calibrate(potential, labelled(6, random, rattle=0.0))
-    assert record["scale_from"] == "energies" and record["forces"] is None
+    assert record.scale_from == "energies" and record.forces is None
     assert (
         calibrate(potential, [replace(each, energy=None, forces=None) for each in labelled(2, random)])
         is None
@@ -145,9 +148,9 @@ def test_error_bars_follow_the_shape_of_the_result_and_skip_failures(caplog):
     bars = error_bars(potential, properties)
     low, high = stats.t.interval(0.95, 3, 3.75, 3 * depths[:4].std(ddof=1))
     assert bars.keys() == {"a", "inner"}
-    assert (bars["a"]["low"], bars["a"]["high"]) == pytest.approx((low, high))
-    assert bars["inner"]["pair"]["std"] == pytest.approx([3 * depths[:4].std(ddof=1), 0])
-    assert bars["inner"]["some"]["members"] == 3
+    assert (bars["a"].low, bars["a"].high) == pytest.approx((low, high))
+    assert bars["inner"]["pair"].std == pytest.approx([3 * depths[:4].std(ddof=1), 0])
+    assert bars["inner"]["some"].members == 3
     assert "Member 5 of the ensemble is left out: the crystal melts" in caplog.text
     assert parameters_of(potential).tolist() == TRUTH.tolist()
     assert all(member.ensemble is None for member in members_of(potential))

@@ -5,12 +5,12 @@ import pytest
 from toy_problems import Measurements, Toy, decay
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.uncertainty import markov
 from forcemill.fitting.uncertainty.estimate import estimate
 from forcemill.fitting.uncertainty.fisher import fisher_information
-from forcemill.settings.load import complete
 
 RANDOM = np.random.default_rng(5)
 INPUTS, NOISE, FRAME_NOISE = RANDOM.random((40, 5)), RANDOM.normal(size=(40, 5)), RANDOM.normal(size=(40, 1))
@@ -24,7 +24,7 @@ def line(noise=0.1 * NOISE):
 
 
 def settings(**given):
-    return complete({"references": ["a.xyz"], "uncertainty": given})["uncertainty"]
+    return complete({"references": ["a.xyz"], "uncertainty": given}).uncertainty
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "markov"])
@@ -34,7 +34,7 @@ def test_with_independent_noise_the_ensemble_has_the_regression_covariance(metho
     members, record = estimate(problem, x, settings(ensemble=method, members=300))
     assert members.shape == (300, 2)
     assert np.cov(members.T) == pytest.approx(fisher_information(problem, x).covariance, rel=0.35)
-    assert record["ensemble"]["method"] == method
+    assert record.ensemble.method == method
     assert problem.cost(x) == cost
 
 
@@ -65,7 +65,7 @@ def test_the_chain_samples_a_skewed_and_bounded_distribution():
         np.interp(0.5, density.cumsum() / density.sum(), grid), abs=0.04
     )
     assert np.median(members) < 1.92 and members.max() <= 2.2
-    assert 0.2 < record["acceptance"] < 0.9
+    assert 0.2 < record.acceptance < 0.9
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "markov"])
@@ -73,15 +73,15 @@ def test_an_ensemble_obeys_the_time_budget(method, caplog):
     problem, x = line()
     monitor = Monitor(time_budget=5, clock=lambda: problem.calls)
     members, record = estimate(problem, x, settings(ensemble=method), monitor)
-    assert members is None and record["fisher"] is not None
+    assert members is None and record.fisher is not None
     assert "no ensemble, because the time ran out" in caplog.text
 
 
 def test_one_structure_gives_no_bootstrap_and_none_is_respected():
-    assert "too few" in estimate(*line(NOISE[:1]), settings()).record["ensemble"]["missing_because"]
+    assert "too few" in estimate(*line(NOISE[:1]), settings()).record.ensemble.missing_because
     members, record = estimate(*line(), settings(ensemble="none"))
-    assert members is None and record["ensemble"] is None
-    assert len(record["fisher"]["eigenvalues"]) == 2
+    assert members is None and record.ensemble is None
+    assert len(record.fisher.eigenvalues) == 2
 
 
 def test_a_killed_bootstrap_keeps_its_members(tmp_path):

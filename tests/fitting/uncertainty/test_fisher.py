@@ -39,7 +39,7 @@ def test_the_spectrum_is_that_of_the_logarithms_whatever_the_units():
     expected = np.linalg.eigvalsh(np.linalg.inv(COVARIANCE / np.outer(VALUES, VALUES)))[::-1]
     fisher = analyse(lambda x: x * [1e-6, 1, 1e4], [1e6, 1, 1e-4])
     assert fisher.spectrum()[0] == pytest.approx(expected, rel=1e-4)
-    assert "p2" in fisher.record()["leading_parameters"][-1]
+    assert "p2" in fisher.record().leading_parameters[-1]
 
 
 @pytest.mark.parametrize("stiffness", [1e-2, 1e3])

@@ -13,6 +13,7 @@ from export_cases import PAIR, core, covalent, crystal, eam, lammps_differences,
 
 from forcemill import InputError, read_potential
 from forcemill.base.frames import Frame
+from forcemill.base.output import plain
 from forcemill.cli.main import main
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
@@ -79,21 +80,21 @@ def test_the_check_passes_a_true_export_and_fails_a_false_one(tmp_path):
     needs.package("lammps")
     potential = alloy()
     record = export_potential(potential, "lammps", tmp_path)
-    assert record == json.loads((tmp_path / "check.json").read_text())
-    assert (record["passed"], record["status"]) == (True, "passed")
-    assert 0 < record["forces"] < 1e-5
+    assert plain(record) == json.loads((tmp_path / "check.json").read_text())
+    assert (record.passed, record.status) == (True, "passed")
+    assert 0 < record.forces < 1e-5
 
     potential.terms[0].functions["pair"][NIAL].values[2].value += 1e-3
     record = check_export(potential, tmp_path)
-    assert (record["passed"], record["status"]) == (False, "failed")
-    assert record["forces"] > 1e-4
-    assert "LAMMPS is off by" in record["detail"]
-    assert check_export(potential, tmp_path, tolerance=1.0)["passed"]
+    assert (record.passed, record.status) == (False, "failed")
+    assert record.forces > 1e-4
+    assert "LAMMPS is off by" in record.detail
+    assert check_export(potential, tmp_path, tolerance=1.0).passed
 
     (tmp_path / "NiAl.eam.alloy").write_text("cut short\n")
     record = check_export(potential, tmp_path)
-    assert record["passed"] is False
-    assert "LAMMPS stopped" in record["detail"]
+    assert record.passed is False
+    assert "LAMMPS stopped" in record.detail
 
 
 def test_the_check_sees_a_wrong_constant(tmp_path):
@@ -102,13 +103,13 @@ def test_the_check_sees_a_wrong_constant(tmp_path):
     shifted = alloy()
     for value in shifted.terms[0].functions["embedding"]["Al",].values:
         value.value += 1e-3
-    assert "(energy)" in check_export(shifted, tmp_path)["detail"]
+    assert "(energy)" in check_export(shifted, tmp_path).detail
 
 
 def test_without_lammps_the_export_is_not_checked(tmp_path, monkeypatch):
     monkeypatch.setattr(session, "find_spec", lambda name: None)
     record = export_potential(alloy(), "lammps", tmp_path)
-    assert (record["passed"], record["status"]) == (None, "not checked")
+    assert (record.passed, record.status) == (None, "not checked")
     assert (tmp_path / "pair.in").exists()
 
 

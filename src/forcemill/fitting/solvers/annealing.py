@@ -43,7 +43,6 @@ def anneal(
     x, lengths = np.array(state["x"]), np.array(state["lengths"])
     blocks = math.ceil(moves / (SWEEPS_PER_BLOCK * len(x))) if moves else BLOCKS_PER_TEMPERATURE
     longest = np.minimum(search.upper - search.lower, 10 * search.sizes(search.progress.start))
-    details = {"first_temperature": first}
     while block < blocks * max_temperatures:
         now = first * cooling ** (block // blocks)
         random, accepted = search.random(block + 1), np.zeros(len(x))
@@ -60,10 +59,14 @@ def anneal(
         if block % blocks == 0:
             ends = [*ends, cost][-STEADY_TEMPERATURES:]
             if len(ends) == STEADY_TEMPERATURES and search.near_best(max(ends), tolerance):
-                return Outcome(True, f"the cost was steady over {STEADY_TEMPERATURES} temperatures", details)
+                return Outcome(
+                    True,
+                    f"the cost was steady over {STEADY_TEMPERATURES} temperatures",
+                    first_temperature=first,
+                )
             x, cost = search.best, search.progress.cost
         search.remember(first=first, block=block, x=x, cost=cost, lengths=lengths, ends=ends)
-    return Outcome(False, f"it reached the limit of {max_temperatures} temperatures", details)
+    return Outcome(False, f"it reached the limit of {max_temperatures} temperatures", first_temperature=first)
 
 
 def _move(search: Search, x: Floats, index: int, length: float, random: np.random.Generator) -> Floats:

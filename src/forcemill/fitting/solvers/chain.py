@@ -5,10 +5,9 @@ import logging
 import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
 from importlib import import_module
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,12 +16,18 @@ from forcemill.base.errors import InputError, suggestion
 from forcemill.fitting.problem import Problem
 from forcemill.fitting.solvers.checkpoint import Progress
 from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.solvers.records import SolverRecord, StepRecord
 from forcemill.fitting.solvers.search import OnBest, Outcome, Search, Stop
+
+if TYPE_CHECKING:
+    from forcemill.settings.solver import SolverStep
 
 logger = logging.getLogger(__name__)
 
-StepSettings = str | Mapping[str, Any]
-Chain = StepSettings | Sequence[StepSettings]
+# A method and its options. Code may give options that no configuration can, such as potfit's `max_change`.
+StepOptions = Mapping[str, Any]
+StepChoice: TypeAlias = "str | SolverStep | StepOptions"
+Chain: TypeAlias = "StepChoice | Sequence[StepChoice]"
 
 # Method: (module, function). A function takes the search, and its options as keywords with defaults.
 METHODS = {
@@ -41,26 +46,15 @@ STEP_SHARE = 0.8
 NOTHING_FREE = Outcome(True, "there are no free parameters")
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(SolverRecord, eq=False):
     x: Floats
-    cost: float
-    start_cost: float
-    stopped_because: str
-    converged: bool
-    interrupted: bool  # by SIGTERM: the fit is unfinished, and resumes from the checkpoint
-    held: tuple[str, ...]  # parameters that the data cannot see
-    at_bounds: tuple[str, ...]
-    steps: list[dict[str, Any]]  # for each: method, cost, converged, stopped_because, and its own details
-    evaluations: dict[str, int]
-    trace: list[list[float]]  # [CPU seconds of this process and those it resumes, best cost]
 
-    def record(self) -> dict[str, Any]:
-        """Return all but the point itself, as JSON can hold it."""
-        return {key: value for key, value in asdict(self).items() if key != "x"}
+    def record(self) -> SolverRecord:
+        """Return all but the point itself."""
+        return SolverRecord(**{name: getattr(self, name) for name in SolverRecord.__struct_fields__})
 
 
-class Step(NamedTuple):
+class ChainStep(NamedTuple):
     method: str
     run: Callable[..., Outcome]
     options: dict[str, Any]
@@ -115,8 +109,8 @@ def solve(
         x=search.best,
         cost=progress.cost,
         start_cost=cost,
-        stopped_because=records[-1]["stopped_because"],
-        converged=records[-1]["converged"],
+        stopped_because=records[-1].stopped_because,
+        converged=records[-1].converged,
         interrupted=monitor.terminated,
         held=tuple(progress.unseen),
         at_bounds=tuple(compress(problem.names, on_bound)),
@@ -126,11 +120,11 @@ def solve(
     )
 
 
-def read_chain(chain: Chain) -> list[Step]:
+def read_chain(chain: Chain) -> list[ChainStep]:
     """Return the steps, having checked every method and option name before any work is done."""
     steps = []
-    for given in [chain] if isinstance(chain, str | Mapping) else chain:
-        options = {"method": given} if isinstance(given, str) else dict(given)
+    for given in chain if isinstance(chain, Sequence) and not isinstance(chain, str) else [chain]:
+        options = _options(given)
         method = options.pop("method", "lm")
         if method not in METHODS:
             raise InputError(f"unknown method {method!r}", place="solver", remedy=suggestion(method, METHODS))
@@ -145,13 +139,23 @@ def read_chain(chain: Chain) -> list[Step]:
             raise InputError(
                 f"{method} has no algorithm {options['algorithm']!r}", place="solver", remedy=remedy
             )
-        steps.append(Step(method, run, options))
+        steps.append(ChainStep(method, run, options))
     if not steps:
         raise InputError("the list of steps is empty", place="solver", remedy="name a method, such as lm")
     return steps
 
 
-def _run_steps(search: Search, steps: list[Step], quiet: bool) -> list[dict[str, Any]]:
+def _options(given: StepChoice) -> dict[str, Any]:
+    if isinstance(given, str):
+        return {"method": given}
+    if isinstance(given, Mapping):
+        return dict(given)
+    from forcemill.settings.section import as_mapping  # `forcemill potfit` starts without the settings
+
+    return dict(as_mapping(given))
+
+
+def _run_steps(search: Search, steps: list[ChainStep], quiet: bool) -> list[StepRecord]:
     """Run the steps that remain. Return the record of one that was cut short and can be resumed, if any."""
     progress, monitor = search.progress, search.monitor
     for step in steps[len(progress.steps) :]:
@@ -173,9 +177,16 @@ def _run_steps(search: Search, steps: list[Step], quiet: bool) -> list[dict[str,
     return []
 
 
-def _record(method: str, outcome: Outcome, cost: float) -> dict[str, Any]:
-    ending = {"cost": cost, "converged": outcome.converged, "stopped_because": outcome.reason}
-    return {"method": method, **ending, **(outcome.details or {})}
+def _record(method: str, outcome: Outcome, cost: float) -> StepRecord:
+    return StepRecord(
+        method,
+        cost,
+        outcome.converged,
+        outcome.reason,
+        first_temperature=outcome.first_temperature,
+        costs=None if outcome.costs is None else list(outcome.costs),
+        starts_at_best=outcome.starts_at_best,
+    )
 
 
 def _put_back_unseen(search: Search) -> None:
@@ -197,7 +208,7 @@ def _save_what_can_be_saved(search: Search) -> None:
         logger.warning("The best point could not be saved: %s", error)
 
 
-def _task(problem: Problem, steps: list[Step], seed: int) -> str:
+def _task(problem: Problem, steps: list[ChainStep], seed: int) -> str:
     settings = [(step.method, step.options) for step in steps]
     parts = [list(problem.names), problem.lower, problem.upper, settings, seed]
     text = json.dumps(parts, sort_keys=True, default=lambda array: array.tolist())

@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
+from forcemill.fitting.solvers.records import StepRecord
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +31,7 @@ class Progress:
     origin: Floats  # where the running step set out
     x: Floats  # the best point so far
     cost: float
-    steps: list[dict[str, Any]] = field(default_factory=list)  # a record of each finished step
+    steps: list[StepRecord] = field(default_factory=list)  # those that have finished
     state: dict[str, Any] = field(default_factory=dict)  # what the running step needs to go on
     unseen: list[str] = field(default_factory=list)
     evaluations: dict[str, int] = field(default_factory=dict)
@@ -38,6 +40,7 @@ class Progress:
     def __post_init__(self) -> None:
         self.start, self.origin, self.x = np.array([self.start, self.origin, self.x], dtype=float)
         self.start_cost, self.cost = float(self.start_cost), float(self.cost)
+        self.steps = msgspec.convert(self.steps, list[StepRecord])
         if self.x.ndim != 1 or not np.isfinite([self.origin, self.x]).all():
             raise ValueError("the points are not lists of numbers")
 
@@ -62,7 +65,7 @@ def read_checkpoint(path: PathName) -> list[Progress]:
         version = content["format_version"]
         if version <= FORMAT_VERSION:
             return [Progress(**solve) for solve in content["solves"]]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, msgspec.ValidationError):
         logger.warning("%s is damaged, so the fit starts from the beginning", path)
         return []
     raise InputError(

@@ -15,6 +15,10 @@ from forcemill.fitting.solvers.checkpoint import Progress, read_checkpoint, writ
 logger = logging.getLogger(__name__)
 
 
+class Interrupted(Exception):
+    """SIGTERM ended the fit. Its checkpoint and its best potential are on disk."""
+
+
 class Monitor:
     """Watches over every solve of one fit. As a context manager it turns SIGTERM into an orderly stop.
 

@@ -19,7 +19,7 @@ LINE_PRECISION = 0.05
 MOST_LINE_POINTS = 25
 
 
-class Point(NamedTuple):
+class LinePoint(NamedTuple):
     cost: float
     position: float  # along the line
     x: Floats
@@ -36,7 +36,7 @@ def powell(
 ) -> Outcome:
     """Take outer steps until one gains less than ``tolerance`` of the cost, or than ``min_gain``."""
     residuals, cost = search.residuals(search.best)
-    here = Point(cost, 0.0, search.best, residuals)
+    here = LinePoint(cost, 0.0, search.best, residuals)
     for iteration in range(search.state.get("iteration", 0), max_iterations):
         jacobian = search.jacobian(here.x)
         if not np.isfinite(jacobian).all():
@@ -51,8 +51,8 @@ def powell(
 
 
 def _outer_step(
-    search: Search, here: Point, jacobian: Floats, negligible: float, max_change: Floats | None
-) -> Point:
+    search: Search, here: LinePoint, jacobian: Floats, negligible: float, max_change: Floats | None
+) -> LinePoint:
     norms, gradient = np.linalg.norm(jacobian, axis=0), jacobian.T @ here.residuals
     free = ~search.unseen(here.x, norms, here.cost) & ~_blocked(search, here.x, -gradient)
     while True:
@@ -94,8 +94,8 @@ def _solve(matrix: Floats, right: Floats) -> Floats:
 
 
 def _line_search(
-    search: Search, origin: Point, direction: Floats, slope: float, max_change: Floats | None
-) -> tuple[Point, Point]:
+    search: Search, origin: LinePoint, direction: Floats, slope: float, max_change: Floats | None
+) -> tuple[LinePoint, LinePoint]:
     """Return the two best points on the line, found by parabolas. ``slope`` is the cost's, at the origin."""
     wall = np.where(direction > 0, search.upper, search.lower)
     room = np.divide(wall - origin.x, direction, out=np.full_like(direction, np.inf), where=direction != 0)
@@ -108,7 +108,7 @@ def _line_search(
             position >= room, wall, np.clip(origin.x + position * direction, search.lower, search.upper)
         )
         residuals, cost = search.residuals(x)
-        points = sorted([*points, Point(cost, position, x, residuals)], key=lambda point: point.position)
+        points = sorted([*points, LinePoint(cost, position, x, residuals)], key=lambda point: point.position)
         lowest = min(range(len(points)), key=lambda index: points[index].cost)
         points, best = points[max(0, lowest - 1) : lowest + 2], points[lowest]
         position = min(_next_position(points, best, slope), end)
@@ -118,7 +118,7 @@ def _line_search(
     return first, second
 
 
-def _next_position(points: list[Point], best: Point, slope: float) -> float:
+def _next_position(points: list[LinePoint], best: LinePoint, slope: float) -> float:
     """``points`` are the best and its neighbours, from left to right."""
     left, right = points[0], points[-1]
     if not math.isfinite(right.cost):

@@ -28,7 +28,9 @@ class Outcome(NamedTuple):
 
     converged: bool
     reason: str
-    details: dict[str, Any] | None = None
+    first_temperature: float | None = None  # these three go into the step's record
+    costs: list[float] | None = None
+    starts_at_best: int | None = None
 
 
 class Stop(Exception):
@@ -61,7 +63,7 @@ class Search:
     def origin(self) -> tuple[Floats, float]:
         """The point from which this step set out, and its cost."""
         progress = self.progress
-        return progress.origin.copy(), progress.steps[-1]["cost"] if progress.steps else progress.start_cost
+        return progress.origin.copy(), progress.steps[-1].cost if progress.steps else progress.start_cost
 
     @property
     def state(self) -> dict[str, Any]:

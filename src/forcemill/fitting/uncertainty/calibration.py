@@ -16,8 +16,11 @@ from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
 from forcemill.fitting.scores import predict
 from forcemill.fitting.uncertainty import coverage
+from forcemill.fitting.uncertainty.records import Calibration, ErrorBar
 
 logger = logging.getLogger(__name__)
+
+ErrorBars = ErrorBar | dict[str, "ErrorBars"]
 
 
 def members_of(potential: Potential) -> Iterator[Potential]:
@@ -30,7 +33,7 @@ def members_of(potential: Potential) -> Iterator[Potential]:
         yield member
 
 
-def calibrate(potential: Potential, frames: Sequence[Frame]) -> dict[str, Any] | None:
+def calibrate(potential: Potential, frames: Sequence[Frame]) -> Calibration | None:
     """Return ``scale``, to be stored in ``potential.ensemble``, and the coverage of each kind of label.
 
     The frames must not have been fitted. The scale comes from the forces, or from the energies if there are
@@ -56,19 +59,18 @@ def calibrate(potential: Potential, frames: Sequence[Frame]) -> dict[str, Any] |
     scale = coverage.needed_scale(ratios[source]) if ratios[source] else 0.0
     if not 0 < scale < np.inf:
         return None
-    record: dict[str, Any] = {"method": potential.ensemble.method, "scale": scale, "scale_from": source}
+    covered = {}
     for kind, raw in ratios.items():
         calibrated = coverage.cross_calibrated(raw) if kind == source else [each / scale for each in raw]
-        record[kind] = coverage.coverage_record(raw, calibrated)
-    return record
+        covered[kind] = coverage.coverage_record(raw, calibrated)
+    return Calibration(potential.ensemble.method, scale, source, **covered)
 
 
-def error_bars(potential: Potential, function: Callable[[Potential], Any]) -> Any:
+def error_bars(potential: Potential, function: Callable[[Potential], Any]) -> ErrorBars | None:
     """Return the uncertainty of whatever a function computes from a potential; None without an ensemble.
 
     The function returns a number, an array, or a mapping of such, nested at will. In the result each is
-    replaced by ``mean``, ``std`` (times the ensemble's scale), the 95% interval ``low`` to ``high``, and the
-    number of ``members`` that gave a value. A member for which the function fails or gives None is left out.
+    replaced by an ``ErrorBar``. A member for which the function fails or gives None is left out.
     """
     if potential.ensemble is None:
         return None
@@ -81,7 +83,7 @@ def error_bars(potential: Potential, function: Callable[[Potential], Any]) -> An
     return _bars(results, potential.ensemble.scale)
 
 
-def _bars(results: Sequence[Any], scale: float) -> Any:
+def _bars(results: Sequence[Any], scale: float) -> ErrorBars | None:
     from scipy.special import stdtrit
 
     if mappings := [result for result in results if isinstance(result, Mapping)]:
@@ -93,8 +95,7 @@ def _bars(results: Sequence[Any], scale: float) -> Any:
         return None
     mean, std = np.mean(values, axis=0), scale * np.std(values, axis=0, ddof=1)
     half = std * stdtrit(len(values) - 1, (1 + coverage.CALIBRATED_LEVEL) / 2)
-    bars = {"mean": mean, "std": std, "low": mean - half, "high": mean + half}
-    return {**{key: value.tolist() for key, value in bars.items()}, "members": len(values)}
+    return ErrorBar(mean.tolist(), std.tolist(), (mean - half).tolist(), (mean + half).tolist(), len(values))
 
 
 def _numbers(result: Any) -> Floats | None:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from forcemill.base.arrays import Floats
+from forcemill.fitting.uncertainty.records import Coverage
 
 LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
 CALIBRATED_LEVEL = 0.95
@@ -43,21 +43,19 @@ def cross_calibrated(ratios: Sequence[Floats]) -> list[Floats]:
     return [each / max(scales[k % folds], 1e-300) for k, each in enumerate(ratios)]
 
 
-def coverage(ratios: Sequence[Floats]) -> list[float] | None:
+def coverage(ratios: Sequence[Floats]) -> list[float]:
     """Return the share of errors inside the interval of each of ``LEVELS``."""
-    if not ratios:
-        return None
     pooled = np.concatenate(ratios)
     return [float(np.mean(pooled <= half_width(level))) for level in LEVELS]
 
 
-def coverage_record(ratios: Sequence[Floats], calibrated: Sequence[Floats]) -> dict[str, Any] | None:
+def coverage_record(ratios: Sequence[Floats], calibrated: Sequence[Floats]) -> Coverage | None:
     if not ratios:
         return None
-    return {
-        "count": sum(map(len, ratios)),
-        "levels": list(LEVELS),
-        "raw": coverage(ratios),
-        "calibrated": coverage(calibrated),
-        "needed_scale": needed_scale(ratios),
-    }
+    return Coverage(
+        count=sum(map(len, ratios)),
+        levels=list(LEVELS),
+        raw=coverage(ratios),
+        calibrated=coverage(calibrated) if calibrated else None,
+        needed_scale=needed_scale(ratios),
+    )

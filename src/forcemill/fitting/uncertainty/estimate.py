@@ -1,16 +1,18 @@
 """What a fit says of its own uncertainty once it has ended."""
 
 import logging
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.uncertainty.bootstrap import bootstrap
 from forcemill.fitting.uncertainty.fisher import Fisher, fisher_information
 from forcemill.fitting.uncertainty.markov import markov_chain
+from forcemill.fitting.uncertainty.records import EnsembleRecord, UncertaintyRecord
+from forcemill.settings.solver import UncertaintySettings
 
 logger = logging.getLogger(__name__)
 
@@ -19,11 +21,16 @@ FEWEST_MEMBERS = 4
 
 class Estimate(NamedTuple):
     members: Floats | None  # (members, parameters)
-    record: dict[str, Any]  # "fisher" and "ensemble"; either may be None
+    record: UncertaintyRecord
 
 
 def estimate(
-    problem: Sample, x: Floats, settings: Settings, monitor: Monitor | None = None, *, seed: int = 0
+    problem: Sample,
+    x: Floats,
+    settings: UncertaintySettings,
+    monitor: Monitor | None = None,
+    *,
+    seed: int = 0,
 ) -> Estimate:
     """Analyse the minimum x as the configuration's ``uncertainty`` section asks.
 
@@ -31,29 +38,29 @@ def estimate(
     """
     monitor = monitor or Monitor()
     fisher = fisher_information(problem, x) if len(x) and not monitor.terminated else None
-    if fisher is None or settings["ensemble"] == "none":
-        return Estimate(None, {"fisher": fisher and fisher.record(), "ensemble": None})
-    logger.info("Drawing an ensemble of %d members by %s", settings["members"], settings["ensemble"])
-    members, details = _draw(problem, fisher, settings, monitor, seed % 2**64)
-    record = {"method": settings["ensemble"], "members": len(members), **details}
+    if fisher is None or settings.ensemble == "none":
+        return Estimate(None, UncertaintyRecord(fisher.record() if fisher else None, None))
+    logger.info("Drawing an ensemble of %d members by %s", settings.members, settings.ensemble)
+    members, ensemble = _draw(problem, fisher, settings, monitor, seed % 2**64)
     if len(members) < FEWEST_MEMBERS or (members == members[0]).all():
         cause = "the time ran out" if monitor.expired else "the data are too few, or are matched exactly"
         logger.warning("There is no ensemble, because %s", cause)
-        return Estimate(None, {"fisher": fisher.record(), "ensemble": {**record, "missing_because": cause}})
-    record["parameter_std"] = members.std(axis=0, ddof=1)
-    return Estimate(members, {"fisher": fisher.record(), "ensemble": record})
+        ensemble.missing_because = cause
+        return Estimate(None, UncertaintyRecord(fisher.record(), ensemble))
+    ensemble.parameter_std = members.std(axis=0, ddof=1).tolist()
+    return Estimate(members, UncertaintyRecord(fisher.record(), ensemble))
 
 
 def _draw(
-    problem: Sample, fisher: Fisher, settings: Settings, monitor: Monitor, seed: int
-) -> tuple[Floats, dict[str, Any]]:
-    if settings["ensemble"] == "bootstrap":
-        return bootstrap(problem, fisher.x, settings["members"], monitor, seed)
+    problem: Sample, fisher: Fisher, settings: UncertaintySettings, monitor: Monitor, seed: int
+) -> tuple[Floats, EnsembleRecord]:
+    if settings.ensemble == "bootstrap":
+        return bootstrap(problem, fisher.x, settings.members, monitor, seed)
     directions = fisher.whitening.shape[1]
-    if settings["temperature"] == "noise":
+    if isinstance(settings.temperature, str):  # "noise"
         temperature = 2 * fisher.noise_variance
     else:
-        temperature = settings["temperature"] * 2 * fisher.cost / max(directions, 1)
+        temperature = settings.temperature * 2 * fisher.cost / max(directions, 1)
     if directions == 0 or not temperature > 0:
-        return np.empty((0, len(fisher.x))), {}
-    return markov_chain(problem, fisher, settings["members"], temperature, monitor, seed)
+        return np.empty((0, len(fisher.x))), EnsembleRecord("markov", 0)
+    return markov_chain(problem, fisher, settings.members, temperature, monitor, seed)

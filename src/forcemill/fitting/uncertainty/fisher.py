@@ -7,13 +7,14 @@ the gauge conditions, leave unseen parameters and those on a bound alone, and ch
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from forcemill.base.arrays import Bools, Floats
+from forcemill.base.output import plain
 from forcemill.fitting.problem import Sample
 from forcemill.fitting.solvers import scales
+from forcemill.fitting.uncertainty.records import FisherRecord, ParameterEstimate
 
 # With unit columns, an eigenvalue of JᵀJ below this share of the largest is rounding noise.
 FLAT = 1e-13
@@ -56,23 +57,19 @@ class Fisher:
         with np.errstate(divide="ignore"):
             return 1 / (self.noise_variance * widths[::-1] ** 2), vectors[:, ::-1]
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> FisherRecord:
         eigenvalues, vectors = self.spectrum()
         kinds = [self.unseen, self.at_bound, self.undetermined]
         status = np.select(kinds, ["unseen", "at_bound", "undetermined"], "fitted")
-        return {
-            "noise": np.sqrt(self.noise_variance),
-            "gauge_directions": self.gauge_directions,
-            "parameters": [
-                {"name": name, "value": value, "std": deviation, "status": str(kind)}
-                for name, value, deviation, kind in zip(
-                    self.names, self.x, self.deviations, status, strict=True
-                )
-            ],
-            "correlations": self.correlations.round(4) if len(self.x) <= MOST_CORRELATED else None,
-            "eigenvalues": eigenvalues,
-            "leading_parameters": [self._leading(vector**2) for vector in vectors.T],
-        }
+        columns = self.names, self.x.tolist(), plain(self.deviations), status.tolist()
+        return FisherRecord(
+            noise=plain(np.sqrt(self.noise_variance)),
+            gauge_directions=self.gauge_directions,
+            parameters=[ParameterEstimate(*row) for row in zip(*columns, strict=True)],
+            correlations=plain(self.correlations.round(4)) if len(self.x) <= MOST_CORRELATED else None,
+            eigenvalues=plain(eigenvalues),
+            leading_parameters=[self._leading(vector**2) for vector in vectors.T],
+        )
 
     def _leading(self, shares: Floats) -> list[str]:
         order = np.argsort(-shares)

@@ -6,7 +6,7 @@ parameters there are. ``potfit_chain`` is the random walk that potfit's ``uq`` o
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from forcemill.fitting.problem import Problem
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.uncertainty.fisher import Fisher
+from forcemill.fitting.uncertainty.records import EnsembleRecord
 
 BURN_IN = 200  # moves, during which the step is tuned
 WANTED_ACCEPTANCE = 0.3
@@ -26,7 +27,7 @@ MOST_REJECTIONS = 100_000  # in a row
 
 def markov_chain(
     problem: Problem, fisher: Fisher, members: int, temperature: float, monitor: Monitor, seed: int = 0
-) -> tuple[Floats, dict[str, Any]]:
+) -> tuple[Floats, EnsembleRecord]:
     """Return the members, (members, parameters), and a record. There are fewer if the monitor expires.
 
     A Gaussian prior as wide as each parameter's size keeps the sloppiest directions from drifting for ever.
@@ -61,12 +62,14 @@ def markov_chain(
         accepts.append(move())
         if len(accepts) % thinning == 0:
             points.append(fisher.x + factor @ z)
-    record = {
-        "temperature": temperature,
-        "acceptance": sum(accepts) / max(1, len(accepts)),
-        "thinning": thinning,
-        "neighbour_correlation": (1 - forgetting) ** thinning,
-    }
+    record = EnsembleRecord(
+        "markov",
+        len(points),
+        temperature=temperature,
+        acceptance=sum(accepts) / max(1, len(accepts)),
+        thinning=thinning,
+        neighbour_correlation=(1 - forgetting) ** thinning,
+    )
     return np.reshape(points, (len(points), len(fisher.x))), record
 
 

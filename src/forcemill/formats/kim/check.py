@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
@@ -15,7 +14,8 @@ from forcemill.base.frames import Frame
 from forcemill.engine.external.kim.library import INSTALL, installed, why_no_kim
 from forcemill.engine.external.kim.term import KimTerm
 from forcemill.engine.potential import Potential
-from forcemill.formats.comparison import compare, labeller, not_checked
+from forcemill.formats.comparison import compare, labeller
+from forcemill.formats.records import ExportCheck
 
 MANAGER = "kim-api-collections-management"
 COLLECTION_VARIABLE = "KIM_API_PORTABLE_MODELS_DIR"
@@ -42,15 +42,15 @@ def check_model_folder(
     driver: str | None,
     frames: Sequence[Frame] = (),
     tolerance: float | None = None,
-) -> dict[str, Any]:
-    """Return a record like that of ``lammps.check.check_export``. Nothing stays installed."""
+) -> ExportCheck:
+    """Build the model and compare it with the potential. Nothing stays installed."""
     if reason := why_not_buildable(driver):
-        return not_checked(reason)
+        return ExportCheck.not_checked(reason)
     try:
         with built(folder, name):
             compute = labeller(Potential(potential.elements, [KimTerm(name, [])]))
     except InputError as error:
-        return {"passed": False, "status": "failed", "detail": error.cause}
+        return ExportCheck(False, "failed", error.cause)
     return compare(potential, frames, tolerance, "the KIM model", compute, InputError)
 
 

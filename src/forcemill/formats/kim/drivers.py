@@ -1,31 +1,18 @@
 """Which of OpenKIM's model drivers computes a potential, and the parameter files that it reads."""
 
-from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
 from math import isclose, sqrt
-from typing import NamedTuple
 
 from forcemill.engine.terms import FunctionTerm
+from forcemill.formats.kim.sources import EAM, MEAM, SW, TERSOFF, DriverSources, numbers
 from forcemill.formats.lammps import covalent
 from forcemill.formats.lammps.meam_spline import MOST_ELEMENTS, require_meam_spline, write_meam_spline
-from forcemill.formats.lammps.styles import Job, NoExactFormError
+from forcemill.formats.lammps.styles import ExportJob, NoExactFormError
 from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
-from forcemill.formats.parts import Band, Parts, has_forms
-
-EAM = "EAM_Dynamo__MD_120291908751_005"
-MEAM = "MEAM_LAMMPS__MD_249792265679_000"
-SW = "SW__MD_335816936951_004"
-TERSOFF = "Tersoff_LAMMPS__MD_077075034781_004"
-SNAP = "SNAP__MD_536750310735_000"
-DUNN = "DUNN__MD_292677547454_000"
+from forcemill.formats.parts import Band, ExportParts, has_forms
 
 
-class Sources(NamedTuple):
-    driver: str
-    files: dict[str, str]  # name: text, in the order in which the driver reads them
-
-
-def sources_of(parts: Parts, job: Job) -> Sources:
+def sources_of(parts: ExportParts, job: ExportJob) -> DriverSources:
     """Choose the driver, and take from the parts what it holds. Raises NoExactFormError if there is none."""
     if parts.multipoles:
         raise NoExactFormError("OpenKIM has no portable driver for ADP")
@@ -51,11 +38,7 @@ def sources_of(parts: Parts, job: Job) -> Sources:
     return _meam(band, parts, job)
 
 
-def numbers(values: Sequence[float], separator: str = " ") -> str:
-    return separator.join(repr(float(value)) for value in values)
-
-
-def _eam(band: Band | None, parts: Parts, job: Job) -> Sources:
+def _eam(band: Band | None, parts: ExportParts, job: ExportJob) -> DriverSources:
     content = Setfl(band.embedding or {}, band.density) if band else Setfl()
     content.pairs, content.constants, parts.pairs = parts.pairs, parts.take_constants(), []
     if band and style_of(content, job) == "eam/he":  # the EAM driver has no table below zero density
@@ -63,20 +46,20 @@ def _eam(band: Band | None, parts: Parts, job: Job) -> Sources:
         if any(content.constants.values()):
             raise NoExactFormError("no driver takes both negative densities and chemical potentials")
         return _meam(band, parts, job)
-    return Sources(EAM, write_setfl(content, job).files)
+    return DriverSources(EAM, write_setfl(content, job).files)
 
 
-def _meam(band: Band, parts: Parts, job: Job) -> Sources:
+def _meam(band: Band, parts: ExportParts, job: ExportJob) -> DriverSources:
     require_meam_spline(band, job.elements)
     if len(job.elements) > MOST_ELEMENTS:
         raise NoExactFormError("the MEAM driver, like LAMMPS, mixes up the pairs of three or more elements")
     if any(abs(float(function(0.0))) > 1e-12 for function in (band.embedding or {}).values()):
         raise NoExactFormError("its embedding energy is not zero at zero density, as the MEAM driver's is")
     style, parts.pairs = write_meam_spline(band, parts.pairs, job), []
-    return Sources(MEAM, {"elements.txt": " ".join(job.elements) + "\n", **style.files})
+    return DriverSources(MEAM, {"elements.txt": " ".join(job.elements) + "\n", **style.files})
 
 
-def _stillinger_weber(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
+def _stillinger_weber(term: FunctionTerm, parts: ExportParts, job: ExportJob) -> DriverSources:
     """The driver has numbers for pairs only: λ of a triplet is the geometric mean of its bonds'."""
     rows, pair = covalent.sw_entries(term, job.elements)
     if pair is None or any(row["tol"] for row in rows.values()):
@@ -100,10 +83,10 @@ def _stillinger_weber(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
         lines.append(f"{i} {j} {numbers(values)}")
     parts.take_pair(pair)
     heading = "# element element A B p q sigma lambda gamma costheta0 cutoff"
-    return Sources(SW, {job.name("sw"): "\n".join([*lines, heading, job.comments()])})
+    return DriverSources(SW, {job.name("sw"): "\n".join([*lines, heading, job.comments()])})
 
 
-def _tersoff(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
+def _tersoff(term: FunctionTerm, parts: ExportParts, job: ExportJob) -> DriverSources:
     style, rows, pair = covalent.tersoff_entries(term, job.elements)
     if style != "tersoff":
         # Its cutoff function is 1/2 all the way from the inner radius to the outer one.
@@ -117,4 +100,4 @@ def _tersoff(term: FunctionTerm, parts: Parts, job: Job) -> Sources:
         for key, row in rows.items()
     ]
     text = job.comments() + "".join(lines)
-    return Sources(TERSOFF, {"elements.txt": " ".join(job.elements) + "\n", job.name(style): text})
+    return DriverSources(TERSOFF, {"elements.txt": " ".join(job.elements) + "\n", job.name(style): text})

@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +20,11 @@ from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm
 from forcemill.formats.kim.check import check_model_folder, why_not_buildable
 from forcemill.formats.kim.drivers import sources_of
-from forcemill.formats.lammps.export import RECORD, header_of
-from forcemill.formats.lammps.styles import Job, NoExactFormError, Sampling
+from forcemill.formats.lammps.export import header_of
+from forcemill.formats.lammps.styles import ExportJob, NoExactFormError, Sampling
 from forcemill.formats.parts import held_by, take_apart
 from forcemill.formats.probes import argument_ranges, require_real_elements
+from forcemill.formats.records import CHECK_FILE, ExportCheck
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ add_kim_api_model_library(
 
 def export_kim(
     potential: Potential, folder: PathName, frames: Sequence[Frame] = (), tolerance: float | None = None
-) -> dict[str, Any]:
+) -> ExportCheck:
     """Write the model, then build it in a scratch folder and compare it with the potential.
 
     The record is that of a LAMMPS export, with the ``model``'s name, its ``driver``, and ``left_out``.
@@ -64,7 +64,7 @@ def export_kim(
     digest = hashlib.sha256("".join(files.values()).encode()).hexdigest()[:8]
     name = f"forcemill_{''.join(potential.elements[:10])}_{digest}"
     if Path(folder).is_dir():  # an earlier verdict must not stand beside new files
-        Path(folder, RECORD).unlink(missing_ok=True)
+        Path(folder, CHECK_FILE).unlink(missing_ok=True)
     for file, text in files.items():
         write_text(Path(folder, file), text.replace(_NAME, name))
     left_out = [term.family for term in potential.terms if term not in held.terms]
@@ -76,8 +76,8 @@ def export_kim(
         )
     driver = _driver_in(files)
     record = check_model_folder(held, folder, name, driver, frames, tolerance)
-    record |= {"model": name, "driver": driver, "left_out": left_out}
-    write_json(Path(folder, RECORD), record)
+    record.model, record.driver, record.left_out = name, driver, left_out
+    write_json(Path(folder, CHECK_FILE), record)
     return record
 
 
@@ -110,7 +110,7 @@ def kim_files(potential: Potential, frames: Sequence[Frame] = ()) -> tuple[dict[
     else:
         stem, ranges = "".join(potential.elements), argument_ranges(potential, frames)
         header = header_of(potential)
-        job = Job(
+        job = ExportJob(
             potential.elements, header, lambda kind: f"{stem}.{kind.replace('/', '.')}", Sampling(), ranges
         )
         driver, files = sources_of(parts, job)

@@ -7,16 +7,16 @@ import numpy as np
 from forcemill.engine.learned.network import NetworkTerm
 from forcemill.engine.learned.snap import SnapTerm
 from forcemill.engine.learned.symmetry import SymmetryFunctions
-from forcemill.formats.kim.drivers import DUNN, SNAP, Sources, numbers
+from forcemill.formats.kim.sources import DUNN, SNAP, DriverSources, numbers
 from forcemill.formats.lammps import snap
-from forcemill.formats.lammps.styles import Job, NoExactFormError
+from forcemill.formats.lammps.styles import ExportJob, NoExactFormError
 from forcemill.formats.lammps.table import write_table
-from forcemill.formats.parts import Parts
+from forcemill.formats.parts import ExportParts
 
 _SNAP_KEYWORDS = ("rcutfac", "twojmax", "rfac0", "rmin0", "switchflag", "bzeroflag", "quadraticflag")
 
 
-def learned_sources(parts: Parts, job: Job) -> Sources:
+def learned_sources(parts: ExportParts, job: ExportJob) -> DriverSources:
     term = parts.others[0]
     if isinstance(term, SnapTerm):
         return _snap(term, parts, job)
@@ -25,7 +25,7 @@ def learned_sources(parts: Parts, job: Job) -> Sources:
     raise NoExactFormError(f"OpenKIM has no driver for its {term.family} term")
 
 
-def _snap(term: SnapTerm, parts: Parts, job: Job) -> Sources:
+def _snap(term: SnapTerm, parts: ExportParts, job: ExportJob) -> DriverSources:
     settings = term.descriptor
     if lacking := [name for name in ("chem", "bnorm", "sinner") if getattr(settings, name)]:
         raise NoExactFormError(f"the SNAP driver has no {lacking[0]}")
@@ -43,10 +43,10 @@ def _snap(term: SnapTerm, parts: Parts, job: Job) -> Sources:
             pair = " ".join(job.elements[int(number) - 1] for number in types.split())
             lines.append(f"{pair} table 1 {section}")
         files |= {job.name("hybridparam"): "\n".join([*lines, ""]), **table.files}
-    return Sources(SNAP, files)
+    return DriverSources(SNAP, files)
 
 
-def _dunn(term: NetworkTerm, parts: Parts, job: Job) -> Sources:
+def _dunn(term: NetworkTerm, parts: ExportParts, job: ExportJob) -> DriverSources:
     settings = term.descriptor
     if not isinstance(settings, SymmetryFunctions):
         raise NoExactFormError("the DUNN driver takes networks on symmetry functions, not on the bispectrum")
@@ -78,7 +78,9 @@ def _dunn(term: NetworkTerm, parts: Parts, job: Job) -> Sources:
         *(_matrix(np.vstack(layer).tolist()) for layer in layers),
     ]
     files = {"descriptor.params": descriptor, "NN.params": weights, "dropout_binary.params": ["0  # masks"]}
-    return Sources(DUNN, {name: job.comments() + "\n".join([*lines, ""]) for name, lines in files.items()})
+    return DriverSources(
+        DUNN, {name: job.comments() + "\n".join([*lines, ""]) for name, lines in files.items()}
+    )
 
 
 def _matrix(rows: Sequence[Sequence[float]]) -> str:

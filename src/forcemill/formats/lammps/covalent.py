@@ -8,7 +8,7 @@ from itertools import product
 from math import exp
 
 from forcemill.engine.terms import FunctionTerm, Key
-from forcemill.formats.lammps.styles import Job, NoExactFormError, PairStyle
+from forcemill.formats.lammps.styles import ExportJob, NoExactFormError, PairStyle
 from forcemill.formats.parts import BOND_ORDER_ROLES, Functions, has_forms, tersoff_family, values_at
 
 Row = dict[str, float]
@@ -159,7 +159,7 @@ def _allowed(row: Row, style: str, key: Key) -> Row:
     return row
 
 
-def write_rows(style: str, rows: Rows, job: Job) -> PairStyle:
+def write_rows(style: str, rows: Rows, job: ExportJob) -> PairStyle:
     text = [job.comments(), f"# element1 element2 element3 {_HEADINGS[style]}\n"]
     for key, row in rows.items():
         text.append(" ".join([*key, *(repr(float(row[name])) for name in COLUMNS[style])]) + "\n")

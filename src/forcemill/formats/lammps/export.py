@@ -23,16 +23,16 @@ from forcemill.engine.terms import Term
 from forcemill.formats import sampling as sampled
 from forcemill.formats.lammps import covalent
 from forcemill.formats.lammps.meam_spline import MOST_ELEMENTS, require_meam_spline, write_meam_spline
-from forcemill.formats.lammps.styles import CUSTOM_WRITERS, Job, NoExactFormError, PairStyle, Sampling
+from forcemill.formats.lammps.styles import CUSTOM_WRITERS, ExportJob, NoExactFormError, PairStyle, Sampling
 from forcemill.formats.lammps.table import write_table
 from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
-from forcemill.formats.parts import Band, Functions, Parts, has_forms, held_by, summands, take_apart
+from forcemill.formats.parts import Band, ExportParts, Functions, has_forms, held_by, summands, take_apart
 from forcemill.formats.probes import argument_ranges, require_real_elements
+from forcemill.formats.records import CHECK_FILE
 
 logger = logging.getLogger(__name__)
 
 SCRIPT = "pair.in"
-RECORD = "check.json"
 _USAGE = "Include this from inside its folder, with units metal and atom types in the order above."
 _LONGEST_COMMENT = 900  # LAMMPS reads 1024 characters at a time
 _NO_CONSTANT = 1e-12  # eV
@@ -42,7 +42,7 @@ _NO_CONSTANT = 1e-12  # eV
 class _Plan:
     """Which style takes which part. All that can stand in an export's way is settled in making it."""
 
-    parts: Parts  # what is left: pair terms, constants, plain bands and multipoles
+    parts: ExportParts  # what is left: pair terms, constants, plain bands and multipoles
     rows: list[tuple[str, covalent.Rows]] = field(default_factory=list)
     angular_bands: list[Band] = field(default_factory=list)
     custom: list[tuple[Any, Term]] = field(default_factory=list)  # (its module, the term)
@@ -62,7 +62,7 @@ def write_lammps(potential: Potential, folder: PathName, frames: Sequence[Frame]
     require_real_elements(potential)
     files = lammps_files(potential, frames=frames)
     if Path(folder).is_dir():  # an earlier script or verdict must not stand beside new files
-        for name in (SCRIPT, RECORD):
+        for name in (SCRIPT, CHECK_FILE):
             if Path(folder, name).is_file():
                 Path(folder, name).unlink()
     for name, text in files.items():
@@ -98,7 +98,7 @@ def lammps_files(
 
     ranges = {} if sampling.points else argument_ranges(potential, frames)
     header = header_of(potential)
-    job = Job(potential.elements, header, file_name, sampling, ranges)
+    job = ExportJob(potential.elements, header, file_name, sampling, ranges)
     styles = [covalent.write_rows(style, rows, job) for style, rows in plan.rows]
     for module, term in plan.custom:
         styles += module.pair_styles(term, potential.elements, stem + numbered(""), header)
@@ -149,7 +149,7 @@ def _fall_back(band: Band, elements: Sequence[str], error: NoExactFormError) -> 
         raise error from None
 
 
-def _tabulated_styles(plan: _Plan, job: Job) -> list[PairStyle]:
+def _tabulated_styles(plan: _Plan, job: ExportJob) -> list[PairStyle]:
     parts, styles = plan.parts, []
     constants = parts.take_constants()
     for band in plan.angular_bands:
@@ -172,7 +172,7 @@ def _tabulated_styles(plan: _Plan, job: Job) -> list[PairStyle]:
     return styles if styles or plan.rows or plan.custom else [write_table([], job)]
 
 
-def _setfl_contents(parts: Parts, job: Job) -> list[Setfl]:
+def _setfl_contents(parts: ExportParts, job: ExportJob) -> list[Setfl]:
     """Give each band a file. Multipoles join one if adp can hold both, and otherwise get their own."""
     contents = [Setfl(band.embedding or {}, band.density) for band in parts.bands]
     for multipoles in parts.multipoles:
@@ -190,7 +190,9 @@ def _setfl_contents(parts: Parts, job: Job) -> list[Setfl]:
     return contents
 
 
-def _take_pairs(parts: Parts, own: list[Function], job: Job, reach: float = np.inf) -> list[Functions]:
+def _take_pairs(
+    parts: ExportParts, own: list[Function], job: ExportJob, reach: float = np.inf
+) -> list[Functions]:
     """Take the pair terms that can share a grid with a many-body style's own functions."""
     blurred = set(sampled.stepped(own))
     if blurred and not job.sampling.points:
@@ -210,7 +212,7 @@ def _take_pairs(parts: Parts, own: list[Function], job: Job, reach: float = np.i
     return taken
 
 
-def _table_groups(pairs: list[Functions], job: Job) -> list[list[Functions]]:
+def _table_groups(pairs: list[Functions], job: ExportJob) -> list[list[Functions]]:
     """Sum pair terms into as few tables as keep each step at a table's own cutoff."""
     groups: list[list[Functions]] = []
     for functions in pairs:

@@ -16,7 +16,7 @@ from forcemill.formats import sampling
 from forcemill.formats.lammps.interpolation import clamped_table
 from forcemill.formats.lammps.lines import Lines, element_in_name, element_of
 from forcemill.formats.lammps.read_setfl import renamed
-from forcemill.formats.lammps.styles import Job, NoExactFormError, PairStyle
+from forcemill.formats.lammps.styles import ExportJob, NoExactFormError, PairStyle
 from forcemill.formats.parts import Band, Functions, held_by, ignores_centre, summands
 
 logger = logging.getLogger(__name__)
@@ -104,7 +104,7 @@ def require_meam_spline(band: Band, elements: Sequence[str]) -> None:
         )
 
 
-def write_meam_spline(band: Band, pairs: Sequence[Functions], job: Job) -> PairStyle:
+def write_meam_spline(band: Band, pairs: Sequence[Functions], job: ExportJob) -> PairStyle:
     """Return the style for a band and some pair terms. Its energy lacks the embedding at zero density."""
     centres = _centres(band, job.elements)
     cutoff = sampling.cutoff_of(held_by([*pairs, band.density, band.radial]))
@@ -122,7 +122,7 @@ def write_meam_spline(band: Band, pairs: Sequence[Functions], job: Job) -> PairS
     return job.many_body(STYLE, "".join(text))
 
 
-def _tabulated(functions: list[Function], argument: str, cutoff: float, what: str, job: Job) -> str:
+def _tabulated(functions: list[Function], argument: str, cutoff: float, what: str, job: ExportJob) -> str:
     if not functions:
         return _spline_text(np.array([0.0, cutoff]), np.zeros(2), 0.0, 0.0)
     sample = sampling.sample_radial if argument == "distance" else sampling.sample
@@ -148,7 +148,7 @@ def _tabulated(functions: list[Function], argument: str, cutoff: float, what: st
 
 
 def _span(
-    functions: list[Function], argument: str, cutoff: float, job: Job
+    functions: list[Function], argument: str, cutoff: float, job: ExportJob
 ) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return the range of the knots, and the range in which the spline must be accurate."""
     # LAMMPS goes on straight from both ends, so knots can stop where the function turns straight.

@@ -29,13 +29,13 @@ _OF_THE_ANGLE = {"sw": ("lambda", "cos0"), "tersoff": ()}
 _ROUNDING = 1e-4  # relative; rows that differ by less were meant to be the same
 
 
-class Entry(NamedTuple):
+class TripletEntry(NamedTuple):
     place: int
     key: Key
     numbers: list[float]
 
 
-def entries_of(lines: Lines) -> Iterator[Entry]:
+def entries_of(lines: Lines) -> Iterator[TripletEntry]:
     """Yield each entry: three names, then numbers up to the next line that starts with a name."""
     while lines.peek():
         words = lines.words("three elements")
@@ -47,7 +47,7 @@ def entries_of(lines: Lines) -> Iterator[Entry]:
         numbers = [lines.number(word) for word in words[3:]]
         while (ahead := lines.peek()) and (to_number(ahead[0]) is not None or not ahead[0][0].isalpha()):
             numbers += map(lines.number, lines.words("numbers"))
-        yield Entry(place, tuple(words[:3]), numbers)
+        yield TripletEntry(place, tuple(words[:3]), numbers)
 
 
 def covalent_style(lines: Lines, hint: str | None) -> str:
@@ -61,7 +61,7 @@ def covalent_style(lines: Lines, hint: str | None) -> str:
 
 
 def read_covalent(lines: Lines, style: str, wanted: Sequence[str] | None) -> Potential:
-    entries: dict[Key, Entry] = {}
+    entries: dict[Key, TripletEntry] = {}
     for entry in entries_of(lines):
         if len(entry.numbers) != len(STYLES[style]):
             raise lines.error(
@@ -95,7 +95,7 @@ def read_covalent(lines: Lines, style: str, wanted: Sequence[str] | None) -> Pot
     return Potential(tuple(elements.values()), terms, provenance={"lammps_types": list(elements)})
 
 
-def _mixable(labels: list[str], entries: dict[Key, Entry], lines: Lines) -> list[str]:
+def _mixable(labels: list[str], entries: dict[Key, TripletEntry], lines: Lines) -> list[str]:
     """Return the most labels that the file mixes with each other; it may be a library of alternatives."""
     mixed = {frozenset(pair) for key in entries for pair in combinations(key, 2)}
     groups = []
@@ -117,7 +117,7 @@ def _mixable(labels: list[str], entries: dict[Key, Entry], lines: Lines) -> list
     return chosen
 
 
-def _checked(entry: Entry, style: str, lines: Lines) -> Row:
+def _checked(entry: TripletEntry, style: str, lines: Lines) -> Row:
     row = dict(zip(STYLES[style], entry.numbers, strict=True))
     faults = [f"{name} is negative" for name, value in row.items() if value < 0 and name not in SIGNED]
     if style != "sw":

@@ -27,7 +27,7 @@ class LammpsError(RuntimeError):
     """LAMMPS refused a command."""
 
 
-class Result(NamedTuple):
+class LammpsResult(NamedTuple):
     energy: float  # eV
     forces: Floats  # (atoms, 3), eV/Å
     stress: Floats | None  # (6,), eV/Å³, positive in tension; None for a frame without a volume
@@ -110,7 +110,7 @@ class Session:
         with chdir(self.folder):
             self.run(f"include {SCRIPT}")
 
-    def compute(self, frame: Frame) -> Result:
+    def compute(self, frame: Frame) -> LammpsResult:
         """Return what LAMMPS gives for a structure, in the structure's own axes."""
         self.load(frame)
         self.run("thermo_style custom pe vol pxx pyy pzz pyz pxz pxy\nrun 0 post no")
@@ -120,7 +120,7 @@ class Session:
         ]
         slopes = -(self._axes.T @ pressure @ self._axes)[_VOIGT] * _BAR * self.thermo("vol")
         stress = slopes / frame.volume if frame.volume > 0 else None
-        return Result(self.thermo("pe"), self._per_atom("f") @ self._axes, stress, slopes)
+        return LammpsResult(self.thermo("pe"), self._per_atom("f") @ self._axes, stress, slopes)
 
     def frame(self) -> Frame:
         """Return the structure as it is now, in LAMMPS's orientation."""

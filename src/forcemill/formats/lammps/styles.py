@@ -45,7 +45,7 @@ class Sampling:
 
 
 @dataclass
-class Job:
+class ExportJob:
     """What the writers of one export share."""
 
     elements: Sequence[str]

@@ -16,7 +16,7 @@ from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm, Key
 from forcemill.formats import sampling
 from forcemill.formats.lammps.lines import Lines, is_element
-from forcemill.formats.lammps.styles import Job, PairStyle
+from forcemill.formats.lammps.styles import ExportJob, PairStyle
 from forcemill.formats.parts import Functions, summands
 from forcemill.formats.sampling import INNERMOST, made_finite
 
@@ -120,7 +120,7 @@ def read_table(lines: Lines, style: str, wanted: Sequence[str] | None) -> Potent
     return Potential(elements, [FunctionTerm("pair", {"pair": functions})])
 
 
-def write_table(pairs: Sequence[Functions], job: Job) -> PairStyle:
+def write_table(pairs: Sequence[Functions], job: ExportJob) -> PairStyle:
     """Return one style for a sum of pair terms."""
     types = list(combinations_with_replacement(range(len(job.elements)), 2))
     keys = [(job.elements[i], job.elements[j]) for i, j in types]
@@ -142,7 +142,7 @@ def write_table(pairs: Sequence[Functions], job: Job) -> PairStyle:
     )
 
 
-def _grid(functions: Sequence[Function], count: int, job: Job) -> Floats:
+def _grid(functions: Sequence[Function], count: int, job: ExportJob) -> Floats:
     if not functions:
         return np.linspace(INNERMOST, _EMPTY_CUTOFF, 3)
     first, cutoff = job.sampling.first_distance, sampling.cutoff_of(functions)
@@ -159,7 +159,7 @@ def _columns(functions: Sequence[Function], r: Floats, pair: str) -> tuple[Float
     return made_finite(r, values, what), made_finite(r, 0.0 - slopes, what)
 
 
-def _accurate(functions: Sequence[Function], count: int, job: Job) -> bool:
+def _accurate(functions: Sequence[Function], count: int, job: ExportJob) -> bool:
     from scipy.interpolate import CubicSpline
 
     r = _grid(functions, count, job)

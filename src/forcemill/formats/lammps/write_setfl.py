@@ -11,7 +11,7 @@ from forcemill.base.arrays import Floats
 from forcemill.engine.functions.kinds import Function, Spline, Table
 from forcemill.formats import sampling
 from forcemill.formats.lammps.interpolation import eam_table
-from forcemill.formats.lammps.styles import Job, PairStyle
+from forcemill.formats.lammps.styles import ExportJob, PairStyle
 from forcemill.formats.parts import Functions, Multipoles, held_by, ignores_centre, summands
 from forcemill.formats.sampling import INTERVALS, coarsest, column, made_finite, slopes_agree, trial_points
 
@@ -40,7 +40,7 @@ class _Curve(NamedTuple):
     times_r: bool = False
 
 
-def style_of(content: Setfl, job: Job) -> str:
+def style_of(content: Setfl, job: ExportJob) -> str:
     if content.multipoles:
         return "adp"
     if job.sampling.points is None and _needs_negative_densities(content, job):
@@ -48,7 +48,7 @@ def style_of(content: Setfl, job: Job) -> str:
     return "eam/alloy" if ignores_centre(content.density, job.elements) else "eam/fs"
 
 
-def _needs_negative_densities(content: Setfl, job: Job) -> bool:
+def _needs_negative_densities(content: Setfl, job: ExportJob) -> bool:
     """Tell whether an embedding function bends below zero, where the other styles have no table."""
     for function in content.embedding.values():
         if isinstance(function, Table):
@@ -63,7 +63,7 @@ def _needs_negative_densities(content: Setfl, job: Job) -> bool:
     return False
 
 
-def _goes_negative(content: Setfl, job: Job) -> bool:
+def _goes_negative(content: Setfl, job: ExportJob) -> bool:
     for function in content.density.values():
         r = np.linspace(sampling.shortest_distance([function], job.ranges), function.cutoff, 1000)
         if np.any(function.radial(r)[0] < -1e-12):
@@ -71,7 +71,7 @@ def _goes_negative(content: Setfl, job: Job) -> bool:
     return False
 
 
-def write_setfl(content: Setfl, job: Job) -> PairStyle:
+def write_setfl(content: Setfl, job: ExportJob) -> PairStyle:
     from ase.data import atomic_masses, atomic_numbers
 
     elements, style = job.elements, style_of(content, job)
@@ -133,7 +133,7 @@ def _radial_values(curve: _Curve, r: Floats, cutoff: float) -> Floats:
     return values
 
 
-def _distance_grid(curves: Sequence[_Curve], cutoff: float, job: Job) -> Floats:
+def _distance_grid(curves: Sequence[_Curve], cutoff: float, job: ExportJob) -> Floats:
     functions = [function for curve in curves for function in curve.functions]
     if job.sampling.points or not functions:
         return np.linspace(0.0, cutoff, job.sampling.points or _FLAT_POINTS)
@@ -154,7 +154,7 @@ def _distance_grid(curves: Sequence[_Curve], cutoff: float, job: Job) -> Floats:
     return coarsest([step * np.arange(points, dtype=float) for step, points in grids], accurate)
 
 
-def _density_grid(content: Setfl, style: str, job: Job) -> Floats:
+def _density_grid(content: Setfl, style: str, job: ExportJob) -> Floats:
     functions = held_by([content.embedding])
     # Only adp stops at a table's end. The others go on along the tangent, as a table that was read does.
     published = style != "adp" and _published_step(functions)

@@ -8,17 +8,17 @@ from forcemill.engine.ionic.charges import neutralising_charge
 from forcemill.engine.parameters import Parameter, constant
 from forcemill.formats.potfit.contents import INTERACTIONS, Block, Electrostatics, PotfitFile, Slot, pairs
 from forcemill.formats.potfit.kinds import FUNCTION_KINDS, HOLDERS, parameter_names, plain
-from forcemill.formats.potfit.lines import Lines
+from forcemill.formats.potfit.lines import PotfitLines
 
 _DEFAULT_WIDTH = (1.0, 0.5, 2.0)  # value and bounds of a missing h
 
 
-def read_blocks(lines: Lines, file: PotfitFile) -> None:
+def read_blocks(lines: PotfitLines, file: PotfitFile) -> None:
     _Reader(lines, file).read()
 
 
 class _Reader:
-    def __init__(self, lines: Lines, file: PotfitFile) -> None:
+    def __init__(self, lines: PotfitLines, file: PotfitFile) -> None:
         self.lines, self.file, self.slots = lines, file, file.slots
         self.uses: dict[Parameter, int] = {}  # stand-ins for globals, which may be declared later: line
         self.starts: list[int] = []  # the line of each block

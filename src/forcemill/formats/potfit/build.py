@@ -29,16 +29,23 @@ def build_potential(file: PotfitFile) -> Potential:
     return Potential(file.elements, terms + _electrostatic_terms(file))
 
 
-def function_in(potential: Potential, slot: Slot) -> Function:
-    """Return the function of a built potential that fills a slot; for Stillinger-Weber too."""
+def main_term(potential: Potential) -> FunctionTerm:
+    """Return the term of a built potential that holds the file's functions."""
     term = potential.terms[0]
     assert isinstance(term, FunctionTerm)
-    table = term.functions[{"stiweb_2": "pair", "stiweb_3": "radial"}.get(slot.role, slot.role)]
+    return term
+
+
+def function_in(potential: Potential, slot: Slot) -> Function:
+    """Return the function of a built potential that fills a slot; for Stillinger-Weber too."""
+    table = main_term(potential).functions[
+        {"stiweb_2": "pair", "stiweb_3": "radial"}.get(slot.role, slot.role)
+    ]
     return table[slot.key * (len(next(iter(table))) // len(slot.key))]
 
 
 def _functions(file: PotfitFile) -> FunctionTerm:
-    family, groups, charged = INTERACTIONS[file.interaction]
+    family, groups, charged, _ = INTERACTIONS[file.interaction]
     dp_cut = file.surroundings.dp_cut if charged and file.surroundings else None
     functions: dict[Slot, Function] = dict(zip(file.slots, file.tables, strict=False))
     for slot, block in zip(file.slots, file.blocks, strict=False):

@@ -10,7 +10,7 @@ from forcemill.engine.recipes import ROLES
 from forcemill.engine.terms import Key
 
 if TYPE_CHECKING:
-    from forcemill.formats.kim.format5 import KimBody
+    from forcemill.formats.potfit.kim_body import KimBody
 
 
 class Group(NamedTuple):
@@ -22,6 +22,7 @@ class Interaction(NamedTuple):
     family: str
     groups: tuple[Group, ...]
     charged: bool = False
+    lammps_style: str | None = None  # of the file that `write_lammps` names after the interaction
 
     @property
     def covalent(self) -> bool:
@@ -34,10 +35,14 @@ _ANGLES = (Group("radial", "{ij}"), Group("angular", "i"))
 _UNLIKE_PAIRS, _ONCE = "i<j", ""
 
 INTERACTIONS = {
-    "PAIR": Interaction("pair", _PAIR),
-    "EAM": Interaction("eam", _EAM),
-    "TBEAM": Interaction("tbeam", (*_EAM, Group("density2", "j"), Group("embedding2", "i"))),
-    "ADP": Interaction("adp", (*_EAM, Group("dipole", "{ij}"), Group("quadrupole", "{ij}"))),
+    "PAIR": Interaction("pair", _PAIR, lammps_style="table"),
+    "EAM": Interaction("eam", _EAM, lammps_style="eam/alloy"),
+    "TBEAM": Interaction(
+        "tbeam", (*_EAM, Group("density2", "j"), Group("embedding2", "i")), lammps_style="eam/alloy"
+    ),
+    "ADP": Interaction(
+        "adp", (*_EAM, Group("dipole", "{ij}"), Group("quadrupole", "{ij}")), lammps_style="adp"
+    ),
     "MEAM": Interaction("meam", _EAM + _ANGLES),
     "ANG": Interaction("ang", _PAIR + _ANGLES),
     "STIWEB": Interaction(
@@ -45,8 +50,8 @@ INTERACTIONS = {
     ),
     "TERSOFF": Interaction("tersoff", (Group("tersoff_pot", "{ij}"), Group("tersoff_mix", _UNLIKE_PAIRS))),
     "TERSOFFMOD": Interaction("tersoff-mod", (Group("tersoff_mod_pot", "{ij}"),)),
-    "ELSTAT": Interaction("pair", _PAIR, charged=True),
-    "EAM_ELSTAT": Interaction("eam", _EAM, charged=True),
+    "ELSTAT": Interaction("pair", _PAIR, charged=True, lammps_style="table"),
+    "EAM_ELSTAT": Interaction("eam", _EAM, charged=True, lammps_style="eam/alloy"),
     "ANG_ELSTAT": Interaction("ang", _PAIR + _ANGLES, charged=True),
 }
 # The density of each band, by the role of its embedding function.

@@ -7,7 +7,7 @@ from forcemill.base.errors import suggestion
 from forcemill.base.text import parse_integer, parse_number, quoted
 from forcemill.data.readers.potfit_types import TypeNames
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Surroundings, slots_of
-from forcemill.formats.potfit.lines import Line, Lines
+from forcemill.formats.potfit.lines import Line, PotfitLines
 from forcemill.formats.potfit.options import named_interactions
 
 _MOST_ELEMENTS = 120
@@ -16,7 +16,7 @@ SURROUNDINGS_COMMENT = "## dp_cut {cutoff!r} {variant}"
 _SURROUNDINGS = re.compile(r"## dp_cut (\S+) (dsf|wolf)")
 
 
-def read_header(lines: Lines, names: TypeNames, options: Collection[str]) -> PotfitFile:
+def read_header(lines: PotfitLines, names: TypeNames, options: Collection[str]) -> PotfitFile:
     """Return the file without its body, and leave ``lines`` at the body with its comments dropped."""
     tags, surroundings = _tags(lines)
     lines.drop_comments()
@@ -27,7 +27,7 @@ def read_header(lines: Lines, names: TypeNames, options: Collection[str]) -> Pot
         )
     format_, count = (parse_integer(word, lines.path, first.number) for word in first.words[:2])
     if format_ == 5:
-        from forcemill.formats.kim.format5 import start_file
+        from forcemill.formats.potfit.format5 import start_file
 
         return start_file(lines, tags, names)
     if format_ not in (0, 3, 4):
@@ -42,7 +42,7 @@ def read_header(lines: Lines, names: TypeNames, options: Collection[str]) -> Pot
     return file
 
 
-def _tags(lines: Lines) -> tuple[dict[str, Line], Surroundings | None]:
+def _tags(lines: PotfitLines) -> tuple[dict[str, Line], Surroundings | None]:
     tags: dict[str, Line] = {}
     surroundings = None
     while True:
@@ -69,7 +69,12 @@ def _tags(lines: Lines) -> tuple[dict[str, Line], Surroundings | None]:
 
 
 def _interaction(
-    lines: Lines, tags: dict[str, Line], format_: int, count: int, types: int | None, options: Collection[str]
+    lines: PotfitLines,
+    tags: dict[str, Line],
+    format_: int,
+    count: int,
+    types: int | None,
+    options: Collection[str],
 ) -> tuple[str, int]:
     """Return the interaction and the number of elements."""
     line = tags["#F"].number
@@ -92,7 +97,7 @@ def _interaction(
     raise lines.error(f"{subject} cannot have {count} functions here", "correct #F, #T or ntypes", line)
 
 
-def _named(lines: Lines, tag: Line | None, format_: int, options: Collection[str]) -> list[str]:
+def _named(lines: PotfitLines, tag: Line | None, format_: int, options: Collection[str]) -> list[str]:
     """Return the interaction that the file or the options name, if any."""
     names, line = named_interactions(options), tag.number if tag else None
     if tag:
@@ -129,7 +134,7 @@ def _elements_for(interaction: str, count: int) -> int | None:
     return None
 
 
-def _flags(lines: Lines, tags: dict[str, Line], tag: str, count: int, largest: int) -> list[int]:
+def _flags(lines: PotfitLines, tags: dict[str, Line], tag: str, count: int, largest: int) -> list[int]:
     if tag not in tags:
         return []
     number, words = tags[tag]

@@ -16,7 +16,7 @@ class Line(NamedTuple):
     words: list[str]
 
 
-class Lines:
+class PotfitLines:
     """The lines that are not blank."""
 
     def __init__(self, path: PathName) -> None:

@@ -11,7 +11,7 @@ from forcemill.formats.potfit.analytic import read_blocks
 from forcemill.formats.potfit.build import build_potential
 from forcemill.formats.potfit.contents import PotfitFile, Surroundings
 from forcemill.formats.potfit.header import read_header
-from forcemill.formats.potfit.lines import Lines
+from forcemill.formats.potfit.lines import PotfitLines
 from forcemill.formats.potfit.options import MODELS, parse_options
 from forcemill.formats.potfit.parameter_file import ParameterFile, read_parameter_file
 from forcemill.formats.potfit.tables import read_tables
@@ -31,7 +31,7 @@ def read_potfit_potential(
 def read_file(
     path: PathName, names: TypeNames, settings: ParameterFile | None = None, options: Collection[str] = ()
 ) -> PotfitFile:
-    lines = Lines(path)
+    lines = PotfitLines(path)
     file = read_header(lines, names, options)
     for model, formats in MODELS.items():
         if model in options and file.format not in formats:

@@ -8,7 +8,7 @@ import numpy as np
 from forcemill.base.text import parse_integer, parse_number
 from forcemill.engine.functions.kinds import Spline
 from forcemill.formats.potfit.contents import INTERACTIONS, PotfitFile, Slot
-from forcemill.formats.potfit.lines import Lines
+from forcemill.formats.potfit.lines import PotfitLines
 
 NATURAL = 1e30  # as a slope, this means a natural end
 _DEFAULT_SLOPES = {"distance": (NATURAL, 0.0), "density": (NATURAL, NATURAL), "cosine": (0.0, 0.0)}
@@ -16,7 +16,7 @@ _LEFT, _RIGHT = 2, 1  # bits of #G
 
 
 class _Numbers:
-    def __init__(self, lines: Lines) -> None:
+    def __init__(self, lines: PotfitLines) -> None:
         self.lines = lines
         self.words = (word for line in lines for word in line.words)
 
@@ -38,7 +38,7 @@ class _Numbers:
         return count
 
 
-def read_tables(lines: Lines, file: PotfitFile) -> None:
+def read_tables(lines: PotfitLines, file: PotfitFile) -> None:
     numbers, slots = _Numbers(lines), file.slots
     grids = [_grid(numbers, slot, file.format) for slot in slots]
     for slot, (first, last, count) in zip(slots, grids, strict=True):

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forcemill.base.arrays import Settings
 from forcemill.data.record import counted
+from forcemill.fitting.uncertainty.records import Calibration, Coverage, EnsembleRecord, FisherRecord
 from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, folded, number, table, tag
@@ -24,22 +24,22 @@ _MOST_TICKS = 16
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    record, calibration = result.fit.get("uncertainty") or {}, result.summary["calibration"]
-    fisher = record.get("fisher")
-    yield tag("p", _on_the_ensemble(result, record.get("ensemble")))
+    record, calibration = result.fit.uncertainty, result.summary.calibration
+    fisher, ensemble = (record.fisher, record.ensemble) if record else (None, None)
+    yield tag("p", _on_the_ensemble(result, ensemble))
     if not fisher:
         yield tag("p", "This fit has no Fisher information.")
-    elif len(eigenvalues := [value for value in fisher["eigenvalues"] if value]) > 1:
-        yield tag("p", _on_the_spectrum(eigenvalues, fisher["gauge_directions"]))
+    elif len(eigenvalues := [value for value in fisher.eigenvalues if value]) > 1:
+        yield tag("p", _on_the_spectrum(eigenvalues, fisher.gauge_directions))
     yield gallery.grid(
         [
-            calibration and _coverage(calibration),
-            fisher and _spectrum(fisher),
-            fisher and _correlations(fisher),
+            _coverage(calibration) if calibration else None,
+            _spectrum(fisher) if fisher else None,
+            _correlations(fisher) if fisher else None,
         ]
     )
     if fisher:
-        yield folded("Parameters and their standard deviations", _parameters(fisher, record.get("ensemble")))
+        yield folded("Parameters and their standard deviations", _parameters(fisher, ensemble))
 
 
 def _on_the_spectrum(eigenvalues: list[float], gauge_directions: int) -> str:
@@ -52,12 +52,12 @@ def _on_the_spectrum(eigenvalues: list[float], gauge_directions: int) -> str:
     )
 
 
-def _on_the_ensemble(result: Result, record: Settings | None) -> str:
-    ensemble, calibration = result.potential.ensemble, result.summary["calibration"]
+def _on_the_ensemble(result: Result, record: EnsembleRecord | None) -> str:
+    ensemble, calibration = result.potential.ensemble, result.summary.calibration
     if ensemble is None:
         if any(getattr(term, "has_uncertainty", False) for term in result.potential.terms):
             return "The network gives each atom an uncalibrated uncertainty. Properties have no error bars."
-        cause = (record or {}).get("missing_because")
+        cause = record and record.missing_because
         return (
             f"There is no ensemble{f', because {cause}' if cause else ''}, so properties have no error bars."
         )
@@ -65,24 +65,30 @@ def _on_the_ensemble(result: Result, record: Settings | None) -> str:
     text = f"Error bars come from an ensemble of {len(ensemble.members)} potentials, drawn by {method}. "
     if not calibration:
         return text + "No held-out data could calibrate it, so they are probably too narrow."
-    scale, source = number(calibration["scale"]), calibration["scale_from"]
+    scale, source = number(calibration.scale), calibration.scale_from
     text += f"Its spread is multiplied by {scale}, a factor found from the held-out {source}."
     shares = [
-        f"{own['calibrated'][own['levels'].index(0.95)]:.0%} of {own['count']:,} {_LABELS[name]}"
-        for name in _LABELS
-        if (own := calibration[name]) and own["calibrated"]
+        f"{own.calibrated[own.levels.index(0.95)]:.0%} of {own.count:,} {_LABELS[name]}"
+        for name, own in _by_label(calibration).items()
+        if own and own.calibrated
     ]
     return text + (f" The 95% intervals then hold {', '.join(shares)}." if shares else "")
 
 
-def _coverage(calibration: Settings) -> Plot:
+def _by_label(calibration: Calibration) -> dict[str, Coverage | None]:
+    return {"forces": calibration.forces, "energies": calibration.energies, "stresses": calibration.stresses}
+
+
+def _coverage(calibration: Calibration) -> Plot:
     figure, (axes,) = new_figure(size=_SIZE)
     rows: list[tuple[str, str, float, float]] = []
-    for name, colour in zip(_LABELS, COLOURS, strict=False):
-        own, label = calibration[name] or {}, name
-        for kind, style in ("calibrated", "o-"), ("raw", ":"):
-            if own.get(kind):
-                levels, shares = 100 * np.array([own["levels"], own[kind]])
+    for (name, own), colour in zip(_by_label(calibration).items(), COLOURS, strict=False):
+        if own is None:
+            continue
+        label = name
+        for kind, style, inside in ("calibrated", "o-", own.calibrated), ("raw", ":", own.raw):
+            if inside:
+                levels, shares = 100 * np.array([own.levels, inside])
                 axes.plot(levels, shares, style, color=colour, markersize=4, label=label, clip_on=False)
                 rows += [(name, kind, *point) for point in zip(levels.tolist(), shares.tolist(), strict=True)]
                 label = ""
@@ -94,8 +100,8 @@ def _coverage(calibration: Settings) -> Plot:
     return Plot("coverage", title, figure, columns_of(["labels", "spread", x_label, y_label], rows))
 
 
-def _spectrum(fisher: Settings) -> Plot | None:
-    pairs = enumerate(zip(fisher["eigenvalues"], fisher["leading_parameters"], strict=True), 1)
+def _spectrum(fisher: FisherRecord) -> Plot | None:
+    pairs = enumerate(zip(fisher.eigenvalues, fisher.leading_parameters, strict=True), 1)
     rows = [(place, value, "; ".join(names)) for place, (value, names) in pairs if value]
     if not rows:
         return None
@@ -110,12 +116,12 @@ def _spectrum(fisher: Settings) -> Plot | None:
     return Plot("fisher-spectrum", title, figure, columns)
 
 
-def _correlations(fisher: Settings) -> Plot | None:
-    names = [parameter["name"] for parameter in fisher["parameters"]]
-    if not fisher["correlations"] or len(names) < 2:
+def _correlations(fisher: FisherRecord) -> Plot | None:
+    names = [parameter.name for parameter in fisher.parameters]
+    if not fisher.correlations or len(names) < 2:
         return None
     figure, (axes,) = new_figure(size=_SIZE)
-    matrix = np.array(fisher["correlations"], dtype=float)
+    matrix = np.array(fisher.correlations, dtype=float)
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest", aspect="auto")
     axes.set_facecolor("#cccccc")
     figure.colorbar(image, ticks=[-1, 0, 1], aspect=30).ax.tick_params(labelsize=9)
@@ -131,21 +137,21 @@ def _correlations(fisher: Settings) -> Plot | None:
     axes.set(xticks=[], xlabel="Parameters, in the same order")
     axes.spines[:].set_visible(False)
     numbered = [f"{place}. {name}" for place, name in enumerate(names, 1)]
-    columns = {"parameter": numbered, **dict(zip(numbered, fisher["correlations"], strict=True))}
+    columns = {"parameter": numbered, **dict(zip(numbered, fisher.correlations, strict=True))}
     return Plot("correlations", "Correlations of the parameters", figure, columns)
 
 
-def _parameters(fisher: Settings, ensemble: Settings | None) -> Html:
-    spreads = (ensemble or {}).get("parameter_std") or [None] * len(fisher["parameters"])
+def _parameters(fisher: FisherRecord, ensemble: EnsembleRecord | None) -> Html:
+    spreads = (ensemble and ensemble.parameter_std) or [None] * len(fisher.parameters)
     rows = [
         [
-            each["name"],
-            number(each["value"], digits=5),
-            number(each["std"], digits=2),
+            each.name,
+            number(each.value, digits=5),
+            number(each.std, digits=2),
             number(spread, digits=2),
-            _STATUS[each["status"]],
+            _STATUS[each.status],
         ]
-        for each, spread in zip(fisher["parameters"], spreads, strict=True)
+        for each, spread in zip(fisher.parameters, spreads, strict=True)
     ]
     heads = ["Parameter", "Value", "Cramér-Rao bound", "Ensemble, uncalibrated", "Remark"]
     return table(heads, rows, "details/fit.json")

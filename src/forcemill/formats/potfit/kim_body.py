@@ -1,16 +1,14 @@
-"""potfit's format 5: every published parameter of a KIM model, with bounds."""
+"""The body of potfit's format 5: every published parameter of a KIM model, with bounds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from forcemill.base.errors import InputError, suggestion
+from forcemill.base.errors import suggestion
 from forcemill.base.text import parse_integer, parse_number, parse_numbers, quoted
-from forcemill.data.readers.potfit_types import TypeNames
-from forcemill.engine.external.kim.model import KimModel, Published, load_model
+from forcemill.engine.external.kim.model import KimModel, Published
 from forcemill.engine.external.kim.term import KimTerm
-from forcemill.engine.parameters import Parameter, constant
-from forcemill.formats.potfit.contents import PotfitFile
-from forcemill.formats.potfit.lines import Line, Lines
+from forcemill.engine.parameters import Parameter
+from forcemill.formats.potfit.lines import PotfitLines
 
 _PARAMETER, _CUTOFF = "KIM_PARAM", "KIM_CUTOFF"
 
@@ -42,7 +40,7 @@ class KimBody:
                 lines.append(f"{value!r} {lower!r} {upper!r}")
         return "\n".join(lines) + "\n"
 
-    def read(self, lines: Lines) -> None:
+    def read(self, lines: PotfitLines) -> None:
         """Arrays may come in any order, and one that is left out keeps its published values."""
         model, seen = self.model, set[str]()
         places = {slot: place for place, slot in enumerate(model.slots.values())}
@@ -66,28 +64,7 @@ class KimBody:
                 _read_value(lines, parameter, array, bounded=not array.is_integer and keyword == _PARAMETER)
 
 
-def start_file(lines: Lines, tags: Mapping[str, Line], names: TypeNames) -> PotfitFile:
-    """Return the file that these header lines begin, with the model's published values."""
-    if "#T" not in tags or not tags["#T"].words:
-        raise lines.error("format 5 needs #T", "add '#T NAME' with the KIM model's name", tags["#F"].number)
-    try:
-        model = load_model(tags["#T"].words[0])
-    except InputError as error:
-        raise lines.error(error.cause, error.remedy or "", tags["#T"].number) from None
-    if "#C" in tags:
-        names.declare(tags["#C"].words, lines.path, tags["#C"].number)
-    return file_of(model, names)
-
-
-def file_of(model: KimModel, names: TypeNames) -> PotfitFile:
-    """Types that nothing names are the model's species in its order, if it has as many."""
-    if (names.count or len(names.resolved())) in (0, len(model.codes)):
-        names.count, names.fallback = len(model.codes), tuple(model.codes)
-    values = [constant(model.published_value(slot), name) for name, slot in model.slots.items()]
-    return PotfitFile(5, "KIM", names.resolved(), kim=KimBody(model, values))
-
-
-def _read_value(lines: Lines, parameter: Parameter, array: Published, bounded: bool) -> None:
+def _read_value(lines: PotfitLines, parameter: Parameter, array: Published, bounded: bool) -> None:
     number, (first, *bounds) = lines.take(f"the value of {parameter.name}")
     if first in (_PARAMETER, _CUTOFF):
         raise lines.error(f"the value of {parameter.name} is missing", f"give {len(array.values)} lines")

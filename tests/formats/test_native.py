@@ -1,6 +1,7 @@
 """potential.json: old files open, and damaged ones are refused."""
 
 import json
+from dataclasses import replace
 
 import models
 import needs
@@ -54,3 +55,17 @@ def test_damage_gives_a_potential_or_an_input_error(tmp_path_factory, data, repl
         assert forcemill.read_potential(path).cutoff >= 0
     except forcemill.InputError as error:
         assert str(path) in str(error)
+
+
+def test_what_a_fit_knows_of_its_result_is_stored_under_provenance(tmp_path):
+    potential, path = models.model("eam"), tmp_path / "potential.json"
+    facts = {"fitted_terms": 1, "family": "eam", "cohesive_energy_determined": False}
+    write_native(path, potential)
+    assert json.loads(path.read_text())["provenance"] == {}
+    assert [getattr(forcemill.read_potential(path), name) for name in facts] == [None] * 3
+    write_native(path, replace(potential, **facts))
+    assert json.loads(path.read_text())["provenance"] == facts
+    assert {name: getattr(forcemill.read_potential(path), name) for name in facts} == facts
+    path.write_text(path.read_text().replace('"fitted_terms": 1', '"fitted_terms": "all"'))
+    with pytest.raises(forcemill.InputError, match=r"damaged \(provenance.fitted_terms cannot be 'all'"):
+        forcemill.read_potential(path)
