@@ -6,9 +6,9 @@ from pathlib import Path
 
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_text
-from forcemill.refinement.labellers.method import Failed, Label
-from forcemill.refinement.labellers.program import Program
-from forcemill.refinement.store import Entry
+from forcemill.refinement.labellers.method import LabelFailed, Label
+from forcemill.refinement.labellers.program import DftProgram
+from forcemill.refinement.store import StoreEntry
 
 _GIVE_UP = "FAILED"
 
@@ -21,7 +21,7 @@ class AwaitingLabels(InputError):
         self.folders = list(folders)
 
 
-def prepare(program: Program, entry: Entry) -> None:
+def prepare(program: DftProgram, entry: StoreEntry) -> None:
     """Write the input folder, whole or not at all. One that exists is the user's, and is left alone."""
     folder = entry.by_hand_folder
     if not folder.exists():
@@ -31,17 +31,17 @@ def prepare(program: Program, entry: Entry) -> None:
         scratch.rename(folder)
 
 
-def take_in(program: Program, entry: Entry) -> Label | None:
+def take_in(program: DftProgram, entry: StoreEntry) -> Label | None:
     """Store and return the label if its output has arrived. A failure is judged afresh each time."""
     prepare(program, entry)
     if (entry.by_hand_folder / _GIVE_UP).exists():
-        raise Failed(f"given up with a file named {_GIVE_UP}")
+        raise LabelFailed(f"given up with a file named {_GIVE_UP}")
     if label := program.recover(entry.frame, entry.by_hand_folder):
         entry.save(label)
     return label
 
 
-def awaiting(program: Program, folders: Sequence[Path]) -> AwaitingLabels:
+def awaiting(program: DftProgram, folders: Sequence[Path]) -> AwaitingLabels:
     """List the folders in a file, for the user's scripts, and return the instructions."""
     listing = folders[0].with_name("waiting.txt")
     write_text(listing, "".join(f"{folder}\n" for folder in folders))

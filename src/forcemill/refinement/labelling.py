@@ -1,28 +1,24 @@
 """Labels for structures, through the store: nothing that has finished is computed again."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from forcemill.base.arrays import Settings
+from forcemill.settings.config import Config
+from forcemill.settings.refinement import LabellerSettings
+from forcemill.refinement.records import LabelFailure, LabellingRecord
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.dft_settings import differences
 from forcemill.refinement import by_hand
-from forcemill.refinement.by_hand import AwaitingLabels
 from forcemill.refinement.labellers.espresso import Espresso
 from forcemill.refinement.labellers.in_process import AseCalculator, PotentialFile
-from forcemill.refinement.labellers.method import Attempt, Failed, Label, Method
-from forcemill.refinement.labellers.program import Program
+from forcemill.refinement.labellers.method import Attempt, LabelFailed, Label, Method
+from forcemill.refinement.labellers.program import DftProgram
 from forcemill.refinement.labellers.vasp import Vasp
-from forcemill.refinement.store import Entry, History, Store, digest
-
-if TYPE_CHECKING:
-    from forcemill.refinement.stored_calculator import StoredCalculator
-
-__all__ = ["AwaitingLabels", "Batch", "Labeller"]
+from forcemill.refinement.store import StoreEntry, History, LabelStore, digest
 
 log = logging.getLogger(__name__)
 
@@ -31,52 +27,61 @@ _MOST_KILLS = 3
 
 
 @dataclass(frozen=True)
-class Batch:
+class LabelBatch:
     frames: list[Frame]
-    failures: list[dict[str, str]]  # origin, reason, folder
+    failures: list[LabelFailure]
+
+    @property
+    def record(self) -> LabellingRecord:
+        return LabellingRecord(len(self.frames) + len(self.failures), self.failures)
 
     @property
     def failed_fraction(self) -> float:
-        return len(self.failures) / max(len(self.frames) + len(self.failures), 1)
+        return len(self.failures) / max(self.record.requested, 1)
 
 
-def _method(settings: Settings | None) -> Method:
-    if settings is None or ("calculator" in settings) == ("potential" in settings):
+def _method(settings: LabellerSettings) -> Method:
+    method: Method
+    if settings.calculator and not settings.potential:
+        if program := _PROGRAMS.get(settings.calculator.lower()):
+            return program(settings)
+        method = AseCalculator(settings.calculator, settings.parameters)
+    elif settings.potential and not settings.calculator:
+        method = PotentialFile(settings.potential)
+    else:
         remedy = "give one of them, as in {calculator: espresso} or {potential: Cu.eam.alloy}"
         raise InputError("needs either calculator or potential", place="labeller", remedy=remedy)
-    if program := _PROGRAMS.get(settings.get("calculator", "").lower()):
-        return program(settings)
-    method = PotentialFile(settings) if "potential" in settings else AseCalculator(settings)
     for key in ("by_hand", "command", "pseudo_dir", "pseudopotentials", "kshift"):
-        if settings.get(key):
+        if getattr(settings, key):
             remedy = "remove it; an ASE calculator takes its arguments from labeller.parameters"
             raise InputError("applies only to espresso and vasp", place=f"labeller.{key}", remedy=remedy)
     return method
 
 
-def _without(settings: Settings, *keys: str) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key not in keys}
+def _without(dft: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in dft.items() if key not in keys}
 
 
 class Labeller:
-    def __init__(self, config: Settings) -> None:
-        self.config, self.settings = config, config["labeller"]
+    def __init__(self, config: Config) -> None:
+        self.config, self.settings = config, config.labeller or LabellerSettings()
         self.method = _method(self.settings)
         self.is_cheap = self.method.is_cheap
 
     @cached_property
-    def store(self) -> Store:
-        return Store(self.settings["store"], self.method.identity())
+    def store(self) -> LabelStore:
+        return LabelStore(self.settings.store, self.method.identity())
 
     @property
     def fingerprint(self) -> str:
         """A hash that changes when the labels would."""
-        keys = ("pseudo_dir", "pseudopotentials", "kspacing", "kshift")
-        return digest([self.method.identity(), [self.settings.get(key) for key in keys]], 12)
+        settings = self.settings
+        others = [settings.pseudo_dir, settings.pseudopotentials, settings.kspacing, settings.kshift]
+        return digest([self.method.identity(), others], 12)
 
     def check(self, elements: Sequence[str], references: Sequence[Frame] = ()) -> None:
         """Raise InputError for what would make every label fail or be refused."""
-        with_te = bool(self.config["explore"]["electron_temperatures"])
+        with_te = bool(self.config.explore.electron_temperatures)
         self.method.check(elements, with_te)
         expected = self.method.expected_settings(elements)
         if with_te or len({frame.te for frame in references} - {None}) > 1:
@@ -103,7 +108,7 @@ class Labeller:
                 if not entry.label() and (label := self._recover(entry) or self._compute(entry, tasks, lock)):
                     entry.save(label)
 
-    def collect(self, frames: Sequence[Frame], references: Sequence[Frame] = ()) -> Batch:
+    def collect(self, frames: Sequence[Frame], references: Sequence[Frame] = ()) -> LabelBatch:
         """Return the frames with their labels from the store, and the failures.
 
         Raises
@@ -121,23 +126,23 @@ class Labeller:
         for frame in batch.frames:
             self._compare(_without(frame.info["dft"], *free), frame.species, references)
         for failure in batch.failures:
-            log.warning("No label for %(origin)s: %(reason)s (see %(folder)s)", failure)
-        if batch.failed_fraction > self.settings["max_failed_fraction"]:
+            log.warning("No label for %s: %s (see %s)", failure.origin, failure.reason, failure.folder)
+        if batch.failed_fraction > self.settings.max_failed_fraction:
             for entry in map(self._entry, frames):
                 if (history := entry.history()).given_up:
                     entry.record(replace(history, try_again=True))
             first = batch.failures[0]
             raise InputError(
-                f"{len(batch.failures)} of {len(frames)} calculations failed; this one: {first['reason']}",
-                path=first["folder"],
+                f"{len(batch.failures)} of {len(frames)} calculations failed; this one: {first.reason}",
+                path=first.folder,
                 remedy="mend the cause and run again, which repeats only the failed ones, "
-                f"or raise labeller.max_failed_fraction above {self.settings['max_failed_fraction']:g}",
+                f"or raise labeller.max_failed_fraction above {self.settings.max_failed_fraction:g}",
             )
         return batch
 
-    def fetch(self, frames: Sequence[Frame]) -> Batch:
+    def fetch(self, frames: Sequence[Frame]) -> LabelBatch:
         """Do what ``collect`` does, without judging the outcome."""
-        batch, waiting = Batch([], []), []
+        batch, waiting = LabelBatch([], []), []
         for frame in frames:
             entry = self._entry(frame)
             try:
@@ -145,38 +150,32 @@ class Labeller:
                     batch.frames.append(self._labelled(frame, label))
                 else:
                     waiting.append(entry.by_hand_folder)
-            except Failed as failure:
+            except LabelFailed as failure:
                 folder = entry.by_hand_folder if self._by_hand else entry.folder
-                batch.failures.append({"origin": frame.origin, "reason": str(failure), "folder": str(folder)})
+                batch.failures.append(LabelFailure(frame.origin, str(failure), str(folder)))
         if waiting and self._by_hand:
             raise by_hand.awaiting(self._by_hand, waiting)
         return batch
 
-    def calculator(self, te: float | None = None) -> "StoredCalculator":
-        """Return an ASE calculator whose results come from the store, and go into it."""
-        from forcemill.refinement.stored_calculator import StoredCalculator
-
-        return StoredCalculator(self, te)
-
     @property
-    def _by_hand(self) -> Program | None:
-        return self.method if isinstance(self.method, Program) and self.settings["by_hand"] else None
+    def _by_hand(self) -> DftProgram | None:
+        return self.method if isinstance(self.method, DftProgram) and self.settings.by_hand else None
 
-    def _entry(self, frame: Frame) -> Entry:
+    def _entry(self, frame: Frame) -> StoreEntry:
         return self.store.entry(frame, self.method.ingredients(frame))
 
-    def _recover(self, entry: Entry) -> Label | None:
+    def _recover(self, entry: StoreEntry) -> Label | None:
         """Return the label of a run that finished, but whose job did not live to store it."""
         for folder in [*entry.runs(), entry.by_hand_folder]:
             try:
                 if label := self.method.recover(entry.frame, folder):
                     return label
-            except Failed:
+            except LabelFailed:
                 continue
         return None
 
-    def _compute(self, entry: Entry, tasks: int, lock: int) -> Label | None:
-        recipe = digest([self.settings.get(key) for key in ("command", "parameters", "retries")], 12)
+    def _compute(self, entry: StoreEntry, tasks: int, lock: int) -> Label | None:
+        recipe = digest([self.settings.command, self.settings.parameters, self.settings.retries], 12)
         history = entry.history()
         if history.try_again or history.recipe != recipe:
             history = History(recipe)
@@ -190,25 +189,25 @@ class Labeller:
                 attempt = Attempt(entry.new_run(), len(history.failures), tasks, lock)
                 try:
                     return self.method.compute(entry.frame, attempt)
-                except Failed as failure:
+                except LabelFailed as failure:
                     log.warning(
                         "Attempt %d at %s failed: %s", attempt.number + 1, entry.frame.origin, failure
                     )
                     history.failures.append(str(failure))
-                    history.given_up = len(history.failures) > self.settings["retries"]
+                    history.given_up = len(history.failures) > self.settings.retries
                 except (InputError, KeyboardInterrupt):
                     entry.record(history)
                     raise
             entry.record(history)
         return None
 
-    def _outcome(self, entry: Entry) -> Label | None:
+    def _outcome(self, entry: StoreEntry) -> Label | None:
         """Take in a label made by hand, or raise the reason why there is none."""
         if program := self._by_hand:
             self.store.create()
             return by_hand.take_in(program, entry)
         if (history := entry.history()).given_up:
-            raise Failed(history.failures[-1])
+            raise LabelFailed(history.failures[-1])
         raise InputError(
             f"holds no label for {entry.frame.origin or 'a structure'}",
             path=self.store.folder,
@@ -216,7 +215,7 @@ class Labeller:
         )
 
     def _labelled(self, frame: Frame, label: Label) -> Frame:
-        sigma0 = self.config["reading"]["energy"] == "sigma0" and label.energy_sigma0 is not None
+        sigma0 = self.config.reading.energy == "sigma0" and label.energy_sigma0 is not None
         return replace(
             frame,
             energy=label.energy_sigma0 if sigma0 else label.energy,
@@ -228,7 +227,7 @@ class Labeller:
 
     def _compare(self, dft: dict[str, Any], elements: Sequence[str], references: Sequence[Frame]) -> None:
         """Refuse settings that match those of no reference frame with an element in common."""
-        if not self.settings["compare_settings"]:
+        if not self.settings.compare_settings:
             return
         mismatches = []
         for frame in references:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from ase.calculators.calculator import PropertyNotImplementedError
 
-from forcemill.base.arrays import Settings
+from forcemill.settings.config import Config
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.identity import fingerprint
@@ -18,14 +18,8 @@ from forcemill.refinement.leverage import pick_by_leverage
 log = logging.getLogger(__name__)
 
 
-def allowance(config: Settings, spent: int) -> int:
-    """Return how many structures a round may label, after ``spent`` have been sent to the labeller."""
-    per_round, total = config["select"]["per_round"], config["select"]["total"]
-    return int(per_round if total is None else max(min(per_round, total - spent), 0))
-
-
 def select(
-    config: Settings,
+    config: Config,
     candidates: Sequence[Frame],
     count: int,
     potential: Potential,
@@ -36,14 +30,14 @@ def select(
     fresh = _without_repeats(candidates, train)
     if not 0 < count < len(fresh):
         return fresh[:count]
-    method = config["select"]["method"]
+    method = config.select.method
     if method == "leverage" and (networks := [term for term in potential.terms if term.family == "nn"]):
         # A network's weights are not parameters of a least-squares problem.
         method = (
             "uncertainty" if any(getattr(term, "has_uncertainty", False) for term in networks) else "even"
         )
     if method == "random":
-        picks = np.random.default_rng([config["seed"], round_number]).permutation(len(fresh))[:count].tolist()
+        picks = np.random.default_rng([config.seed, round_number]).permutation(len(fresh))[:count].tolist()
     elif method == "even":
         picks = [(2 * index + 1) * len(fresh) // (2 * count) for index in range(count)]
     elif method == "uncertainty":

@@ -53,7 +53,7 @@ class History:
     try_again: bool = False
 
 
-class Entry:
+class StoreEntry:
     """The place of one label."""
 
     def __init__(self, root: Path, frame: Frame, ingredients: dict[str, Any]) -> None:
@@ -128,15 +128,15 @@ class Entry:
             os.close(descriptor)
 
 
-class Store:
+class LabelStore:
     """The labels made with one set of settings."""
 
     def __init__(self, root: PathName, settings: dict[str, Any]) -> None:
         self.settings = settings
         self.folder = Path(root).expanduser() / digest(settings, 12)
 
-    def entry(self, frame: Frame, ingredients: dict[str, Any]) -> Entry:
-        return Entry(self.folder, frame, ingredients)
+    def entry(self, frame: Frame, ingredients: dict[str, Any]) -> StoreEntry:
+        return StoreEntry(self.folder, frame, ingredients)
 
     def create(self) -> None:
         if (path := self.folder / "settings.json").exists():

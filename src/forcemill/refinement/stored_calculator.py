@@ -1,17 +1,14 @@
 """The labeller as an ASE calculator, so that any property can be computed with it and is paid for once."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, CalculationFailed
 
 from forcemill.base.frames import Frame
-from forcemill.refinement.labellers.program import Program
-
-if TYPE_CHECKING:
-    from forcemill.refinement.labelling import Labeller
+from forcemill.refinement.labellers.program import DftProgram
+from forcemill.refinement.labelling import Labeller
 
 _SAME_GRID_STRAIN = 0.1
 
@@ -19,7 +16,7 @@ _SAME_GRID_STRAIN = 0.1
 class StoredCalculator(BaseCalculator):
     implemented_properties = ["energy", "free_energy", "forces", "stress"]  # noqa: RUF012
 
-    def __init__(self, labeller: "Labeller", te: float | None) -> None:
+    def __init__(self, labeller: Labeller, te: float | None = None) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.labeller, self.te = labeller, te
         self._first_cells: list[Frame] = []
@@ -28,12 +25,13 @@ class StoredCalculator(BaseCalculator):
         origin = f"{atoms.get_chemical_formula()} for a property"
         frame = Frame(tuple(atoms.symbols), atoms.get_positions(), atoms.cell.array.copy(), atoms.pbc.copy())
         frame.origin, frame.te = origin, self.te
-        if isinstance(program := self.labeller.method, Program):
+        if isinstance(program := self.labeller.method, DftProgram):
             frame.info["kpoints"] = program.kpoints(self._unstrained(frame))
         self.labeller.label([frame])
         batch = self.labeller.fetch([frame])
         if batch.failures:
-            raise CalculationFailed("{reason} (see {folder})".format(**batch.failures[0]))
+            (failure,) = batch.failures
+            raise CalculationFailed(f"{failure.reason} (see {failure.folder})")
         (found,) = batch.frames
         self.results = {"energy": found.energy, "free_energy": found.energy, "forces": found.forces}
         if found.stress is not None:

@@ -1,15 +1,15 @@
 """The settings that may be ``auto``, and the values that are tried for each."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from functools import reduce
-from operator import getitem
+from operator import attrgetter
 from typing import Any
 
-from forcemill.base.arrays import Settings
+from forcemill.settings.config import Config
+from forcemill.settings.section import with_values
+from forcemill.search.records import Taken, Values
 
 AUTO = "auto"
-STAGES = 4  # of the search
 FAMILY, GUESS, KNOTS, SMOOTHING = "model.family", "model.guess", "model.knots", "fit.smoothing"
 CUTOFF, ANGULAR_CUTOFF, ENERGY_WEIGHT = "model.cutoff", "model.angular_cutoff", "fit.weights.energy"
 _DEFAULTS = {
@@ -31,35 +31,28 @@ _FACTORS = {
 }
 _KNOT_RANGE = (4, 200)
 
-Values = Mapping[str, Any]
-"""Settings by their dotted keys."""
+
+def value_of(config: Config, key: str) -> Any:
+    return attrgetter(key)(config)
 
 
-def value_of(config: Settings, key: str) -> Any:
-    return reduce(getitem, key.split("."), config)
-
-
-def automatic(config: Settings) -> list[str]:
+def automatic(config: Config) -> list[str]:
     """Return the keys that say ``auto``."""
     return [key for key in _DEFAULTS if value_of(config, key) == AUTO]
 
 
-def is_open(config: Settings, key: str) -> bool:
+def is_open(config: Config, key: str) -> bool:
     """An automatic family opens every setting that is left at its default, but for the weights."""
     given, opens_all = value_of(config, key), value_of(config, FAMILY) == AUTO and key != ENERGY_WEIGHT
     return bool(given == AUTO or (opens_all and given == _DEFAULTS[key]))
 
 
-def decided(config: Settings, values: Values | None = None) -> dict[str, Any]:
+def decided(config: Config, values: Mapping[str, object] | None = None) -> Config:
     """Return the configuration with these values, and with the default for any other ``auto``."""
-    result = deepcopy(dict(config))
-    for key, value in {**{key: _DEFAULTS[key] for key in automatic(config)}, **(values or {})}.items():
-        section, _, name = key.rpartition(".")
-        value_of(result, section)[name] = value
-    return result
+    return with_values(config, {**{key: _DEFAULTS[key] for key in automatic(config)}, **(values or {})})
 
 
-def variations(config: Settings, taken: Values) -> Iterator[tuple[str, float]]:
+def variations(config: Config, taken: Taken) -> Iterator[tuple[str, float]]:
     """Yield other values for the open settings, around those ``taken`` by a fit."""
     for key, (few, many) in _FACTORS.items():
         if key in taken and is_open(config, key):
@@ -68,7 +61,7 @@ def variations(config: Settings, taken: Values) -> Iterator[tuple[str, float]]:
             yield from ((key, value) for value in values if value != taken[key])
 
 
-def as_configuration(config: Settings, values: Values, taken: Values) -> dict[str, Any]:
+def as_configuration(config: Config, values: Values, taken: Taken) -> dict[str, Any]:
     """Return a trial's values, and those that it took for the other open settings, nested as users write."""
     nested: dict[str, Any] = {}
     for key, value in {**{key: taken[key] for key in taken if is_open(config, key)}, **values}.items():

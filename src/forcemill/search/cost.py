@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
 from forcemill.engine.calculator import Calculator
 from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import why_no_lammps_form
 from forcemill.formats.lammps.session import Session, session_for, why_no_lammps
+from forcemill.search.records import Trial
 
 _ATOMS = 400
 _REPEATS, _SECONDS = 11, 0.02  # so many runs of about this CPU time
@@ -21,6 +23,12 @@ _SKIN = 1.0  # Å
 _YARDSTICK = "pair_style morse 5.0\npair_coeff * * 0.1 1.0 2.5"
 
 Calls = Callable[[int], None]
+
+
+class Timing(NamedTuple):
+    cost: float  # CPU µs per atom and force call
+    timed_in: str  # the program
+    yardstick: float | None  # the cost of a fixed Morse potential at the same time; None outside LAMMPS
 
 
 def typical_cell(frames: Sequence[Frame]) -> Frame:
@@ -34,28 +42,23 @@ def typical_cell(frames: Sequence[Frame]) -> Frame:
     return Frame.from_atoms(atoms.repeat(math.ceil((_ATOMS / len(atoms)) ** (1 / 3))))
 
 
-def step_cost(potential: Potential, cell: Frame) -> dict[str, Any]:
-    """Return the ``cost`` of a force call in CPU µs per atom, and the program that it was ``timed_in``.
-
-    In LAMMPS a fixed Morse potential is timed in turns with it, as a ``yardstick`` of the machine's speed.
-    """
+def step_cost(potential: Potential, cell: Frame) -> Timing:
+    """Time a force call. In LAMMPS the yardstick is timed in turns with it, to tell the machine's speed."""
     if why_no_lammps() or why_no_lammps_form(potential):
         (cost,) = _median_times([_calls_in_ase(potential, cell)]) / len(cell)
-        return {"cost": float(cost), "timed_in": "forcemill", "yardstick": None}
+        return Timing(float(cost), "forcemill", None)
     with session_for(potential, [cell]) as own, Session(own.folder, potential.elements) as other:
         runs = [_calls_in_lammps(own, cell), _calls_in_lammps(other, cell, _YARDSTICK)]
         cost, yardstick = (_median_times(runs) / len(cell)).tolist()
-    return {"cost": cost, "timed_in": "LAMMPS", "yardstick": yardstick}
+    return Timing(cost, "LAMMPS", yardstick)
 
 
-def at_one_speed(timings: Sequence[Settings]) -> list[dict[str, Any]]:
-    """Return the records with their costs as if all had been timed at the machines' median speed."""
-    usual = median([each["yardstick"] for each in timings if each.get("yardstick")] or [1.0])
+def at_one_speed(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the trials with their costs as if all had been timed at the machines' median speed."""
+    usual = median([each.yardstick for each in trials if each.yardstick] or [1.0])
     return [
-        {**each, "cost": each["cost"] * usual / each["yardstick"], "yardstick": usual}
-        if each.get("yardstick")
-        else dict(each)
-        for each in timings
+        replace(each, cost=each.cost * usual / each.yardstick, yardstick=usual) if each.yardstick else each
+        for each in trials
     ]
 
 

@@ -9,16 +9,16 @@
 import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean, stdev
-from typing import Any
 
-from forcemill.base.arrays import Settings
+from forcemill.settings.config import Config
+from forcemill.settings.search import SearchSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.fitting.model import configured_family
 from forcemill.fitting.starts.splines import GUESSES
 from forcemill.search import axes
 from forcemill.search.families import suitable_families
-from forcemill.search.trial import JUDGE, SCREEN, TUNE
+from forcemill.search.records import JUDGE, SCREEN, STAGES, TUNE, Trial, TrialKind, TrialPlan, Values, trial_name
 
 _MANY_MINIMA = ("adp", "ang", "meam", "tbmeam")  # with a free family, only these get every guess
 _GUESSED = (*_MANY_MINIMA, "eam", "eam/fs", "tbeam")
@@ -28,69 +28,71 @@ _LEAST_NOISE = 0.01  # of the error
 _SAME_COST = 1.25  # timings closer than this do not decide
 _SMOOTHER = 30.0
 
-Trial = dict[str, Any]
-"""``name``, ``kind``, ``values`` and ``parent``; once it has run, its record or its ``failure``."""
+Wanted = Iterator[tuple[Values, Trial | None]]
+"""The values of each trial, and its parent."""
 
 
-def plan_stage(stage: int, config: Settings, frames: Sequence[Frame], done: Sequence[Trial]) -> list[Trial]:
-    kind = (SCREEN, TUNE, JUDGE, JUDGE)[stage - 1]
-    if stage == 1:
-        wanted = _screening(config, frames)
-    else:
-        wanted = (_tuning, _finalists, _reserves)[stage - 2](config, _finished(done))
-    seen, trials = [each["values"] for each in done if each["kind"] == kind], list[Trial]()
+def first_stage(config: Config, frames: Sequence[Frame]) -> list[TrialPlan]:
+    return _named(1, _screening(config, frames), [])
+
+
+def later_stage(stage: int, config: Config, done: Sequence[Trial]) -> list[TrialPlan]:
+    wanted = {2: _tuning, 3: _finalists, 4: _reserves}[stage](config, _finished(done))
+    return _named(stage, wanted, done)
+
+
+def _named(stage: int, wanted: Wanted, done: Sequence[Trial]) -> list[TrialPlan]:
+    """Number the trials, and leave out any that would repeat another of its kind."""
+    kind = STAGES[stage]
+    seen, plans = [each.values for each in _of_kind(done, kind)], list[TrialPlan]()
     for values, parent in wanted:
         if values not in seen:
             seen.append(values)
-            name = f"{stage}-{len(trials) + 1}"
-            trials.append({"name": name, "kind": kind, "values": values, "parent": parent and parent["name"]})
-    return trials
+            plans.append(TrialPlan(trial_name(stage, len(plans) + 1), kind, values, parent.name if parent else None))
+    return plans
 
 
-def choose(config: Settings, done: Sequence[Trial]) -> Trial:
+def choose(settings: SearchSettings, done: Sequence[Trial]) -> Trial:
     """Return the cheapest finalist within noise of the best, of those that passed if any did."""
-    finalists, limit = _of_kind(_finished(done), JUDGE), config["search"]["max_cost"]
+    finalists, limit = _of_kind(_finished(done), JUDGE), settings.max_cost
     if not finalists:
-        raise InputError(f"every finalist failed, the last because {done[-1]['failure']}", place="model")
-    allowed = _affordable(config, finalists)
-    if limit and allowed[0]["cost"] > limit:
-        cause = f"is {limit:g}, but the cheapest model costs {allowed[0]['cost']:.3g} µs per atom and step"
+        raise InputError(f"every finalist failed, the last because {done[-1].failure}", place="model")
+    allowed = _affordable(settings, finalists)
+    if limit and allowed[0].cost > limit:
+        cause = f"is {limit:g}, but the cheapest model costs {allowed[0].cost:.3g} µs per atom and step"
         raise InputError(cause, place="search.max_cost", remedy="raise it, or set a shorter model.cutoff")
-    return cheapest_of_best([each for each in allowed if each["accepted"]] or allowed)
+    return cheapest_of_best([each for each in allowed if each.accepted] or allowed)
 
 
 def cheapest_of_best(trials: Sequence[Trial]) -> Trial:
-    best = min(trials, key=error_of)
+    best = min(trials, key=_error)
     level = [each for each in trials if _within_noise(each, best)]
-    least = min(each["cost"] for each in level)
-    return min((each for each in level if each["cost"] <= _SAME_COST * least), key=error_of)
+    least = min(each.cost for each in level)
+    return min((each for each in level if each.cost <= _SAME_COST * least), key=_error)
 
 
-def error_of(trial: Trial) -> float:
-    return fmean(trial["errors"])
+def _error(trial: Trial) -> float:
+    return trial.error
 
 
 def _within_noise(trial: Trial, best: Trial) -> bool:
     """Folds differ far more than models do, so the noise is that of the differences on each fold."""
-    gaps = [own - least for own, least in zip(trial["errors"], best["errors"], strict=True)]
+    gaps = [own - least for own, least in zip(trial.errors, best.errors, strict=True)]
     standard_error = stdev(gaps) / math.sqrt(len(gaps)) if len(gaps) > 1 else 0.0
-    return fmean(gaps) <= max(standard_error, _LEAST_NOISE * error_of(best))
+    return fmean(gaps) <= max(standard_error, _LEAST_NOISE * best.error)
 
 
-Wanted = Iterator[tuple[dict[str, Any], Trial | None]]
-
-
-def _screening(config: Settings, frames: Sequence[Frame]) -> Wanted:
-    settings, given = config["search"], config["model"]["family"]
+def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
+    settings, given = config.search, config.model.family
     if given != axes.AUTO:
         families = [configured_family(config)]
     else:
         families = [
-            *(settings["families"] or suitable_families(frames, elements_of(frames))),
-            *settings["admit"],
+            *(settings.families or suitable_families(frames, elements_of(frames))),
+            *settings.admit,
         ]
-    guessed = _GUESSED if config["model"]["guess"] == axes.AUTO else _MANY_MINIMA
-    guesses = axes.is_open(config, axes.GUESS) and not config["model"]["start"]
+    guessed = _GUESSED if config.model.guess == axes.AUTO else _MANY_MINIMA
+    guesses = axes.is_open(config, axes.GUESS) and not config.model.start
     for family in families:
         if guesses and family in guessed:
             yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(len(GUESSES)))
@@ -98,71 +100,72 @@ def _screening(config: Settings, frames: Sequence[Frame]) -> Wanted:
             yield {axes.FAMILY: family}, None
 
 
-def _tuning(config: Settings, done: Sequence[Trial]) -> Wanted:
+def _tuning(config: Config, done: Sequence[Trial]) -> Wanted:
     for parent in _survivors(config, done):
-        if changes := [{key: value} for key, value in axes.variations(config, parent["taken"])]:
-            yield from ((parent["values"] | change, parent) for change in [{}, *changes])
+        changes: list[Values] = [{key: value} for key, value in axes.variations(config, parent.taken)]
+        if changes:
+            yield from ((parent.values | change, parent) for change in [{}, *changes])
 
 
-def _finalists(config: Settings, done: Sequence[Trial]) -> Wanted:
+def _finalists(config: Config, done: Sequence[Trial]) -> Wanted:
     for parent in _survivors(config, done):
-        tuned = [each for each in _of_kind(done, TUNE) if each["parent"] == parent["name"]]
+        tuned = [each for each in _of_kind(done, TUNE) if each.parent == parent.name]
         if not tuned:
-            yield parent["values"], parent
+            yield parent.values, parent
             continue
-        together = dict(parent["values"])
-        for key in parent["taken"]:
+        together = dict(parent.values)
+        for key in parent.taken:
             if scan := scan_of(key, parent, tuned):
-                together |= cheapest_of_best(_affordable(config, scan))["values"]
+                together |= cheapest_of_best(_affordable(config.search, scan)).values
         # Changes that each help may not help together.
-        single = cheapest_of_best(_affordable(config, tuned))
+        single = cheapest_of_best(_affordable(config.search, tuned))
         yield together, single
-        yield single["values"], single
+        yield single.values, single
 
 
-def _reserves(config: Settings, done: Sequence[Trial]) -> Wanted:
-    judged, limit = _of_kind(done, JUDGE), config["search"]["max_cost"] or math.inf
-    if any(each["accepted"] and each["cost"] <= limit for each in judged):
+def _reserves(config: Config, done: Sequence[Trial]) -> Wanted:
+    judged, limit = _of_kind(done, JUDGE), config.search.max_cost or math.inf
+    if any(each.accepted and each.cost <= limit for each in judged):
         return
     for parent in _survivors(config, done):
-        if axes.SMOOTHING in parent["taken"] and axes.is_open(config, axes.SMOOTHING):
-            yield parent["values"] | {axes.SMOOTHING: _SMOOTHER}, parent
-    tried = {each["values"][axes.FAMILY] for each in judged}
-    others = [each for each in _ranking(config, done) if each["values"][axes.FAMILY] not in tried]
-    best_of_family = {each["values"][axes.FAMILY]: each for each in reversed(others)}
-    for parent in sorted(best_of_family.values(), key=error_of)[:_RESERVES]:
-        yield parent["values"], parent
+        if axes.SMOOTHING in parent.taken and axes.is_open(config, axes.SMOOTHING):
+            yield parent.values | {axes.SMOOTHING: _SMOOTHER}, parent
+    tried = {each.values[axes.FAMILY] for each in judged}
+    others = [each for each in _ranking(config, done) if each.values[axes.FAMILY] not in tried]
+    best_of_family = {each.values[axes.FAMILY]: each for each in reversed(others)}
+    for parent in sorted(best_of_family.values(), key=_error)[:_RESERVES]:
+        yield parent.values, parent
 
 
 def scan_of(key: str, parent: Trial, tuned: Sequence[Trial]) -> list[Trial]:
     """Return a parent's tuning trials in which no setting but this one was changed."""
-    return [each for each in tuned if each["values"].keys() - parent["values"].keys() <= {key}]
+    return [each for each in tuned if each.values.keys() - parent.values.keys() <= {key}]
 
 
-def _survivors(config: Settings, done: Sequence[Trial]) -> list[Trial]:
+def _survivors(config: Config, done: Sequence[Trial]) -> list[Trial]:
     """Return the best few, and the best that is clearly cheaper than they are and still within reach."""
     ranking = _ranking(config, done)
-    near = [each for each in ranking if error_of(each) <= _WITHIN_REACH * error_of(ranking[0])]
-    least = min(each["cost"] for each in near[:_SURVIVORS])
-    return [*near[:_SURVIVORS], *[each for each in near if _SAME_COST * each["cost"] < least][:_CONTENDERS]]
+    near = [each for each in ranking if each.error <= _WITHIN_REACH * ranking[0].error]
+    least = min(each.cost for each in near[:_SURVIVORS])
+    return [*near[:_SURVIVORS], *[each for each in near if _SAME_COST * each.cost < least][:_CONTENDERS]]
 
 
-def _ranking(config: Settings, done: Sequence[Trial]) -> list[Trial]:
-    return sorted(_affordable(config, _of_kind(done, SCREEN)), key=error_of)
+def _ranking(config: Config, done: Sequence[Trial]) -> list[Trial]:
+    return sorted(_affordable(config.search, _of_kind(done, SCREEN)), key=_error)
 
 
-def _affordable(config: Settings, trials: Sequence[Trial]) -> list[Trial]:
+def _affordable(settings: SearchSettings, trials: Sequence[Trial]) -> list[Trial]:
     """Return the trials within the cap on cost, or else the cheapest, which tuning may yet bring under it."""
-    limit = config["search"]["max_cost"] or math.inf
-    return [each for each in trials if each["cost"] <= limit] or [min(trials, key=lambda each: each["cost"])]
+    limit = settings.max_cost or math.inf
+    return [each for each in trials if each.cost <= limit] or [min(trials, key=lambda each: each.cost)]
 
 
-def _of_kind(trials: Sequence[Trial], kind: str) -> list[Trial]:
-    return [each for each in trials if each["kind"] == kind]
+def _of_kind(trials: Sequence[Trial], kind: TrialKind) -> list[Trial]:
+    return [each for each in trials if each.kind == kind]
 
 
 def _finished(done: Sequence[Trial]) -> list[Trial]:
-    finished = [each for each in done if "failure" not in each]
+    finished = [each for each in done if each.failure is None]
     if not finished:
-        raise InputError(f"no model could be fitted: {done[0]['failure']}", place="model")
+        raise InputError(f"no model could be fitted: {done[0].failure}", place="model")
     return finished

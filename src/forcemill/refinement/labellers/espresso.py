@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.arrays import BOLTZMANN
+from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data.dft_settings import FERMI_DIRAC
-from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
+from forcemill.refinement.labellers.program import DftProgram, Pseudopotential, as_meant, tail
 
 _RYDBERG = 13.605693123  # eV
 _DEBIAN_LIBRARY = "/usr/share/espresso/pseudo"
@@ -26,7 +27,7 @@ _CONV_THR_PER_ATOM = 1e-8  # Ry
 _VALENCE = re.compile(rb'z_valence\s*=\s*"\s*([-+.\dEe]+)|([-+.\dEe]+)\s+Z valence')
 
 
-class Espresso(Program):
+class Espresso(DftProgram):
     code = "espresso"
     default_command = "pw.x"
     log_name = "pw.out"
@@ -39,8 +40,8 @@ class Espresso(Program):
         | {"diago_david_ndim", "startingwfc", "disk_io", "verbosity", "max_seconds", "prefix", "title"}
     )
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, _flattened(settings["parameters"]))
+    def __init__(self, settings: LabellerSettings) -> None:
+        super().__init__(settings, _flattened(settings.parameters))
         for name in self.parameters:
             _namelist_of(name)
         self.require_numbers("degauss", "mixing_beta", "electron_maxstep", "ecutwfc")
@@ -49,14 +50,14 @@ class Espresso(Program):
             raise InputError("pw.x needs ecutwfc", place="labeller.parameters", remedy=remedy)
 
     def find_pseudopotential(self, element: str) -> Pseudopotential:
-        folder = self.settings.get("pseudo_dir") or os.environ.get("ESPRESSO_PSEUDO") or _DEBIAN_LIBRARY
+        folder = self.settings.pseudo_dir or os.environ.get("ESPRESSO_PSEUDO") or _DEBIAN_LIBRARY
         library = Path(folder).expanduser()
         if not library.is_dir():
             remedy = "set labeller.pseudo_dir to the folder of your UPF files"
             raise InputError("no such folder", path=library, remedy=remedy)
         pattern = re.compile(rf"{element}([._-].*)?\.upf", re.IGNORECASE)
         found = sorted(path.name for path in library.iterdir() if pattern.fullmatch(path.name))
-        name = self.settings["pseudopotentials"].get(element) or (found[0] if len(found) == 1 else None)
+        name = self.settings.pseudopotentials.get(element) or (found[0] if len(found) == 1 else None)
         if name is None or not (library / name).is_file():
             raise InputError(
                 f"holds no {name}" if name else f"holds {len(found) or 'no'} UPF files for {element}",
@@ -152,7 +153,7 @@ class Espresso(Program):
             (folder / self.pseudopotential(element).name).unlink(missing_ok=True)
 
 
-def _flattened(parameters: Settings) -> dict[str, Any]:
+def _flattened(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return variables in lower case, whether or not they were given within their namelists."""
     variables: dict[str, Any] = {}
     for name, value in parameters.items():
@@ -174,7 +175,7 @@ def _namelist_of(variable: str) -> str:
     return homes[name]
 
 
-def _namelists(variables: Settings, elements: Sequence[str]) -> list[str]:
+def _namelists(variables: Mapping[str, Any], elements: Sequence[str]) -> list[str]:
     lines = {namelist: [f"&{namelist}"] for namelist in _NAMELISTS}
     for name, value in variables.items():
         entries = {name: value}

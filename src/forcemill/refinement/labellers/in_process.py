@@ -1,7 +1,7 @@
 """Labels from an ASE calculator or a potential file."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forcemill.base.arrays import Settings
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame
-from forcemill.refinement.labellers.method import Attempt, Failed, Label
+from forcemill.refinement.labellers.method import Attempt, LabelFailed, Label
 
 if TYPE_CHECKING:
     from forcemill.engine.potential import Potential
@@ -42,23 +41,23 @@ def _evaluate(frame: Frame, calculator: Any, dft: dict[str, Any]) -> Label:
         except PropertyNotImplementedError:
             stress = None
     except Exception as error:  # a calculator may raise anything
-        raise Failed(f"{type(error).__name__}: {error}") from error
+        raise LabelFailed(f"{type(error).__name__}: {error}") from error
     if not all(np.isfinite(value).all() for value in (free_energy, forces, stress) if value is not None):
-        raise Failed("the results are not finite")
+        raise LabelFailed("the results are not finite")
     if getattr(calculator, "converged", None) is False:
-        raise Failed("the calculator did not converge")
+        raise LabelFailed("the calculator did not converge")
     return Label(free_energy, forces, stress, energy_sigma0=energy, te=frame.te, dft=dft)
 
 
 class AseCalculator(_InProcess):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         from ase.calculators.names import names
 
-        self.name: str = settings["calculator"]
+        self.name = name
         if "." not in self.name and self.name.lower() not in names:
             remedy = suggestion(self.name, names)
             raise InputError(f"unknown calculator {self.name!r}", place="labeller.calculator", remedy=remedy)
-        self.parameters = dict(settings["parameters"])
+        self.parameters = dict(parameters)
         self.is_cheap = self.name.rpartition(".")[2].lower() in _CHEAP
 
     def identity(self) -> dict[str, Any]:
@@ -85,7 +84,7 @@ class AseCalculator(_InProcess):
         for element in elements:
             try:
                 _evaluate(Frame((element,), np.zeros((1, 3)), 3 * np.eye(3)), self._create(), {})
-            except Failed as failure:
+            except LabelFailed as failure:
                 raise InputError(
                     f"{self.name} cannot label {element} ({failure})",
                     place="labeller.calculator",
@@ -144,8 +143,8 @@ class AseCalculator(_InProcess):
 class PotentialFile(_InProcess):
     is_cheap = True
 
-    def __init__(self, settings: Settings) -> None:
-        self.path = Path(settings["potential"])
+    def __init__(self, path: str) -> None:
+        self.path = Path(path)
 
     @cached_property
     def _potential(self) -> "Potential":

@@ -9,7 +9,7 @@ from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
 
 
-class Failed(Exception):
+class LabelFailed(Exception):
     """A calculation ended without a usable label. The message is the reason."""
 
 
@@ -51,7 +51,7 @@ class Method(Protocol):
         """Raise InputError for what would make every calculation fail."""
 
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
-        """Raise Failed or Killed if there is no label."""
+        """Raise LabelFailed or Killed if there is no label."""
 
     def recover(self, frame: Frame, folder: Path) -> Label | None:
         """Return the label of a finished calculation in a folder; None if it has not finished."""

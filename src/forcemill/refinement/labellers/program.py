@@ -15,12 +15,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.arrays import BOLTZMANN
+from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_blocks
 from forcemill.data.dft_settings import differences
-from forcemill.refinement.labellers.method import Attempt, Failed, Killed, Label
+from forcemill.refinement.labellers.method import Attempt, LabelFailed, Killed, Label
 
 _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
 _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4
@@ -42,7 +43,7 @@ class Pseudopotential:
         return self.name if self.content is None else hashlib.sha256(self.content).hexdigest()
 
 
-class Program(ABC):
+class DftProgram(ABC):
     """A plane-wave code that is given a folder of inputs. Its subclasses know the files' formats."""
 
     code: ClassVar[str]
@@ -55,12 +56,12 @@ class Program(ABC):
     reserved: ClassVar[frozenset[str]]  # set for each structure
     path_only: ClassVar[frozenset[str]]  # change the way to the result, but not the result
 
-    def __init__(self, settings: Settings, parameters: dict[str, Any]) -> None:
+    def __init__(self, settings: LabellerSettings, parameters: dict[str, Any]) -> None:
         self.settings = settings
         given = {name: value for name, value in parameters.items() if value is not None}
         self.parameters = self.defaults | given
-        self.command: str = settings.get("command", self.default_command)
-        self.is_cheap: bool = settings["by_hand"]
+        self.command = settings.command or self.default_command
+        self.is_cheap = settings.by_hand
         self._pseudopotentials: dict[str, Pseudopotential] = {}
         for name, value in self.parameters.items():
             if name in self.reserved or self.fixed.get(name, value) != value:
@@ -102,7 +103,7 @@ class Program(ABC):
                 )
 
     def expected_settings(self, elements: Sequence[str]) -> dict[str, Any]:
-        density = _ROUNDING_UP * (2 * np.pi / self.settings["kspacing"]) ** 3
+        density = _ROUNDING_UP * (2 * np.pi / self.settings.kspacing) ** 3
         smearing = dict(zip(("smearing", "smearing_width"), self.smearing() or (), strict=False))
         return {"kpoint_density": density, **smearing}
 
@@ -148,13 +149,13 @@ class Program(ABC):
             remedy = "put it in a box with enough vacuum"
             raise InputError(f"{self.code} needs a cell", place=frame.origin, remedy=remedy)
         lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(frame.cell), axis=0)
-        counts = np.ceil(lengths / self.settings["kspacing"] - 1e-6)
+        counts = np.ceil(lengths / self.settings.kspacing - 1e-6)
         return [int(count) if periodic else 1 for count, periodic in zip(counts, frame.pbc, strict=True)]
 
     def kshift(self, frame: Frame) -> list[int]:
         """Return 1 for each direction in which the grid lies half a step off Γ."""
         # A frame with its own grid serves a property. A shift would strain its crystal out of its symmetry.
-        shifted = self.settings["kshift"] and "kpoints" not in frame.info
+        shifted = self.settings.kshift and "kpoints" not in frame.info
         return [int(shifted and count % 2 == 0) for count in self.kpoints(frame)]
 
     def hot_bands(self, frame: Frame, te: float) -> int:
@@ -175,7 +176,7 @@ class Program(ABC):
         for element in elements:
             self.pseudopotential(element)
         # A compound command may load its own modules, so only a plain one can be looked up.
-        if not self.settings["by_hand"] and re.fullmatch(r"[\w./+-]+( [^;&|$`]*)?", self.command.strip()):
+        if not self.settings.by_hand and re.fullmatch(r"[\w./+-]+( [^;&|$`]*)?", self.command.strip()):
             program = self.command.split()[0]
             if not shutil.which(program):
                 raise self._cannot_start(f"{program} is not a program on the PATH")
@@ -207,7 +208,7 @@ class Program(ABC):
         last_words = " ".join(tail(folder / "errors.txt", 300).split()[-30:])
         if status in _CANNOT_START:
             raise self._cannot_start(f"{self.command!r} cannot be run ({last_words})")
-        raise Failed(
+        raise LabelFailed(
             f"{self.code} ended early with exit status {status}" + (last_words and f": {last_words}")
         )
 
@@ -218,12 +219,12 @@ class Program(ABC):
         try:
             if output:
                 return self._read(frame, output)
-        except Failed as failure:
+        except LabelFailed as failure:
             reason = str(failure)
         if complaint := self.complaint(tail(folder / self.log_name)):
             reason = f"{self.code} reports: {complaint}"
         if reason:
-            raise Failed(reason)
+            raise LabelFailed(reason)
         return None
 
     def _read(self, frame: Frame, output: Path) -> Label:
@@ -232,16 +233,16 @@ class Program(ABC):
         if found.species != tuple(frame.species[index] for index in order) or not _same_geometry(
             replace(frame, positions=frame.positions[order]), found
         ):
-            raise Failed(f"{output.name} holds another structure than the inputs")
+            raise LabelFailed(f"{output.name} holds another structure than the inputs")
         if found.energy is None or found.forces is None:
-            raise Failed(f"{output.name} lacks the energy or the forces")
+            raise LabelFailed(f"{output.name} lacks the energy or the forces")
         if frame.te is not None and abs((found.te or 0.0) - frame.te) > 0.01 * frame.te + 60:
-            raise Failed(f"{output.name} was not computed with Fermi smearing at {frame.te:g} K")
+            raise LabelFailed(f"{output.name} was not computed with Fermi smearing at {frame.te:g} K")
         # Inputs that are run by hand may have been edited.
         expected, dft = self.expected_settings(()), found.info.get("dft", {})
         keys = ("cutoff", "smearing", "smearing_width") if frame.te is None else ("cutoff",)
         if changes := differences({key: expected[key] for key in keys if key in expected}, dft):
-            raise Failed(f"{output.name} has other settings than the inputs: {'; '.join(changes)}")
+            raise LabelFailed(f"{output.name} has other settings than the inputs: {'; '.join(changes)}")
         return Label(
             found.energy,
             found.forces[np.argsort(order)],
@@ -259,10 +260,10 @@ def _only_step(output: Path, energy: str) -> Frame:
     try:
         frames, record = read_frames(output, complete({"reading": {"energy": energy}}))
     except InputError as error:
-        raise Failed(f"{output.name}: {error.cause}") from error
+        raise LabelFailed(f"{output.name}: {error.cause}") from error
     if not frames:
         reasons = ", ".join(record["dropped"]) or "no complete step"
-        raise Failed(f"{output.name} has no usable step: {reasons}")
+        raise LabelFailed(f"{output.name} has no usable step: {reasons}")
     return frames[0]
 
 

@@ -9,17 +9,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.arrays import BOLTZMANN
+from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_text
 from forcemill.data.dft_settings import FERMI_DIRAC
-from forcemill.refinement.labellers.program import Program, Pseudopotential, as_meant, tail
+from forcemill.refinement.labellers.program import DftProgram, Pseudopotential, as_meant, tail
 
 _WITHOUT_ELEMENT = {"LDAUL": -1}  # for an element that a mapping leaves out; 0 for other tags
 
 
-class Vasp(Program):
+class Vasp(DftProgram):
     code = "vasp"
     default_command = "vasp_std"
     log_name = "vasp.out"
@@ -39,8 +40,8 @@ class Vasp(Program):
         | {"AMIX", "BMIX", "AMIX_MAG", "BMIX_MAG", "AMIN", "SYSTEM", "NWRITE"}
     )
 
-    def __init__(self, settings: Settings) -> None:
-        tags = {str(name).upper(): as_meant(value) for name, value in settings["parameters"].items()}
+    def __init__(self, settings: LabellerSettings) -> None:
+        tags = {str(name).upper(): as_meant(value) for name, value in settings.parameters.items()}
         super().__init__(settings, tags)
         self.require_numbers("ENCUT", "ISMEAR", "SIGMA", "AMIX", "NELM")
         if "ENCUT" not in self.parameters:
@@ -55,9 +56,9 @@ class Vasp(Program):
                 raise InputError(f"{name!r} is not a single tag", place="labeller.parameters", remedy=remedy)
 
     def find_pseudopotential(self, element: str) -> Pseudopotential:
-        name = self.settings["pseudopotentials"].get(element, element)
-        folder = self.settings.get("pseudo_dir") or os.environ.get("VASP_PP_PATH")
-        if not folder and self.settings["by_hand"]:
+        name = self.settings.pseudopotentials.get(element, element)
+        folder = self.settings.pseudo_dir or os.environ.get("VASP_PP_PATH")
+        if not folder and self.settings.by_hand:
             return Pseudopotential(name)
         if not folder:
             remedy = "name the folder that holds a folder with a POTCAR for each element"

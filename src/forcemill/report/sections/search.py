@@ -9,8 +9,8 @@ from forcemill.report.markup import aside, badge, code, folded, join, number, ta
 from forcemill.report.result import Result
 from forcemill.report.sections.accuracy import ERROR_HEADS, error_cells
 from forcemill.search import axes
-from forcemill.search.plan import Trial, error_of, scan_of
-from forcemill.search.trial import JUDGE, SCREEN, TUNE
+from forcemill.search.plan import scan_of
+from forcemill.search.records import JUDGE, SCREEN, TUNE, Trial
 
 _ERROR, _COST = "Validation error (eV/Å)", "Cost of an MD step (µs per atom)"
 _AXES = {
@@ -24,33 +24,34 @@ _MARKERS = "os"
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    search = result.search
-    by_name = {trial["name"]: trial for trial in search["trials"]}
-    trials = [trial for trial in by_name.values() if "failure" not in trial]
-    chosen = root = by_name[search["chosen_trial"]]
-    while root["parent"]:
-        root = by_name[root["parent"]]
+    if (search := result.search) is None:
+        return
+    by_name = {trial.name: trial for trial in search.trials}
+    trials = [trial for trial in by_name.values() if trial.failure is None]
+    chosen = root = by_name[search.chosen_trial]
+    while root.parent:
+        root = by_name[root.parent]
     yield tag(
         "p",
         f"Of {len(by_name)} trials on the training frames alone, the search chose ",
-        tag("b", axes.in_words(chosen["values"])),
+        tag("b", axes.in_words(chosen.values)),
         ": the cheapest finalist within noise of the most accurate.",
     )
-    tuned = [trial for trial in trials if trial["kind"] == TUNE and trial["parent"] == root["name"]]
+    tuned = [trial for trial in trials if trial.kind == TUNE and trial.parent == root.name]
     scans = (_scan(key, label, scan_of(key, root, tuned)) for key, label in _AXES.items())
-    yield gallery.grid([_trade_off(trials, chosen, search["max_cost"]), *scans])
-    programs = " or else ".join(sorted({trial["timed_in"] for trial in trials}))
+    yield gallery.grid([_trade_off(trials, chosen, search.max_cost), *scans])
+    programs = " or else ".join(sorted({trial.timed_in for trial in trials}))
     yield aside(
         "The validation error weighs forces, energies and stresses as the fit does by default. "
         "A fold of calm structures can have lower errors than the training frames. "
         f"Costs are CPU times of a force call in {programs}, on the machine that ran the search."
     )
-    yield _table([trial for trial in trials if trial["kind"] == JUDGE], chosen)
+    yield _table([trial for trial in trials if trial.kind == JUDGE], chosen)
     yield folded(
-        "Screening and tuning", _table([trial for trial in trials if trial["kind"] != JUDGE], chosen)
+        "Screening and tuning", _table([trial for trial in trials if trial.kind != JUDGE], chosen)
     )
-    if failed := [trial for trial in by_name.values() if "failure" in trial]:
-        reasons = (join(axes.in_words(trial["values"]), ": ", code(trial["failure"])) for trial in failed)
+    if failed := [trial for trial in by_name.values() if trial.failure is not None]:
+        reasons = (join(axes.in_words(trial.values), ": ", code(trial.failure or "")) for trial in failed)
         yield folded("Models that could not be fitted", reasons)
 
 
@@ -58,16 +59,16 @@ def _table(trials: Sequence[Trial], chosen: Trial) -> object:
     outcomes = {True: badge("good", "passed"), False: badge("bad", "failed"), None: None}
     rows = [
         [
-            axes.in_words(trial["values"]),
-            trial["parameters"],
-            number(error_of(trial), digits=4),
-            *error_cells(trial["test"]),
-            number(trial["cost"], digits=2),
-            outcomes[trial.get("accepted")],
+            axes.in_words(trial.values),
+            trial.parameters,
+            number(trial.error, digits=4),
+            *error_cells(trial.test.as_figures() if trial.test else None),
+            number(trial.cost, digits=2),
+            outcomes[trial.accepted],
             badge("marked", "chosen") if trial is chosen else "",
-            "; ".join(trial.get("reasons", ())),
+            "; ".join(trial.reasons or ()),
         ]
-        for trial in sorted(trials, key=lambda trial: (trial["kind"], error_of(trial)))
+        for trial in sorted(trials, key=lambda trial: (trial.kind, trial.error))
     ]
     error, cost = with_unit("Error", "eV/Å"), with_unit("Cost", "µs/atom")
     return table(["Model", "Parameters", error, *ERROR_HEADS, cost, "Checks", "", "Why it failed"], rows)
@@ -76,11 +77,11 @@ def _table(trials: Sequence[Trial], chosen: Trial) -> object:
 def _trade_off(trials: Sequence[Trial], chosen: Trial, limit: float | None) -> Plot:
     """All are drawn by their error on the first fold, the only one that they share."""
     figure, (panel,) = new_figure(size=(6.4, 3.6))
-    families = list(dict.fromkeys(trial["values"][axes.FAMILY] for trial in trials))
+    families = list(dict.fromkeys(trial.values[axes.FAMILY] for trial in trials))
     for index, family in enumerate(families):
         colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index // len(COLOURS) % len(_MARKERS)]
-        own = [trial for trial in trials if trial["values"][axes.FAMILY] == family]
-        fills = ["none" if trial["kind"] == SCREEN else colour for trial in own]
+        own = [trial for trial in trials if trial.values[axes.FAMILY] == family]
+        fills = ["none" if trial.kind == SCREEN else colour for trial in own]
         panel.scatter(*_points(own), s=22, marker=marker, edgecolors=colour, facecolors=fills, label=family)
     panel.scatter(*_points([chosen]), s=170, edgecolors="black", facecolors="none", label="chosen")
     if limit:
@@ -88,21 +89,21 @@ def _trade_off(trials: Sequence[Trial], chosen: Trial, limit: float | None) -> P
     panel.set(xlabel=_COST, ylabel=_ERROR)
     _plain_logarithmic(panel)
     figure.legend(loc="outside right upper")
-    rows = [(axes.in_words(x["values"]), x["kind"], x["cost"], x["errors"][0]) for x in trials]
+    rows = [(axes.in_words(x.values), x.kind, x.cost, x.errors[0]) for x in trials]
     title = "Error on the first fold against cost. Open marks were screened on fewer frames"
     return Plot("search-cost", title, figure, columns_of(["model", "stage", _COST, _ERROR], rows))
 
 
 def _points(trials: Sequence[Trial]) -> tuple[list[float], list[float]]:
-    return [trial["cost"] for trial in trials], [trial["errors"][0] for trial in trials]
+    return [trial.cost for trial in trials], [trial.errors[0] for trial in trials]
 
 
 def _scan(key: str, label: str, trials: Sequence[Trial]) -> Plot | None:
     if len(trials) < 2:
         return None
-    rmse, unit = ("force", "eV/Å") if trials[0]["test"]["force_rmse"] else ("energy", "eV/atom")
+    rmse, unit = ("force", "eV/Å") if trials[0].test and trials[0].test.force_rmse else ("energy", "eV/atom")
     sides = {"train": ("training", TRAINING, "o"), "test": ("validation", HELD_OUT, "s")}
-    rows = sorted((x["taken"][key], *(x[side][f"{rmse}_rmse"] for side in sides)) for x in trials)
+    rows = sorted((x.taken[key], *(getattr(getattr(x, side), f"{rmse}_rmse") for side in sides)) for x in trials)
     figure, (panel,) = new_figure()
     values, *errors = zip(*rows, strict=True)
     for (name, colour, marker), curve in zip(sides.values(), errors, strict=True):
