@@ -9,9 +9,11 @@ from ase.build import bulk
 from ase.io.espresso import read_fortran_namelist
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
-from forcemill.refinement.labelling import AwaitingLabels, Labeller
-from forcemill.settings.load import complete
+from forcemill.refinement.by_hand import AwaitingLabels
+from forcemill.refinement.labelling import Labeller
+from forcemill.refinement.stored_calculator import StoredCalculator
 
 
 @pytest.fixture(autouse=True)
@@ -82,7 +84,7 @@ def test_bad_settings_stop_before_any_calculation(variables, element, message):
 def test_real_forces_and_stress_are_the_slopes_of_the_energy(te):
     labeller = real_espresso({"ecutwfc": 20})
     atoms = aluminium()
-    atoms.calc = labeller.calculator(te)
+    atoms.calc = StoredCalculator(labeller, te)
     force, tension = atoms.get_forces()[0, 0], atoms.get_stress()[:3].sum() * atoms.get_volume()
 
     def slope(change, step):
@@ -107,7 +109,7 @@ def test_real_forces_and_stress_are_the_slopes_of_the_energy(te):
 @pytest.mark.slow
 def test_real_stress_for_a_property_keeps_the_symmetry_despite_kshift():
     atoms = bulk("Al", a=3.97)
-    atoms.calc = real_espresso(kshift=True, kspacing=0.7).calculator()
+    atoms.calc = StoredCalculator(real_espresso(kshift=True, kspacing=0.7))
     assert atoms.get_stress()[3:] == pytest.approx(0, abs=1e-6)
 
 
@@ -143,5 +145,5 @@ def test_real_failures_are_recorded_with_their_reason(variables, reason):
     labeller, frames = real_espresso(variables, max_failed_fraction=1), [Frame.from_atoms(aluminium())]
     labeller.label(frames)
     (failure,) = labeller.collect(frames).failures
-    assert reason in failure["reason"]
-    assert len(list(Path(failure["folder"]).glob("run-*"))) == 2
+    assert reason in failure.reason
+    assert len(list(Path(failure.folder).glob("run-*"))) == 2

@@ -1,6 +1,6 @@
-import json
 from collections import Counter
 
+import msgspec
 import needs
 import numpy as np
 import pytest
@@ -9,12 +9,15 @@ from ase.calculators.emt import EMT
 from ase.calculators.morse import MorsePotential
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
+from forcemill.base.output import to_json
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.explore import explore, run_trajectory
 from forcemill.refinement.fitted_range import FittedRange
 from forcemill.refinement.plan import plan_trajectories
-from forcemill.settings.load import complete
+from forcemill.refinement.trajectory import TrajectoryPlan
+from forcemill.validation.verdict import Hint
 
 COPPER = {"Cu": bulk("Cu", cubic=True)}
 METALS = {**COPPER, "Ni": bulk("Ni", cubic=True)}
@@ -27,21 +30,21 @@ def plan(crystals=COPPER, round_number=3, hints=(), **settings):
 
 def test_a_plan_is_seeded_json_and_differs_by_round():
     records = plan(METALS)
-    assert json.loads(json.dumps(records)) == records == plan(METALS)
-    assert len({record["kind"] for record in records}) == len({record["name"] for record in records}) == 8
-    assert not {record["seed"] for record in records} & {record["seed"] for record in plan(METALS, 4)}
+    assert msgspec.json.decode(to_json(records), type=list[TrajectoryPlan]) == records == plan(METALS)
+    assert len({record.kind for record in records}) == len({record.name for record in records}) == 8
+    assert not {record.seed for record in records} & {record.seed for record in plan(METALS, 4)}
 
 
 def test_few_trajectories_cover_all_conditions_over_the_rounds():
     settings = {"kinds": ["npt"], "trajectories": 1, "temperatures": [100, 200, 300], "pressures": [0, 5, 9]}
-    stages = [plan(round_number=number, **settings)[0]["stages"][0] for number in (2, 3, 4)]
-    assert sorted(stage["temperature"] for stage in stages) == [100, 200, 300]
-    assert sorted(stage["pressure"] for stage in stages) == [0, 5, 9]
+    stages = [plan(round_number=number, **settings)[0].stages[0] for number in (2, 3, 4)]
+    assert sorted(stage.temperature for stage in stages) == [100, 200, 300]
+    assert sorted(stage.pressure for stage in stages) == [0, 5, 9]
 
 
 def test_compositions_are_explored_beside_the_crystals():
     records = plan(kinds=["nvt"], trajectories=2, compositions=[{"Cu": 1, "Au": 3}])
-    assert sorted(Counter(record["structure"]["symbols"])["Au"] for record in records) == [0, 6]
+    assert sorted(Counter(record.structure.symbols)["Au"] for record in records) == [0, 6]
 
 
 def test_an_element_that_was_not_fitted_is_refused():
@@ -51,19 +54,22 @@ def test_an_element_that_was_not_fitted_is_refused():
 
 
 def test_failed_checks_steer_half_of_the_plan():
-    hints = [{"kind": "compress", "crystal": "Ni", "scale": 0.9}, {"kind": "hot", "temperature": 1700}] * 2
+    hints = [
+        Hint(kind="compress", crystal="Ni", scale=0.9, reason=""),
+        Hint(kind="hot", crystal=None, temperature=1700, reason=""),
+    ] * 2
     *usual, first, second = plan(METALS, hints=hints, kinds=["vacancy"], trajectories=4)
-    compressed, hot = sorted([first, second], key=lambda record: record["kind"] == "npt")
-    assert [record["kind"] for record in usual] == ["vacancy"] * 2
-    assert np.linalg.det(compressed["structure"]["cell"]) == pytest.approx(2 * (0.9 * 3.52) ** 3)
-    assert hot["stages"][0]["temperature"] == 1700
+    compressed, hot = sorted([first, second], key=lambda record: record.kind == "npt")
+    assert [record.kind for record in usual] == ["vacancy"] * 2
+    assert np.linalg.det(compressed.structure.cell) == pytest.approx(2 * (0.9 * 3.52) ** 3)
+    assert hot.stages[0].temperature == 1700
 
 
 def test_without_crystals_training_frames_are_the_start():
     train = [Frame.from_atoms(molecule("H2O"))]
     records = plan_trajectories(complete({"explore": {"steps": 20, "snapshots": 2}}), {}, train, 3)
-    assert {record["kind"] for record in records} == {"nvt"}
-    assert records[0]["timestep"] < 0.6
+    assert {record.kind for record in records} == {"nvt"}
+    assert records[0].timestep < 0.6
     assert explore(records[0], EMT())
 
 
@@ -80,8 +86,8 @@ def test_every_kind_runs_on_a_published_potential():
     for record in plan(METALS, atoms=32, steps=300):
         candidates = run_trajectory(record, potential)
         assert [frame.origin.split()[-1] for frame in candidates] == ["100", "200", "300"]
-        assert all(frame.forces is None and frame.group == record["kind"] for frame in candidates)
-        sizes[record["kind"]] = len(candidates[0])
+        assert all(frame.forces is None and frame.group == record.kind for frame in candidates)
+        sizes[record.kind] = len(candidates[0])
     assert (sizes["vacancy"], sizes["npt"], sizes["interstitial"]) == (31, 32, 33)
     assert np.array_equal(candidates[-1].positions, run_trajectory(record, potential)[-1].positions)
 
@@ -91,7 +97,7 @@ def test_a_collapse_stops_and_leaves_its_last_sane_frames():
     candidates = explore(record, MorsePotential(epsilon=1, r0=1.2, rho0=1.5, rcut1=3, rcut2=3.5))
     assert len(candidates) == 3
     assert all("Cu-Cu distance" in frame.info["stopped"] for frame in candidates)
-    assert not any(FittedRange(**record["fitted_range"]).objection(frame) for frame in candidates)
+    assert not any(record.fitted_range.objection(frame) for frame in candidates)
 
 
 def test_an_immediate_explosion_leaves_the_starting_cell():

@@ -6,10 +6,10 @@ from ase.build import bulk
 from ase.neighborlist import neighbor_list
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.refinement import geometry
 from forcemill.refinement.cells import starting_cells
-from forcemill.settings.load import complete
 
 MAGNESIA = bulk("MgO", "rocksalt", a=4.2, cubic=True)
 METALS = {"Ni": bulk("Ni", cubic=True), "Al": bulk("Al", cubic=True)}

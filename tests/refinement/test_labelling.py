@@ -13,9 +13,10 @@ from ase.calculators.emt import EMT
 from ase.calculators.lj import LennardJones
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.refinement.labelling import Labeller
-from forcemill.settings.load import complete
+from forcemill.refinement.stored_calculator import StoredCalculator
 
 SAMPLE = needs.ROOT / "tests/samples/labels-1"
 
@@ -72,9 +73,9 @@ def test_a_molecule_has_no_stress():
 
 
 def test_the_calculator_pays_once_for_each_structure(monkeypatch):
-    energy = labeller(calculator="emt").calculator().get_potential_energy(copper())
+    energy = StoredCalculator(labeller(calculator="emt")).get_potential_energy(copper())
     monkeypatch.setattr(EMT, "calculate", lambda *arguments: 1 / 0)
-    again = labeller(calculator="emt").calculator()
+    again = StoredCalculator(labeller(calculator="emt"))
     assert again.get_potential_energy(copper()) == energy
     with pytest.raises(CalculationFailed, match="ZeroDivisionError"):
         again.get_forces(bulk("Cu"))
@@ -107,7 +108,7 @@ def test_a_calculator_is_not_mixed_with_dft_references():
 
 def test_an_electron_temperature_is_never_ignored():
     with pytest.raises(InputError, match="cannot be given an electron temperature"):
-        labeller(calculator="emt").calculator(te=5000).get_forces(copper())
+        StoredCalculator(labeller(calculator="emt"), te=5000).get_forces(copper())
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
+from forcemill.families.fit import fit_potential
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
-from forcemill.fitting.fit import fit_potential
 from forcemill.refinement.leverage import pick_by_leverage
-from forcemill.refinement.selection import allowance, select
-from forcemill.settings.load import complete
+from forcemill.refinement.rounds import allowance
+from forcemill.refinement.selection import select
 
 
 def copper(a, seed):
@@ -99,4 +100,4 @@ def test_a_network_is_asked_for_its_own_uncertainty(tmp_path, monkeypatch):
     ("total", "spent", "left"), [(None, 999, 20), (50, 10, 20), (50, 45, 5), (50, 60, 0)]
 )
 def test_the_budget(total, spent, left):
-    assert allowance(complete({"select": {"total": total}}), spent) == left
+    assert allowance(complete({"select": {"total": total}}).select, spent) == left

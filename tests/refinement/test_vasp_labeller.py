@@ -14,10 +14,12 @@ from ase.build import bulk
 from ase.calculators.emt import EMT
 
 from forcemill import InputError, read_structures
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
+from forcemill.refinement.by_hand import AwaitingLabels
 from forcemill.refinement.labellers.method import Killed
-from forcemill.refinement.labelling import AwaitingLabels, Labeller
-from forcemill.settings.load import complete
+from forcemill.refinement.labelling import Labeller
+from forcemill.refinement.stored_calculator import StoredCalculator
 
 STAND_IN = [sys.executable, str(Path(__file__).with_name("vasp_stand_in.py"))]
 LIBRARY = "my POTCARs; $(é)"
@@ -125,7 +127,7 @@ def test_a_failure_is_recorded_and_the_round_goes_on():
         batch = labelled(vasp(max_failed_fraction=0.5), frames)
         assert [frame.origin for frame in batch.frames] == ["alloy 1"]
         assert batch.failed_fraction == 0.5
-        assert "converge" in batch.failures[0]["reason"]
+        assert "converge" in batch.failures[0].reason
     assert len(calls()) == 3
 
 
@@ -144,7 +146,7 @@ def test_a_killed_run_fails_its_job_until_it_is_given_up():
     for _ in range(3):
         with pytest.raises(Killed, match="more memory or time"):
             labeller.label([alloy()])
-    assert "killed 3 times" in labelled(labeller, [alloy()]).failures[0]["reason"]
+    assert "killed 3 times" in labelled(labeller, [alloy()]).failures[0].reason
     assert len(calls()) == 3
 
 
@@ -206,8 +208,8 @@ def test_by_hand_waits_for_each_output_and_then_goes_on():
     (hopeless / "FAILED").touch()
     batch = labeller.collect(frames)
     assert [frame.origin for frame in batch.frames] == ["alloy 0"]
-    assert "another structure" in batch.failures[0]["reason"]
-    assert "given up" in batch.failures[1]["reason"]
+    assert "another structure" in batch.failures[0].reason
+    assert "given up" in batch.failures[1].reason
 
     subprocess.run(STAND_IN, cwd=mixed_up, check=True)
     assert len(labeller.collect(frames).frames) == 2
@@ -227,7 +229,7 @@ def test_by_hand_takes_real_output(name, cutoff, failure):
     shutil.copy(output, waiting.value.folders[0] / name)
     batch = labeller.collect([frame], [expected])
     if failure:
-        assert failure in batch.failures[0]["reason"]
+        assert failure in batch.failures[0].reason
     else:
         assert np.array_equal(batch.frames[0].forces, expected.forces)
 
@@ -241,7 +243,7 @@ def test_by_hand_without_a_library_names_the_potcars():
 
 def test_the_calculator_keeps_its_k_points_under_strain():
     atoms = bulk("Al", a=4.18, cubic=True)  # on the brink between 4 and 3 points
-    atoms.calc = vasp().calculator()
+    atoms.calc = StoredCalculator(vasp())
     atoms.get_stress()
     atoms.set_cell(atoms.cell * 1.01, scale_atoms=True)
     assert atoms.get_stress() == pytest.approx(EMT().get_stress(atoms), abs=1e-6)

@@ -1,10 +1,14 @@
 """The search's decisions, on made-up records."""
 
+from collections import Counter
+
 import pytest
+from msgspec.structs import replace
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.search import axes, plan
-from forcemill.settings.load import complete
+from forcemill.search.records import Trial, is_finalist
 
 TAKEN = {axes.CUTOFF: 5.0, axes.KNOTS: 10, axes.SMOOTHING: 1, axes.ENERGY_WEIGHT: 100.0}
 
@@ -16,11 +20,11 @@ def configured(model=None, **search):
 def record(family, errors, cost, kind="judge", accepted=True, **values):
     values = {axes.FAMILY: family, **{f"model.{key}": value for key, value in values.items()}}
     outcome = dict(errors=errors, cost=cost, accepted=accepted, taken=TAKEN)
-    return dict(name=f"{kind} {values}", kind=kind, values=values, parent=None, **outcome)
+    return Trial(name=f"{kind} {values}", kind=kind, values=values, parent=None, **outcome)
 
 
 def chosen(done, **search):
-    return plan.choose(configured(**search), done)["values"][axes.FAMILY]
+    return plan.choose(configured(**search).search, done).values[axes.FAMILY]
 
 
 def test_a_cheaper_model_wins_only_within_noise():
@@ -55,33 +59,44 @@ def test_weak_models_are_dropped_and_given_settings_kept():
         record("adp", [0.210], 3, "screen"),
         record("eam", [0.300], 1, "screen"),
     ]
-    trials = plan.plan_stage(2, configured({"family": "auto", "cutoff": 5.0}), [], done)
-    assert {trial["parent"] for trial in trials} == {done[index]["name"] for index in (0, 1, 3)}
-    varied = {key for trial in trials for key in trial["values"]} - {axes.FAMILY, axes.GUESS}
+    trials = plan.later_stage(2, configured({"family": "auto", "cutoff": 5.0}), done)
+    assert {trial.parent for trial in trials} == {done[index].name for index in (0, 1, 3)}
+    varied = {key for trial in trials for key in trial.values} - {axes.FAMILY, axes.GUESS}
     assert varied == {axes.KNOTS, axes.SMOOTHING}
 
 
 def test_finalists_join_the_changes_that_helped():
     parent = record("eam", [0.3], 2, "screen")
     changes = [({}, 0.30), ({"knots": 14}, 0.28), ({"knots": 7}, 0.33), ({"cutoff": 5.5}, 0.29)]
-    tuned = [record("eam", [error], 2, "tune", **x) | {"parent": parent["name"]} for x, error in changes]
-    finalists = [trial["values"] for trial in plan.plan_stage(3, configured(), [], [parent, *tuned])]
-    assert finalists == [tuned[1]["values"] | tuned[3]["values"], tuned[1]["values"]]
+    tuned = [replace(record("eam", [error], 2, "tune", **x), parent=parent.name) for x, error in changes]
+    finalists = [trial.values for trial in plan.later_stage(3, configured(), [parent, *tuned])]
+    assert finalists == [tuned[1].values | tuned[3].values, tuned[1].values]
 
 
 def test_reserves_come_only_after_rejection():
     screened = [record("meam", [0.2], 20, "screen"), record("eam", [0.3], 1, "screen")]
-    assert plan.plan_stage(4, configured(), [], [*screened, record("meam", [0.2, 0.2], 20)]) == []
+    assert plan.later_stage(4, configured(), [*screened, record("meam", [0.2, 0.2], 20)]) == []
     rejected = record("meam", [0.2, 0.2], 20, accepted=False)
-    reserves = [trial["values"] for trial in plan.plan_stage(4, configured(), [], [*screened, rejected])]
+    reserves = [trial.values for trial in plan.later_stage(4, configured(), [*screened, rejected])]
     assert reserves == [{axes.FAMILY: "meam", axes.SMOOTHING: 30}, {axes.FAMILY: "eam"}]
 
 
 def test_failures_are_passed_over_until_nothing_is_left():
-    failed = dict(name="1-1", kind="screen", values={axes.FAMILY: "sw"}, parent=None, failure="no neighbours")
+    failed = Trial(
+        name="1-1", kind="screen", values={axes.FAMILY: "sw"}, parent=None, failure="no neighbours"
+    )
     assert chosen([failed, record("eam", [0.3, 0.3], 1)]) == "eam"
     with pytest.raises(InputError, match="no model could be fitted: no neighbours"):
-        plan.plan_stage(2, configured(), [], [failed])
+        plan.later_stage(2, configured(), [failed])
+
+
+@pytest.mark.parametrize(
+    ("guess", "counts"), [(1, {"eam": 1, "meam": 3, "sw": 1}), ("auto", {"eam": 3, "meam": 3, "sw": 1})]
+)
+def test_families_say_how_many_guesses_are_screened(guess, counts):
+    planned = plan.first_stage(configured({"family": "auto", "guess": guess}, families=list(counts)), [])
+    assert Counter(trial.values[axes.FAMILY] for trial in planned) == counts
+    assert not any(is_finalist(trial.name) for trial in planned)
 
 
 def test_auto_gives_way_to_a_choice_or_the_default():

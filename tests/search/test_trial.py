@@ -4,15 +4,22 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
+from forcemill.families.suitability import suitable_families
 
+from forcemill import InputError
 from forcemill.base.frames import Frame
-from forcemill.cli.main import main
 from forcemill.engine.potential import Potential
 from forcemill.search import axes
 from forcemill.search.cost import at_one_speed, step_cost, typical_cell
-from forcemill.search.families import suitable_families
-from forcemill.search.trial import run_trial
-from forcemill.settings.load import complete
+from forcemill.search.records import Trial, TrialPlan
+from forcemill.search.trial import run_trial, search_folds
+
+
+def tried(config, kind, values, frames, parent=None):
+    return run_trial(config, TrialPlan("1-1", kind, values, None), frames, {}, parent)
+
+
+from forcemill.api.configuration import complete
 
 
 @pytest.mark.parametrize(
@@ -34,11 +41,11 @@ def test_families_suit_the_bonding(atoms, present, absent):
 def test_a_trial_continues_from_its_parent_with_one_change():
     frames, config = labelled.cells(["Cu"], EMT(), 12), complete({"model": {"family": "auto"}})
     values = {axes.FAMILY: "eam"}
-    parent, screened = run_trial(config, "screen", values, frames, None, {})
-    _, tuned = run_trial(config, "tune", values | {axes.KNOTS: 4}, frames, parent, {})
-    assert tuned["taken"] == screened["taken"] | {axes.KNOTS: 4}
-    assert screened["errors"][0] < tuned["errors"][0]
-    assert screened["test"]["force_rmse"] < 0.05 * screened["test"]["force_rms"]
+    screened, parent = tried(config, "screen", values, frames)
+    tuned, _ = tried(config, "tune", values | {axes.KNOTS: 4}, frames, parent)
+    assert tuned.taken == screened.taken | {axes.KNOTS: 4}
+    assert screened.errors[0] < tuned.errors[0]
+    assert screened.test.force_rmse < 0.05 * screened.test.force_rms
 
 
 @pytest.mark.parametrize("family", ["eam/fs", "tbmeam", "coulomb", "snap"])
@@ -46,9 +53,9 @@ def test_the_cutoff_that_is_scanned_is_the_one_that_is_set(family):
     frames = labelled.cells(["Ni", "Al"], EMT(), 10, repeat=(2, 2, 2))
     charges = {"charges": {"formal": {"Ni": -0.1, "Al": 0.1}}} if family == "coulomb" else {}
     config, values = complete({"model": {"cutoff": "auto", **charges}}), {axes.FAMILY: family}
-    parent, _ = run_trial(config, "screen", values | {axes.CUTOFF: 4.8}, frames, None, {})
-    _, tuned = run_trial(config, "tune", values | {axes.CUTOFF: 3.3}, frames, parent, {})
-    chosen = axes.as_configuration(config, values, tuned["taken"])
+    _, parent = tried(config, "screen", values | {axes.CUTOFF: 4.8}, frames)
+    tuned, _ = tried(config, "tune", values | {axes.CUTOFF: 3.3}, frames, parent)
+    chosen = axes.as_configuration(config, values, tuned.taken)
     assert chosen == {"model": {"family": family, "cutoff": pytest.approx(3.3)}}
 
 
@@ -57,24 +64,29 @@ def test_labels_without_weight_do_not_count():
     for frame in frames:
         frame.stress += 0.1
     config = complete({"model": {"knots": "auto"}, "fit": {"weights": {"stress": 0}}})
-    _, record = run_trial(config, "screen", {axes.FAMILY: "eam"}, frames, None, {})
-    assert record["test"]["stress_rmse"] is None and record["errors"][0] < 0.1
+    record, _ = tried(config, "screen", {axes.FAMILY: "eam"}, frames)
+    assert record.test.stress_rmse is None and record.errors[0] < 0.1
 
 
 def test_a_model_without_a_lammps_form_is_timed_in_our_calculator():
     frames = [Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))]
     term = models.spline_term("meam", np.random.default_rng(0), radial="ij")
     timing = step_cost(Potential(models.ELEMENTS, [term]), typical_cell(frames))
-    assert timing["timed_in"] == "forcemill" and timing["cost"] > 0
+    assert timing.timed_in == "forcemill" and timing.cost > 0
 
 
 def test_a_slow_machine_does_not_make_a_model_costly():
     timings = [{"cost": 4, "yardstick": 1}, {"cost": 6, "yardstick": 2}, {"cost": 5, "yardstick": 1}]
-    evened = at_one_speed([*timings, {"cost": 9, "yardstick": None}, {"failure": "none"}])
-    assert [each.get("cost") for each in evened] == [4, 3, 5, 9, None]
+    outcomes = [*timings, {"cost": 9, "yardstick": None}, {"failure": "none"}]
+    evened = at_one_speed([Trial("1-1", "screen", {}, None, **outcome) for outcome in outcomes])
+    assert [each.cost for each in evened] == [4, 3, 5, 9, np.inf]
 
 
-def test_one_fit_cannot_search(tmp_path, capsys):
-    (tmp_path / "fit.yaml").write_text("references: [runs]\nmodel: {family: eam, cutoff: auto}\n")
-    assert main(["fit", str(tmp_path / "fit.yaml"), "--out", str(tmp_path)]) == 2
-    assert "model.cutoff" in capsys.readouterr().err
+def test_a_fold_without_wanted_labels_is_left_out():
+    frames = labelled.cells(["Cu"], EMT(), 8)
+    config = complete({"fit": {"weights": {"energy": 0, "stress": 0}}})
+    for frame in frames[1:]:
+        frame.forces = None
+    assert len(search_folds(frames, config)) == 1
+    with pytest.raises(InputError, match="no label is left"):
+        search_folds(frames[1:], config)

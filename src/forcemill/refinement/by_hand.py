@@ -6,7 +6,7 @@ from pathlib import Path
 
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_text
-from forcemill.refinement.labellers.method import LabelFailed, Label
+from forcemill.refinement.labellers.method import Label, LabelFailed
 from forcemill.refinement.labellers.program import DftProgram
 from forcemill.refinement.store import StoreEntry
 

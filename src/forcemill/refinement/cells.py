@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from ase import Atoms
 
-from forcemill.settings.config import Config
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.refinement import geometry
+from forcemill.settings.config import Config
 
 
 def starting_cells(config: Config, crystals: Mapping[str, Atoms]) -> list[Frame]:

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from forcemill.settings.config import Config
-from forcemill.settings.refinement import LabellerSettings
-from forcemill.refinement.records import LabelFailure, LabellingRecord
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.dft_settings import differences
 from forcemill.refinement import by_hand
 from forcemill.refinement.labellers.espresso import Espresso
 from forcemill.refinement.labellers.in_process import AseCalculator, PotentialFile
-from forcemill.refinement.labellers.method import Attempt, LabelFailed, Label, Method
+from forcemill.refinement.labellers.method import Attempt, Label, LabelFailed, Method
 from forcemill.refinement.labellers.program import DftProgram
 from forcemill.refinement.labellers.vasp import Vasp
-from forcemill.refinement.store import StoreEntry, History, LabelStore, digest
+from forcemill.refinement.records import LabelFailure, LabellingRecord
+from forcemill.refinement.store import History, LabelStore, StoreEntry, digest
+from forcemill.settings.config import Config
+from forcemill.settings.refinement import LabellerSettings
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,15 @@ import numpy as np
 from ase import Atoms
 from numpy.random import Generator
 
-from forcemill.settings.config import Config
-from forcemill.refinement.trajectory import DynamicsStage, StartingStructure, TrajectoryPlan
-from forcemill.validation.verdict import Hint
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.engine.dynamics import safe_timestep
 from forcemill.refinement import geometry
 from forcemill.refinement.cells import explored_elements
 from forcemill.refinement.fitted_range import FittedRange
+from forcemill.refinement.trajectory import DynamicsStage, StartingStructure, TrajectoryPlan
+from forcemill.settings.config import Config
+from forcemill.validation.verdict import Hint
 
 T = TypeVar("T")
 
@@ -159,7 +159,10 @@ class _Planner:
             snapshots=self.settings.snapshots,
             fitted_range=self.fitted_range,
             structure=StartingStructure(
-                atoms.get_chemical_symbols(), atoms.positions.tolist(), atoms.cell.array.tolist(), atoms.pbc.tolist()
+                atoms.get_chemical_symbols(),
+                atoms.positions.tolist(),
+                atoms.cell.array.tolist(),
+                atoms.pbc.tolist(),
             ),
         )
 

@@ -74,7 +74,9 @@ def decide(
     for index, own in enumerate(errors):
         is_last = index == len(errors) - 1
         now = own if is_last else errors[-1].earlier[index]
-        verdict = judge(config.accept, _figures(now.held_out), properties[index] if properties else None, None)
+        verdict = judge(
+            config.accept, _figures(now.held_out), properties[index] if properties else None, None
+        )
         rounds.append(
             replace(
                 round_entry(index + 1, "exploration" if index else first_source, own, verdict),

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from ase.calculators.calculator import PropertyNotImplementedError
 
-from forcemill.settings.config import Config
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.identity import fingerprint
@@ -14,6 +13,7 @@ from forcemill.engine.calculator import Calculator
 from forcemill.engine.potential import Potential
 from forcemill.fitting.leverage import design_rows, information
 from forcemill.refinement.leverage import pick_by_leverage
+from forcemill.settings.config import Config
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +31,9 @@ def select(
     if not 0 < count < len(fresh):
         return fresh[:count]
     method = config.select.method
-    if method == "leverage" and (networks := [term for term in potential.terms if term.family == "nn"]):
+    if method == "leverage" and (hidden := [term for term in potential.terms if term.has_hidden_weights]):
         # A network's weights are not parameters of a least-squares problem.
-        method = (
-            "uncertainty" if any(getattr(term, "has_uncertainty", False) for term in networks) else "even"
-        )
+        method = "uncertainty" if any(term.has_uncertainty for term in hidden) else "even"
     if method == "random":
         picks = np.random.default_rng([config.seed, round_number]).permutation(len(fresh))[:count].tolist()
     elif method == "even":
@@ -44,7 +42,7 @@ def select(
         picks = _most_uncertain(fresh, count, potential)
     else:
         picks = pick_by_leverage(
-            design_rows(potential, fresh, config), information(potential, train, config), count
+            design_rows(potential, fresh, config.fit), information(potential, train, config.fit), count
         )
     log.info("Selected %d of %d candidates (%s)", count, len(fresh), method)
     return [fresh[index] for index in sorted(picks)]

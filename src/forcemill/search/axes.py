@@ -5,9 +5,9 @@ from functools import reduce
 from operator import attrgetter
 from typing import Any
 
+from forcemill.search.records import Taken, Values
 from forcemill.settings.config import Config
 from forcemill.settings.section import with_values
-from forcemill.search.records import Taken, Values
 
 AUTO = "auto"
 FAMILY, GUESS, KNOTS, SMOOTHING = "model.family", "model.guess", "model.knots", "fit.smoothing"

@@ -10,18 +10,26 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean, stdev
 
-from forcemill.settings.config import Config
-from forcemill.settings.search import SearchSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
-from forcemill.fitting.model import configured_family
-from forcemill.fitting.starts.splines import GUESSES
+from forcemill.families.fit import configured_family
+from forcemill.families.registry import family_named
+from forcemill.families.suitability import suitable_families
 from forcemill.search import axes
-from forcemill.search.families import suitable_families
-from forcemill.search.records import JUDGE, SCREEN, STAGES, TUNE, Trial, TrialKind, TrialPlan, Values, trial_name
+from forcemill.search.records import (
+    JUDGE,
+    SCREEN,
+    STAGES,
+    TUNE,
+    Trial,
+    TrialKind,
+    TrialPlan,
+    Values,
+    trial_name,
+)
+from forcemill.settings.config import Config
+from forcemill.settings.search import SearchSettings
 
-_MANY_MINIMA = ("adp", "ang", "meam", "tbmeam")  # with a free family, only these get every guess
-_GUESSED = (*_MANY_MINIMA, "eam", "eam/fs", "tbeam")
 _SURVIVORS, _CONTENDERS, _RESERVES = 2, 1, 3
 _WITHIN_REACH = 1.08  # tuning seldom closes a wider gap between errors
 _LEAST_NOISE = 0.01  # of the error
@@ -48,7 +56,9 @@ def _named(stage: int, wanted: Wanted, done: Sequence[Trial]) -> list[TrialPlan]
     for values, parent in wanted:
         if values not in seen:
             seen.append(values)
-            plans.append(TrialPlan(trial_name(stage, len(plans) + 1), kind, values, parent.name if parent else None))
+            plans.append(
+                TrialPlan(trial_name(stage, len(plans) + 1), kind, values, parent.name if parent else None)
+            )
     return plans
 
 
@@ -91,11 +101,12 @@ def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
             *(settings.families or suitable_families(frames, elements_of(frames))),
             *settings.admit,
         ]
-    guessed = _GUESSED if config.model.guess == axes.AUTO else _MANY_MINIMA
-    guesses = axes.is_open(config, axes.GUESS) and not config.model.start
+    guess_is_open = axes.is_open(config, axes.GUESS) and not config.model.start
     for family in families:
-        if guesses and family in guessed:
-            yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(len(GUESSES)))
+        hints = family_named(family).search
+        # Unless the user asks for it, several guesses are worth their time only where there are many minima.
+        if guess_is_open and hints.guesses > 1 and (hints.many_minima or config.model.guess == axes.AUTO):
+            yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(hints.guesses))
         else:
             yield {axes.FAMILY: family}, None
 

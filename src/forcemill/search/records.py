@@ -62,7 +62,10 @@ class PooledErrors(Record):
 
 
 class Trial(TrialPlan, omit_defaults=True):
-    """A trial that has run. One that could not be fitted has only its ``failure``."""
+    """A trial that has run. One that could not be fitted has only its ``failure``.
+
+    A field at its default is left out of the file. Where null is to be written, the default is 0 instead.
+    """
 
     errors: list[float] = []  # noqa: RUF012  # the combined error on each fold, eV/Å
     train: PooledErrors | None = None

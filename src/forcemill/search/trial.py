@@ -6,20 +6,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from forcemill.base.arrays import Settings
+from msgspec.structs import asdict
+
+from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
-from forcemill.data.split import folds
-from forcemill.engine.functions.kinds import Spline
+from forcemill.data.split import Sides, folds
 from forcemill.engine.potential import Potential
-from forcemill.fitting.fit import fit_potential
-from forcemill.fitting.priors import balanced_error, weighting_for
+from forcemill.families.fit import fit_potential
+from forcemill.families.registry import family_of
+from forcemill.fitting.records import Figures, combined_error
 from forcemill.fitting.scores import score
-from forcemill.fitting.starts.registry import SPLINE_FAMILIES
-from forcemill.fitting.starts.warm import main_term, own_terms
 from forcemill.search import axes
 from forcemill.search.cost import step_cost, typical_cell
-from forcemill.validation import jobs
-from forcemill.validation.subject import Subject
+from forcemill.search.records import JUDGE, SCREEN, TUNE, PooledErrors, Trial, TrialPlan
+from forcemill.settings.config import Config
+from forcemill.settings.fit import WeightSettings
+from forcemill.settings.solver import SolverStep
+from forcemill.validation.run import compute_properties
 from forcemill.validation.targets import has_targets, property_rows
 from forcemill.validation.verdict import judge
 
@@ -28,56 +31,75 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-SCREEN, TUNE, JUDGE = "screen", "tune", "judge"
 # Larger sets are thinned to about this many atoms for each element.
 _ATOMS = {SCREEN: 4_000, TUNE: 10_000, JUDGE: 10_000}
-_SOLVER = {"method": "lm", "max_iterations": 40}
-_UNJUDGED = ("equation_of_state", "stacking_fault", "thermal_expansion", "melting")
-_RMSES = ("energy_rmse", "force_rmse", "stress_rmse")
+_LABELS = ("energy", "forces", "stress")
+_QUICK_FIT = {"solver": SolverStep(method="lm", max_iterations=40), "uncertainty.ensemble": "none"}
 
 
 def run_trial(
-    config: Settings,
-    kind: str,
-    values: axes.Values,
+    config: Config,
+    planned: TrialPlan,
     frames: Sequence[Frame],
-    start: Potential | None,
     crystals: "Mapping[str, Atoms]",
-) -> tuple[Potential, dict[str, Any]]:
-    """Return the trial's last fit and its record. Only a finalist takes all folds, and then the checks."""
-    config = axes.decided(config, {**values, "uncertainty.ensemble": "none"}) | {"solver": _SOLVER}
-    # Other families would keep the start's own cutoff.
-    start = start if start and start.provenance["family"] in SPLINE_FAMILIES else None
-    limit = _ATOMS[kind] * len(elements_of(frames))
-    config["elements"] = config["elements"] or list(elements_of(frames))
-    sides = folds([frame for frame in frames if frame.weight], config, "search")
-    scores = []
-    for train, test in sides if kind == JUDGE else sides[:1]:
-        fit = fit_potential(_thinned(train, limit), config, previous=start)
-        scores.append({"train": fit.record["train"], "test": score(fit.potential, _wanted(test, config))})
-    record: dict[str, Any] = {
-        "errors": [balanced_error(each["test"]) for each in scores],
-        **{side: _pooled([each[side] for each in scores]) for side in ("train", "test")},
-    }
-    if kind == JUDGE:
+    parent: Potential | None,
+) -> tuple[Trial, Potential]:
+    """Return the trial's record and its last fit. Only a finalist takes all folds, and then the checks."""
+    elements = elements_of(frames)
+    config = axes.decided(
+        config, {**planned.values, **_QUICK_FIT, "elements": config.elements or list(elements)}
+    )
+    # Other families would keep the parent's own cutoff.
+    start = parent if parent and family_of(parent).search.warm_starts else None
+    sides = search_folds(frames, config)
+    on_train, on_test = [], []
+    for train, test in sides if planned.kind == JUDGE else sides[:1]:
+        fit = fit_potential(_thinned(train, _ATOMS[planned.kind] * len(elements)), config, previous=start)
+        on_train.append(fit.record.train)
+        on_test.append(score(fit.potential, test))
+    pooled, verdict = _pooled(on_test), None
+    if planned.kind == JUDGE:
         targets = (lambda: property_rows(config, frames)) if has_targets(config) else None
         fit = fit_potential(frames, config, previous=start, targets=targets)
-        record |= _verdict(config, fit.potential, crystals, record["test"])
-    record |= step_cost(_at_lowest_te(fit.potential), typical_cell(frames))
-    logger.info("%s: error %.4f eV/Å", axes.in_words(values), record["errors"][0])
-    taken = _taken(config, fit.potential, frames)
-    size = len(fit.record.get("parameters", ())) or None
-    return fit.potential, record | {"parameters": size, "taken": taken}
+        properties = compute_properties(fit.potential, crystals, config, scope=SCOPE)
+        verdict = judge(
+            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties, None
+        )
+    trial = Trial(
+        **asdict(planned),
+        errors=list(map(combined_error, on_test)),
+        train=_pooled(on_train),
+        test=pooled,
+        accepted=verdict.accepted if verdict else None,
+        reasons=verdict.reasons if verdict else None,
+        **step_cost(_at_lowest_te(fit.potential), typical_cell(frames))._asdict(),
+        parameters=len(fit.record.parameters or ()) or None,
+        taken=family_of(fit.potential).settings_taken(config, fit.potential, frames),
+    )
+    logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
+    return trial, fit.potential
 
 
-def _wanted(frames: Sequence[Frame], config: Settings) -> list[Frame]:
+def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:
+    """Return the folds, with only the wanted labels in their test frames. One with none is left out."""
+    sides = []
+    for train, test in folds([frame for frame in frames if frame.weight], config, "search"):
+        wanted = _wanted(test, config.fit.weights)
+        if any(getattr(frame, label) is not None for frame in wanted for label in _LABELS):
+            sides.append((train, wanted))
+    if not sides:
+        remedy = "give a weight above 0 to a label that the structures have"
+        raise InputError("no label is left by which to compare models", place="fit.weights", remedy=remedy)
+    return sides
+
+
+def _wanted(frames: Sequence[Frame], weights: WeightSettings) -> list[Frame]:
     """Return the frames without the labels that the user gave no weight."""
-    weights = config["fit"]["weights"]
 
     def masked(frame: Frame) -> Frame:
-        factors = zip(("energy", "forces", "stress"), frame.label_weights, strict=True)
+        factors = zip(_LABELS, frame.label_weights, strict=True)
         unwanted: dict[str, Any] = {
-            name: None for name, factor in factors if not factor or weights[name] == 0
+            name: None for name, factor in factors if not factor or getattr(weights, name) == 0
         }
         return replace(frame, **unwanted)
 
@@ -92,37 +114,13 @@ def _thinned(frames: list[Frame], atoms: int) -> list[Frame]:
     return [frame for frame in frames if frame in kept or missed & set(frame.species)]
 
 
-def _pooled(scores: Sequence[Settings]) -> dict[str, float | None]:
-    columns = {
-        name: [each[name] for each in scores if each[name] is not None] for name in (*_RMSES, "force_rms")
-    }
-    return {name: math.hypot(*own) / math.sqrt(len(own)) if own else None for name, own in columns.items()}
+def _pooled(folded: Sequence[Figures]) -> PooledErrors:
+    def root_mean_square(name: str) -> float | None:
+        values = [value for each in folded if (value := getattr(each, name)) is not None]
+        return math.hypot(*values) / math.sqrt(len(values)) if values else None
 
-
-def _verdict(
-    config: Settings, potential: Potential, crystals: "Mapping[str, Atoms]", errors: Settings
-) -> dict[str, Any]:
-    names = [name for name in jobs.job_names(config["validate"]) if name not in _UNJUDGED]
-    subject = Subject.of_potential(potential, config["validate"])
-    verdict = judge(config["accept"], errors, jobs.validate(subject, crystals, config, names=names))
-    return {"accepted": verdict["accepted"], "reasons": verdict["reasons"]}
+    return PooledErrors(*map(root_mean_square, PooledErrors.__struct_fields__))
 
 
 def _at_lowest_te(potential: Potential) -> Potential:
     return potential.at(potential.te_range[0]) if potential.te_range else potential
-
-
-def _taken(config: Settings, potential: Potential, frames: Sequence[Frame]) -> dict[str, float]:
-    """Return the values that the fit used, for the settings that have a meaning in its family."""
-    terms = own_terms(potential)
-    main = main_term(terms)  # charges have a range of their own
-    taken = {
-        axes.CUTOFF: main.cutoff if main else max(term.cutoff for term in terms),
-        axes.ENERGY_WEIGHT: weighting_for(config["fit"], frames).energy,
-    }
-    for role, _, function in main.distinct() if main else ():
-        if role in ("radial", "dipole"):
-            taken[axes.ANGULAR_CUTOFF] = function.cutoff
-        if role == "pair" and isinstance(function, Spline):
-            taken |= {axes.KNOTS: len(function.knots), axes.SMOOTHING: config["fit"]["smoothing"]}
-    return taken

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from forcemill.base.arrays import BOLTZMANN
-from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data.dft_settings import FERMI_DIRAC
 from forcemill.refinement.labellers.program import DftProgram, Pseudopotential, as_meant, tail
+from forcemill.settings.refinement import LabellerSettings
 
 _RYDBERG = 13.605693123  # eV
 _DEBIAN_LIBRARY = "/usr/share/espresso/pseudo"

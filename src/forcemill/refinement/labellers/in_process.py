@@ -11,7 +11,7 @@ import numpy as np
 
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame
-from forcemill.refinement.labellers.method import Attempt, LabelFailed, Label
+from forcemill.refinement.labellers.method import Attempt, Label, LabelFailed
 
 if TYPE_CHECKING:
     from forcemill.engine.potential import Potential

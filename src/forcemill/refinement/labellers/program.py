@@ -16,12 +16,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from forcemill.base.arrays import BOLTZMANN
-from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_blocks
 from forcemill.data.dft_settings import differences
-from forcemill.refinement.labellers.method import Attempt, LabelFailed, Killed, Label
+from forcemill.refinement.labellers.method import Attempt, Killed, Label, LabelFailed
+from forcemill.settings.refinement import LabellerSettings
 
 _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
 _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4

@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from forcemill.base.arrays import BOLTZMANN
-from forcemill.settings.refinement import LabellerSettings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_text
 from forcemill.data.dft_settings import FERMI_DIRAC
 from forcemill.refinement.labellers.program import DftProgram, Pseudopotential, as_meant, tail
+from forcemill.settings.refinement import LabellerSettings
 
 _WITHOUT_ELEMENT = {"LDAUL": -1}  # for an element that a mapping leaves out; 0 for other tags
 

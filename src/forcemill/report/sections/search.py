@@ -47,9 +47,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         f"Costs are CPU times of a force call in {programs}, on the machine that ran the search."
     )
     yield _table([trial for trial in trials if trial.kind == JUDGE], chosen)
-    yield folded(
-        "Screening and tuning", _table([trial for trial in trials if trial.kind != JUDGE], chosen)
-    )
+    yield folded("Screening and tuning", _table([trial for trial in trials if trial.kind != JUDGE], chosen))
     if failed := [trial for trial in by_name.values() if trial.failure is not None]:
         reasons = (join(axes.in_words(trial.values), ": ", code(trial.failure or "")) for trial in failed)
         yield folded("Models that could not be fitted", reasons)
@@ -103,7 +101,9 @@ def _scan(key: str, label: str, trials: Sequence[Trial]) -> Plot | None:
         return None
     rmse, unit = ("force", "eV/Å") if trials[0].test and trials[0].test.force_rmse else ("energy", "eV/atom")
     sides = {"train": ("training", TRAINING, "o"), "test": ("validation", HELD_OUT, "s")}
-    rows = sorted((x.taken[key], *(getattr(getattr(x, side), f"{rmse}_rmse") for side in sides)) for x in trials)
+    rows = sorted(
+        (x.taken[key], *(getattr(getattr(x, side), f"{rmse}_rmse") for side in sides)) for x in trials
+    )
     figure, (panel,) = new_figure()
     values, *errors = zip(*rows, strict=True)
     for (name, colour, marker), curve in zip(sides.values(), errors, strict=True):
