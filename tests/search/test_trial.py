@@ -7,6 +7,7 @@ from ase.calculators.emt import EMT
 from forcemill.families.suitability import suitable_families
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
 from forcemill.search import axes
@@ -17,9 +18,6 @@ from forcemill.search.trial import run_trial, search_folds
 
 def tried(config, kind, values, frames, parent=None):
     return run_trial(config, TrialPlan("1-1", kind, values, None), frames, {}, parent)
-
-
-from forcemill.api.configuration import complete
 
 
 @pytest.mark.parametrize(

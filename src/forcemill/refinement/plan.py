@@ -17,7 +17,7 @@ from forcemill.refinement.cells import explored_elements
 from forcemill.refinement.fitted_range import FittedRange
 from forcemill.refinement.trajectory import DynamicsStage, StartingStructure, TrajectoryPlan
 from forcemill.settings.config import Config
-from forcemill.validation.verdict import Hint
+from forcemill.validation.records import Hint
 
 T = TypeVar("T")
 

@@ -13,8 +13,8 @@ from forcemill.refinement.records import Decision, EarlierErrors, LabellingRecor
 from forcemill.settings.config import Config
 from forcemill.settings.project import StopSettings
 from forcemill.settings.refinement import SelectSettings
-from forcemill.validation.records import Properties
-from forcemill.validation.verdict import Hint, Verdict, judge
+from forcemill.validation.records import Hint, Properties, Verdict
+from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
     from forcemill.base.frames import Frame
@@ -74,9 +74,7 @@ def decide(
     for index, own in enumerate(errors):
         is_last = index == len(errors) - 1
         now = own if is_last else errors[-1].earlier[index]
-        verdict = judge(
-            config.accept, _figures(now.held_out), properties[index] if properties else None, None
-        )
+        verdict = judge(config.accept, _figures(now.held_out), properties[index] if properties else None)
         rounds.append(
             replace(
                 round_entry(index + 1, "exploration" if index else first_source, own, verdict),

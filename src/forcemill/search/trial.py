@@ -22,7 +22,7 @@ from forcemill.search.records import JUDGE, SCREEN, TUNE, PooledErrors, Trial, T
 from forcemill.settings.config import Config
 from forcemill.settings.fit import WeightSettings
 from forcemill.settings.solver import SolverStep
-from forcemill.validation.run import compute_properties
+from forcemill.validation.run import Scope, compute_properties
 from forcemill.validation.targets import has_targets, property_rows
 from forcemill.validation.verdict import judge
 
@@ -59,11 +59,11 @@ def run_trial(
         on_test.append(score(fit.potential, test))
     pooled, verdict = _pooled(on_test), None
     if planned.kind == JUDGE:
-        targets = (lambda: property_rows(config, frames)) if has_targets(config) else None
+        targets = (lambda: property_rows(config, frames)) if has_targets(config.crystals) else None
         fit = fit_potential(frames, config, previous=start, targets=targets)
-        properties = compute_properties(fit.potential, crystals, config, scope=SCOPE)
+        properties = compute_properties(fit.potential, crystals, config, Scope.SEARCH)
         verdict = judge(
-            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties, None
+            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties
         )
     trial = Trial(
         **asdict(planned),
