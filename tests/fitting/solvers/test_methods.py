@@ -110,11 +110,11 @@ def test_the_seed_decides_the_path(step):
 
 def test_multistart_reports_the_spread_between_starts():
     (record,) = solve(wave(), GLOBAL[0]).steps
-    costs = np.array(record.costs)
+    costs = np.array(record["costs"])
     assert len(costs) == 12
     assert costs[0] == pytest.approx(solve(wave()).cost)
-    assert 0 < record.starts_at_best == (costs < 1).sum() < 12
-    assert solve(decay(), "multistart").steps[0].starts_at_best == 8
+    assert 0 < record["starts_at_best"] == (costs < 1).sum() < 12
+    assert solve(decay(), "multistart").steps[0]["starts_at_best"] == 8
 
 
 def test_annealing_moves_a_spline_by_gaussian_bumps():
@@ -133,7 +133,7 @@ def test_annealing_moves_a_spline_by_gaussian_bumps():
 def test_the_automatic_temperature_follows_the_scale_of_the_cost():
     step, plain = {"method": "annealing", "moves": 1, "max_temperatures": 1}, decay()
     magnified = Toy(lambda x: 32 * plain.rows(x), plain.start)
-    cool, hot = (solve(problem, step).steps[0].first_temperature for problem in (plain, magnified))
+    cool, hot = (solve(problem, step).steps[0]["first_temperature"] for problem in (plain, magnified))
     assert hot == pytest.approx(1024 * cool)
     assert 0 < cool <= plain.cost(plain.start)
 

@@ -57,7 +57,7 @@ def test_the_time_budget_ends_the_fit_with_its_best_point():
 def test_a_global_step_leaves_time_for_the_next():
     problem = decay()
     solution = solve(problem, ["annealing", "lm"], ticking(problem, time_budget=300))
-    assert solution.steps[0].stopped_because == "its share of the time budget was spent"
+    assert solution.steps[0]["stopped_because"] == "its share of the time budget was spent"
     assert solution.converged
     assert solution.cost == pytest.approx(solve(decay()).cost, rel=1e-5)
 
@@ -66,8 +66,8 @@ def test_a_stop_request_ends_only_the_current_step():
     problem, requests = decay(), [True] + [False] * 50
     monitor = ticking(problem, stop_requested=lambda: bool(requests) and requests.pop())
     solution = solve(problem, ["annealing", "lm"], monitor)
-    assert [step.converged for step in solution.steps] == [False, True]
-    assert solution.steps[0].stopped_because == "it was asked to stop"
+    assert [step["converged"] for step in solution.steps] == [False, True]
+    assert solution.steps[0]["stopped_because"] == "it was asked to stop"
     assert problem.calls < 100
 
 

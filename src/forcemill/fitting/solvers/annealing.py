@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from forcemill.base.arrays import Floats
+from forcemill.fitting.solvers.checkpoint import StepDetails
 from forcemill.fitting.solvers.moves import bump, fold
 from forcemill.fitting.solvers.search import Outcome, Search
 
@@ -43,6 +44,7 @@ def anneal(
     x, lengths = np.array(state["x"]), np.array(state["lengths"])
     blocks = math.ceil(moves / (SWEEPS_PER_BLOCK * len(x))) if moves else BLOCKS_PER_TEMPERATURE
     longest = np.minimum(search.upper - search.lower, 10 * search.sizes(search.progress.start))
+    details: StepDetails = {"first_temperature": first}
     while block < blocks * max_temperatures:
         now = first * cooling ** (block // blocks)
         random, accepted = search.random(block + 1), np.zeros(len(x))
@@ -59,14 +61,10 @@ def anneal(
         if block % blocks == 0:
             ends = [*ends, cost][-STEADY_TEMPERATURES:]
             if len(ends) == STEADY_TEMPERATURES and search.near_best(max(ends), tolerance):
-                return Outcome(
-                    True,
-                    f"the cost was steady over {STEADY_TEMPERATURES} temperatures",
-                    first_temperature=first,
-                )
+                return Outcome(True, f"the cost was steady over {STEADY_TEMPERATURES} temperatures", details)
             x, cost = search.best, search.progress.cost
         search.remember(first=first, block=block, x=x, cost=cost, lengths=lengths, ends=ends)
-    return Outcome(False, f"it reached the limit of {max_temperatures} temperatures", first_temperature=first)
+    return Outcome(False, f"it reached the limit of {max_temperatures} temperatures", details)
 
 
 def _move(search: Search, x: Floats, index: int, length: float, random: np.random.Generator) -> Floats:

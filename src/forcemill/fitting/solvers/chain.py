@@ -5,6 +5,7 @@ import logging
 import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -14,12 +15,12 @@ import numpy as np
 from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError, suggestion
 from forcemill.fitting.problem import Problem
-from forcemill.fitting.solvers.checkpoint import Progress
+from forcemill.fitting.solvers.checkpoint import Progress, StepDetails, StepRecord
 from forcemill.fitting.solvers.monitor import Monitor
-from forcemill.fitting.solvers.records import SolverRecord, StepRecord
 from forcemill.fitting.solvers.search import OnBest, Outcome, Search, Stop
 
 if TYPE_CHECKING:
+    from forcemill.fitting.solvers.records import SolverRecord
     from forcemill.settings.solver import SolverStep
 
 logger = logging.getLogger(__name__)
@@ -46,12 +47,25 @@ STEP_SHARE = 0.8
 NOTHING_FREE = Outcome(True, "there are no free parameters")
 
 
-class Solution(SolverRecord, eq=False):
+@dataclass(frozen=True, eq=False)
+class Solution:
     x: Floats
+    cost: float
+    start_cost: float
+    stopped_because: str
+    converged: bool
+    interrupted: bool  # by SIGTERM: the fit is unfinished, and resumes from the checkpoint
+    held: tuple[str, ...]  # parameters that the data cannot see
+    at_bounds: tuple[str, ...]
+    steps: list[StepRecord]
+    evaluations: dict[str, int]
+    trace: list[list[float]]  # [CPU seconds of this process and those it resumes, best cost]
 
-    def record(self) -> SolverRecord:
+    def record(self) -> "SolverRecord":
         """Return all but the point itself."""
-        return SolverRecord(**{name: getattr(self, name) for name in SolverRecord.__struct_fields__})
+        from forcemill.fitting.solvers.records import SolverRecord  # `forcemill potfit` starts without it
+
+        return SolverRecord(**{name: value for name, value in vars(self).items() if name != "x"})
 
 
 class ChainStep(NamedTuple):
@@ -109,8 +123,8 @@ def solve(
         x=search.best,
         cost=progress.cost,
         start_cost=cost,
-        stopped_because=records[-1].stopped_because,
-        converged=records[-1].converged,
+        stopped_because=records[-1]["stopped_because"],
+        converged=records[-1]["converged"],
         interrupted=monitor.terminated,
         held=tuple(progress.unseen),
         at_bounds=tuple(compress(problem.names, on_bound)),
@@ -178,15 +192,8 @@ def _run_steps(search: Search, steps: list[ChainStep], quiet: bool) -> list[Step
 
 
 def _record(method: str, outcome: Outcome, cost: float) -> StepRecord:
-    return StepRecord(
-        method,
-        cost,
-        outcome.converged,
-        outcome.reason,
-        first_temperature=outcome.first_temperature,
-        costs=None if outcome.costs is None else list(outcome.costs),
-        starts_at_best=outcome.starts_at_best,
-    )
+    record = StepRecord(method=method, cost=cost, converged=outcome.converged, stopped_because=outcome.reason)
+    return {**record, **(outcome.details or StepDetails())}
 
 
 def _put_back_unseen(search: Search) -> None:

@@ -3,22 +3,35 @@
 import logging
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
-import msgspec
 import numpy as np
 
 from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
-from forcemill.fitting.solvers.records import StepRecord
 
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 # Sums differ in their last digits from one number of ranks to another.
 SAME_TO_ROUNDING = 1e-9
+
+
+class StepDetails(TypedDict, total=False):
+    """What only one method has to say of its step."""
+
+    first_temperature: float  # annealing
+    costs: list[float | None]  # multistart: where each start ended
+    starts_at_best: int  # multistart
+
+
+class StepRecord(StepDetails):
+    method: str
+    cost: float
+    converged: bool
+    stopped_because: str
 
 
 @dataclass(eq=False)
@@ -40,7 +53,6 @@ class Progress:
     def __post_init__(self) -> None:
         self.start, self.origin, self.x = np.array([self.start, self.origin, self.x], dtype=float)
         self.start_cost, self.cost = float(self.start_cost), float(self.cost)
-        self.steps = msgspec.convert(self.steps, list[StepRecord])
         if self.x.ndim != 1 or not np.isfinite([self.origin, self.x]).all():
             raise ValueError("the points are not lists of numbers")
 
@@ -65,7 +77,7 @@ def read_checkpoint(path: PathName) -> list[Progress]:
         version = content["format_version"]
         if version <= FORMAT_VERSION:
             return [Progress(**solve) for solve in content["solves"]]
-    except (ValueError, KeyError, TypeError, msgspec.ValidationError):
+    except (ValueError, KeyError, TypeError):
         logger.warning("%s is damaged, so the fit starts from the beginning", path)
         return []
     raise InputError(

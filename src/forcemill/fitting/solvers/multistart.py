@@ -35,7 +35,7 @@ def multistart(
         search.remember(costs=costs)
     at_best = sum(search.near_best(cost, SAME_MINIMUM) for cost in costs)
     reason = f"all {starts} starts had ended, {at_best} at the best cost and the worst at {max(costs):.6g}"
-    return Outcome(True, reason, costs=costs, starts_at_best=at_best)
+    return Outcome(True, reason, {"costs": [*costs], "starts_at_best": at_best})
 
 
 def _start(search: Search, number: int, spread: float) -> tuple[Floats, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from forcemill.base.arrays import Bools, Floats
 from forcemill.fitting.problem import NormalEquations, Problem
 from forcemill.fitting.solvers import scales
-from forcemill.fitting.solvers.checkpoint import Progress
+from forcemill.fitting.solvers.checkpoint import Progress, StepDetails
 from forcemill.fitting.solvers.monitor import Monitor
 
 logger = logging.getLogger(__name__)
@@ -28,9 +28,7 @@ class Outcome(NamedTuple):
 
     converged: bool
     reason: str
-    first_temperature: float | None = None  # these three go into the step's record
-    costs: list[float] | None = None
-    starts_at_best: int | None = None
+    details: StepDetails | None = None
 
 
 class Stop(Exception):
@@ -63,7 +61,7 @@ class Search:
     def origin(self) -> tuple[Floats, float]:
         """The point from which this step set out, and its cost."""
         progress = self.progress
-        return progress.origin.copy(), progress.steps[-1].cost if progress.steps else progress.start_cost
+        return progress.origin.copy(), progress.steps[-1]["cost"] if progress.steps else progress.start_cost
 
     @property
     def state(self) -> dict[str, Any]:
