@@ -10,11 +10,11 @@ import pytest
 from data.vasp_text import outcar, run
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.cli.main import main
-from forcemill.data.build import build_set
+from forcemill.data.build import build_set, build_set_from
 from forcemill.data.sets import read_set, write_set
-from forcemill.settings.load import complete
 
 
 def cell(seed=0, **changes):
@@ -31,7 +31,7 @@ def build(tmp_path):
     def build(frames, **config):
         write_set(tmp_path / "a.extxyz", frames)
         config = complete({"references": tmp_path / "a.extxyz", **config})
-        return build_set(config["references"], config)
+        return build_set(config.references, config)
 
     return build
 
@@ -43,7 +43,7 @@ def test_duplicates_survive_rounding_wrapping_and_renumbering(build):
         renumbered.species = tuple(frame.species[index] for index in order)
         moved = [frame.positions.round(5), frame.positions % 4, frame.positions + np.eye(4, 3) * 1e-3]
         kept, record = build([frame, renumbered, *(replace(frame, positions=x) for x in moved)])
-        assert [frame.info["step"] for frame in kept] == [0, 4] and record["dropped"] == {"duplicate": 3}
+        assert [frame.info["step"] for frame in kept] == [0, 4] and record.dropped == {"duplicate": 3}
 
 
 def test_of_two_duplicates_the_better_labelled_stays(build):
@@ -53,9 +53,9 @@ def test_of_two_duplicates_the_better_labelled_stays(build):
 
 def test_contradictions_are_kept_and_reported(build):
     kept, record = build([cell(), cell(energy=-8.0)])
-    assert len(kept) == 2 and "different labels for the same structure" in record["warnings"][0]
+    assert len(kept) == 2 and "different labels for the same structure" in record.warnings[0]
     kept, record = build([cell(te=1000.0), cell(te=9000.0, energy=-8.0)])
-    assert len(kept) == 2 and not record["warnings"]
+    assert len(kept) == 2 and not record.warnings
 
 
 def test_group_weights(build):
@@ -64,8 +64,8 @@ def test_group_weights(build):
     kept, record = build(frames, groups=groups)
     found = [(frame.group, frame.weight, frame.label_weights[1], frame.energy) for frame in kept]
     assert found == [("Mo-a", 6, 1, -9), ("Mo-b", 6, 5, None), ("W", 2, 1, -9)]
-    assert record["dropped"] == {"weight 0": 1}
-    assert record["warnings"] == ["no reference is in the group 'Mo-aa'; did you mean 'Mo-a'?"]
+    assert record.dropped == {"weight 0": 1}
+    assert record.warnings == ["no reference is in the group 'Mo-aa'; did you mean 'Mo-a'?"]
 
 
 def test_a_group_can_be_named_by_its_files(build, tmp_path):
@@ -81,7 +81,7 @@ def test_thinning_keeps_frames_that_have_moved(build):
 
 def test_frames_without_labels(build):
     bare = cell(1, energy=None, forces=None)
-    assert build([cell(), bare])[1]["dropped"] == {"no labels": 1}
+    assert build([cell(), bare])[1].dropped == {"no labels": 1}
     with pytest.raises(InputError, match=r"(?s)no frame with labels.*a\.extxyz.*no labels"):
         build([bare])
 
@@ -99,6 +99,35 @@ def test_elements_must_cover_the_data(build):
         build([cell()], elements="Ni")
 
 
+def test_structures_in_memory_get_the_checks_and_weights_of_a_file(build, tmp_path):
+    frames = [cell(1, group="hot"), cell(2), cell(2), cell(3, energy=None, forces=None)]
+    config = complete({"groups": {"hot": {"weight": 3, "energy_weight": 0}}})
+    expected, of_file = build(frames, groups=config.groups)
+    for given in (frames, [frame.to_atoms() for frame in frames]):
+        kept, record = build_set_from(given, config)
+        assert record.dropped == of_file.dropped == {"no labels": 1, "duplicate": 1}
+        assert [(frame.weight, frame.energy) for frame in kept] == [(3, None), (1, -9)]
+        assert all(np.array_equal(a.forces, b.forces) for a, b in zip(kept, expected, strict=True))
+    assert (frames[0].weight, frames[0].energy, frames[0].origin) == (1, -9, "")
+    kept, record = build_set_from([frames[1], tmp_path / "a.extxyz", cell(4)], config)
+    assert [file.kept for file in record.files] == [2, 1] and kept[
+        -1
+    ].origin == "the given structures, step 1"
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([], "no structures are given"),
+        ([3], "3 is not a structure"),
+        ([cell(), cell(1, energy=np.nan)], "step 1: its energy cannot be right"),
+    ],
+)
+def test_bad_structures_in_memory(given, message):
+    with pytest.raises(InputError, match=message):
+        build_set_from(given, complete({}))
+
+
 def test_limits_come_from_the_configuration(build):
     with pytest.raises(InputError, match=r"claims 4 atoms, beyond the limit of 3.*limits\.atoms"):
         build([cell()], limits={"atoms": 3})
@@ -109,7 +138,7 @@ def test_a_watched_folder_may_be_empty_or_read_in_part(tmp_path):
     for name in "ab":
         write_set(tmp_path / name, [cell(ord(name))])
     _, record = build_set(tmp_path, complete({}), only=[str(tmp_path / "b")])
-    assert [file["path"] for file in record["files"]] == [str(tmp_path / "b")]
+    assert [file.path for file in record.files] == [str(tmp_path / "b")]
 
 
 def test_command_says_what_it_kept_and_dropped(tmp_path, capsys, caplog):

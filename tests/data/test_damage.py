@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.data.read import read_frames
 from forcemill.data.sets import write_set
-from forcemill.settings.load import complete
 
 CONFIG = complete({})
 KINDS = ["outcar", "old outcar", "xml", "extxyz", "set", "gzip", "xz"]

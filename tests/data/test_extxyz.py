@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.data.read import read_frames
 from forcemill.data.sets import read_set, write_set
-from forcemill.settings.load import complete
 
 CELL = 'Lattice="4 0 0 0 5 0 0 0 5"'
 COLUMNS = "Properties=species:S:1:pos:R:3:forces:R:3"
@@ -104,7 +104,7 @@ def test_keys_settle_an_ambiguity(read):
 
 def test_an_unread_label_is_pointed_out(tmp_path):
     (tmp_path / "a.xyz").write_text(CLEAN.replace("energy", "pbe_energy"))
-    assert "'pbe_energy' was not read" in read_frames(tmp_path / "a.xyz")[1]["files"][0]["notes"][0]
+    assert "'pbe_energy' was not read" in read_frames(tmp_path / "a.xyz")[1].files[0].notes[0]
 
 
 def test_units(read):

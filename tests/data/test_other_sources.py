@@ -115,10 +115,10 @@ def test_quantum_espresso_whole_killed_and_unconverged(tmp_path):
 
     (tmp_path / "out").write_bytes(text[: text.rindex(b"force =")])
     (first,), record = read_frames(tmp_path / "out")
-    assert np.array_equal(first.forces, frames[0].forces) and record["dropped"] == {"cut off": 1}
+    assert np.array_equal(first.forces, frames[0].forces) and record.dropped == {"cut off": 1}
 
     compute(electron_maxstep=1, conv_thr=1e-12)
-    assert read_frames(tmp_path / "out")[1]["dropped"] == {"electronic loop not converged": 1}
+    assert read_frames(tmp_path / "out")[1].dropped == {"electronic loop not converged": 1}
 
 
 def test_cp2k_files_are_matched_by_step(tmp_path):
@@ -131,7 +131,7 @@ def test_cp2k_files_are_matched_by_step(tmp_path):
         read_frames(tmp_path)
     (tmp_path / "ar-1.cell").write_text("# Step\n1 0.5 5 0 0 0 5 0 0 0 5 125\n2 1.0 6 0 0 0 5 0 0 0 5 150\n")
     (first, second), record = read_frames(tmp_path)
-    assert first.forces is None and second.volume == pytest.approx(150) and not record["warnings"]
+    assert first.forces is None and second.volume == pytest.approx(150) and not record.warnings
     assert second.energy == pytest.approx(-2.5 * units.Hartree)
     assert second.forces[0, 0] == pytest.approx(0.1 * units.Hartree / units.Bohr)
 

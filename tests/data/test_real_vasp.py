@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.data.build import build_set
 from forcemill.data.dft_settings import differences
 from forcemill.data.read import read_frames
 from forcemill.data.readers.steps import CUT_OFF, MACHINE_LEARNED, NO_FORCES, UNCONVERGED
-from forcemill.settings.load import complete
 
 EXPECTED = needs.SHARED / "data/vasp/expected.json"
-FILES = json.loads(EXPECTED.read_text(encoding="utf-8"))["files"] if EXPECTED.exists() else {"absent": {}}
+FILES = json.loads(EXPECTED.read_text(encoding="utf-8")).files if EXPECTED.exists() else {"absent": {}}
 
 
 def vasp(name):
@@ -69,7 +69,7 @@ def test_a_run_counts_once_in_one_folder_or_in_two(tmp_path):
         shutil.copy(vasp(f"feo-relax.{kind}.gz"), tmp_path / folder / kind)
     assert len(forcemill.read_structures(tmp_path / "one")) == 28
     frames, record = build_set(tmp_path / "two", complete({}))
-    assert (len(frames), record["dropped"]) == (28, {"duplicate": 28})
+    assert (len(frames), record.dropped) == (28, {"duplicate": 28})
 
 
 def test_the_longer_file_of_a_run_is_taken(tmp_path):
@@ -92,7 +92,7 @@ def test_the_longer_file_of_a_run_is_taken(tmp_path):
     ],
 )
 def test_every_dropped_step_has_its_reason(name, dropped):
-    assert read_frames(vasp(name))[1]["dropped"] == dropped
+    assert read_frames(vasp(name))[1].dropped == dropped
 
 
 def test_settings_are_recorded_and_compared():

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.data.split import folds, split
-from forcemill.settings.load import complete
 
 
 def walk(count, source, group="md", stride=0.05):

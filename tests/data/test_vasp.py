@@ -11,10 +11,10 @@ import pytest
 from data.vasp_text import matches, outcar, run, vasprun
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.data.read import read_frames
 from forcemill.data.readers import vasp
 from forcemill.data.readers.steps import CUT_OFF, DAMAGED, NOT_SELF_CONSISTENT, UNCONVERGED
-from forcemill.settings.load import complete
 
 WRITERS = {"outcar": outcar, "old outcar": lambda steps: outcar(steps, version="4.6.35"), "xml": vasprun}
 each_writer = pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
@@ -25,7 +25,7 @@ def read(tmp_path):
     def read(content, **reading):
         (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
         frames, record = read_frames(tmp_path / "data", complete({"reading": reading}))
-        return frames, record["files"][0]["dropped"]
+        return frames, record.files[0].dropped
 
     return read
 
@@ -167,4 +167,4 @@ def test_atoms_carry_their_labels(tmp_path):
     (tmp_path / "OUTCAR").write_text(outcar(run()))
     atoms = forcemill.read_structures(tmp_path / "OUTCAR")[2]
     np.testing.assert_allclose(atoms.get_stress(), run()[2].stress)
-    assert atoms.info["origin"] == f"{tmp_path / 'OUTCAR'}, step 2"
+    assert atoms.info.origin == f"{tmp_path / 'OUTCAR'}, step 2"

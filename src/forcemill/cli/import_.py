@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from typing import Any
 
 from forcemill.base.errors import InputError
 
@@ -32,25 +31,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from forcemill.base.limits import applied
-    from forcemill.base.output import to_json
+    from forcemill.api.configuration import changed, complete, read_config
+    from forcemill.base.output import plain, to_json
     from forcemill.data.build import build_set
     from forcemill.data.checks.diagnose import diagnose
     from forcemill.data.potfit_writer import write_potfit_config
     from forcemill.data.record import counted
     from forcemill.data.sets import is_set, write_set
     from forcemill.data.sources import find_files
-    from forcemill.settings.load import complete, read_config
 
     config = read_config(arguments.config) if arguments.config else complete({})
     options = ("energy", "keep_unconverged", "steps", "stride", "thin")
-    reading: dict[str, Any] = config["reading"]
-    reading |= {name: value for name in options if (value := getattr(arguments, name)) is not None}
-    reading["keys"] |= {label: name or [] for label, name in _pairs(arguments.key, "--key").items()}
-    reading["units"] |= _pairs(arguments.unit, "--unit")
-    config = complete(config | {"references": arguments.files})
+    values = {f"reading.{name}": value for name in options if (value := getattr(arguments, name)) is not None}
+    values |= {f"reading.keys.{label}": name or [] for label, name in _pairs(arguments.key, "--key").items()}
+    values |= {f"reading.units.{name}": unit for name, unit in _pairs(arguments.unit, "--unit").items()}
+    config = changed(config, values | {"references": arguments.files})
 
-    with applied(config["limits"]):
+    with config.limits.applied():
         inputs = find_files(arguments.files)
     out = os.path.realpath(arguments.out)
     others = [str(path) for path in inputs if os.path.realpath(path) != out]
@@ -60,13 +57,13 @@ def run(arguments: argparse.Namespace) -> None:
             "is also among the files to read", path=arguments.out, remedy="write the set elsewhere"
         )
     frames, record = build_set(arguments.files, config, only=set(others))
-    record["diagnosis"] = diagnose(frames, [], config)
+    diagnosis = diagnose(frames, [], config)
     if arguments.format == "potfit":
-        write_potfit_config(arguments.out, frames, config["elements"])
+        write_potfit_config(arguments.out, frames, config.elements)
     else:
         write_set(arguments.out, frames)
     if arguments.json:
-        print(to_json(record))
+        print(to_json(plain(record) | {"diagnosis": diagnosis}))
     else:
         print(f"Wrote {counted(len(frames), 'frame')} to {arguments.out}")
 

@@ -2,14 +2,13 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forcemill.base import limits
-from forcemill.base.arrays import Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data import record
@@ -22,9 +21,16 @@ from forcemill.data.identity import (
     same_temperature,
     trajectories,
 )
-from forcemill.data.read import read_files
-from forcemill.data.record import FileRecord, counted, frames_of
+from forcemill.data.read import read_files, read_memory
+from forcemill.data.record import ImportRecord, Source, counted, frames_of
 from forcemill.data.sources import Patterns, find_files
+from forcemill.settings.config import Config
+from forcemill.settings.data import GroupSettings
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+Groups = Mapping[str, float | GroupSettings]
 
 NO_LABELS = "no labels"
 DUPLICATE = "duplicate"
@@ -34,8 +40,8 @@ _SAME_ENERGY, _SAME_FORCE = 1e-3, 0.05  # eV/atom, eV/Å; labels that differ by 
 
 
 def build_set(
-    patterns: Patterns, config: Settings, only: Collection[str] | None = None, allow_empty: bool = False
-) -> tuple[list[Frame], dict[str, Any]]:
+    patterns: Patterns, config: Config, only: Collection[str] | None = None, allow_empty: bool = False
+) -> tuple[list[Frame], ImportRecord]:
     """Return the reference set in the files, folders or patterns, and its record. Logs the record.
 
     ``only`` narrows the files to these, spelt as ``find_files`` does. An empty set is an error, unless
@@ -44,9 +50,31 @@ def build_set(
     files, warnings = read_files(patterns, config, only, allow_empty)
     if not files and not allow_empty:
         raise InputError("no reference data is named", place="references", remedy="list files or folders")
-    _name_groups(files, config["groups"])
-    if patterns == config["references"]:
-        warnings += _unmatched_groups(frames_of(files), config["groups"])
+    return _checked_set(files, warnings, config, patterns == config.references, allow_empty)
+
+
+def build_set_from(
+    structures: Iterable["Atoms | Frame | PathName"], config: Config, is_training: bool = True
+) -> tuple[list[Frame], ImportRecord]:
+    """Return the set that ``build_set`` would make of structures in memory, which are left unchanged.
+
+    Files, folders and patterns may stand among them. Only a set that ``is_training`` should hold every group.
+    """
+    given = list(structures)
+    if not given:
+        raise InputError("no structures are given", remedy="pass paths, or ase.Atoms with labels")
+    files, warnings = read_files([item for item in given if isinstance(item, str | os.PathLike)], config)
+    if in_memory := [item for item in given if not isinstance(item, str | os.PathLike)]:
+        files.append(read_memory(in_memory, config))
+    return _checked_set(files, warnings, config, is_training, allow_empty=False)
+
+
+def _checked_set(
+    files: list[Source], warnings: list[str], config: Config, needs_every_group: bool, allow_empty: bool
+) -> tuple[list[Frame], ImportRecord]:
+    _name_groups(files, config.groups)
+    if needs_every_group:
+        warnings += _unmatched_groups(frames_of(files), config.groups)
 
     def drop(reason: str, choose: Callable[[list[Frame]], Iterable[Frame]]) -> None:
         unwanted = set(choose(frames_of(files)))
@@ -57,41 +85,41 @@ def build_set(
     for file in files:
         if NO_LABELS in file.dropped and not file.frames:
             warnings.append(f"{file.path} has no energies, forces or stresses; label it or leave it out")
-    weigh_groups(frames_of(files), config)
+    weigh_groups(frames_of(files), config.groups)
     drop(WEIGHTLESS, lambda frames: (frame for frame in frames if not frame.weight * _label_count(frame)))
-    _check_elements(frames_of(files), config["elements"])
+    _check_elements(frames_of(files), config.elements)
     drop(DUPLICATE, lambda frames: _duplicates(frames, warnings))
-    drop(THINNED, lambda frames: _too_close(frames, config["reading"]["thin"]))
+    drop(THINNED, lambda frames: _too_close(frames, config.reading.thin))
     frames = frames_of(files)
     if not frames and not allow_empty:
         raise _nothing_left(files)
-    with limits.applied(config["limits"]):
-        refuse_overlaps(frames, config["reading"]["min_distance"])
+    with config.limits.applied():
+        refuse_overlaps(frames, config.reading.min_distance)
     warnings += [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
     record.log(files, warnings)
     return frames, record.summary(files, warnings)
 
 
-def element_order(frames: Iterable[Frame], config: Settings) -> tuple[str, ...]:
+def element_order(frames: Iterable[Frame], configured: Sequence[str]) -> tuple[str, ...]:
     """Return the potential's elements: as configured, or else those of the frames in alphabetical order."""
-    return tuple(config["elements"]) or elements_of(frames)
+    return tuple(configured) or elements_of(frames)
 
 
-def weigh_groups(frames: Iterable[Frame], config: Settings) -> None:
+def weigh_groups(frames: Iterable[Frame], groups: Groups) -> None:
     """Multiply the frames' weights by those of every matching group. A label of weight 0 is removed."""
     for frame in frames:
-        for name, group in config["groups"].items():
+        for name, group in groups.items():
             if not _is_in(frame.group, name):
                 continue
-            if not isinstance(group, dict):
+            if not isinstance(group, GroupSettings):
                 frame.weight *= group
                 continue
-            frame.weight *= group["weight"]
+            frame.weight *= group.weight
             energy, forces, stress = frame.label_weights
             frame.label_weights = (
-                energy * group["energy_weight"],
-                forces * group["force_weight"],
-                stress * group["stress_weight"],
+                energy * group.energy_weight,
+                forces * group.force_weight,
+                stress * group.stress_weight,
             )
         for label, weight in zip(("energy", "forces", "stress"), frame.label_weights, strict=True):
             if weight == 0:
@@ -102,14 +130,16 @@ def _is_in(group: str, name: str) -> bool:
     return group.lower() == name.lower() or fnmatchcase(group.lower(), name.lower())
 
 
-def _name_groups(files: list[FileRecord], groups: Settings) -> None:
+def _name_groups(files: list[Source], groups: Groups) -> None:
     for name, group in groups.items():
-        members = set(map(os.path.realpath, find_files(group["files"]))) if isinstance(group, dict) else ()
+        members = (
+            set(map(os.path.realpath, find_files(group.files))) if isinstance(group, GroupSettings) else ()
+        )
         for frame in frames_of(file for file in files if members and os.path.realpath(file.path) in members):
             frame.group = name
 
 
-def _unmatched_groups(frames: list[Frame], groups: Settings) -> list[str]:
+def _unmatched_groups(frames: list[Frame], groups: Groups) -> list[str]:
     present = sorted({frame.group for frame in frames})
     unmatched = [name for name in groups if not any(_is_in(group, name) for group in present)]
     return [f"no reference is in the group {name!r}; {suggestion(name, present)}" for name in unmatched]
@@ -181,7 +211,7 @@ def _too_close(frames: list[Frame], spacing: float) -> Iterable[Frame]:
                 kept = frame
 
 
-def _nothing_left(files: list[FileRecord]) -> InputError:
+def _nothing_left(files: list[Source]) -> InputError:
     remedy = "give DFT output, or structures with energies, forces or stresses"
     details = "\n  ".join(file.describe() for file in files[:10]) + "\n  …" * (len(files) > 10)
     return InputError(f"no frame with labels is left to use; {remedy}\n  {details}")

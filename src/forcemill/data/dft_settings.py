@@ -6,12 +6,14 @@ the full zone times the cell volume in Å³), ``functional``, ``pseudopotentials
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
-from forcemill.base.arrays import BOLTZMANN, Settings
+from forcemill.base.arrays import BOLTZMANN
 from forcemill.base.frames import Frame
+
+DftSettings = Mapping[str, Any]
 
 FERMI_DIRAC = "Fermi-Dirac"
 MIXED_REMEDY = "labels of different settings fit no single potential: recompute one part, or leave it out"
@@ -21,19 +23,19 @@ _WIDTH_TOLERANCE = 0.0051  # eV; an OUTCAR prints two decimals
 MEANT_TE_SPREAD = 3000.0  # K; electron temperatures that lie closer are only choices of smearing
 
 
-def electron_temperature(settings: Settings) -> float | None:
+def electron_temperature(settings: DftSettings) -> float | None:
     """Return Te in K if the occupations are Fermi's: no other smearing stands for a temperature."""
     if settings.get("smearing") != FERMI_DIRAC or "smearing_width" not in settings:
         return None
     return float(settings["smearing_width"]) / BOLTZMANN
 
 
-def differences(first: Settings, second: Settings) -> list[str]:
+def differences(first: DftSettings, second: DftSettings) -> list[str]:
     """Return the disagreements in words, such as "cutoff (350 and 520 eV)". Unknown settings agree."""
     return [f"{name} ({values})" for name, values in _differences(first, second)]
 
 
-def _differences(first: Settings, second: Settings) -> Iterator[tuple[str, str]]:
+def _differences(first: DftSettings, second: DftSettings) -> Iterator[tuple[str, str]]:
     both = {key: (first[key], second[key]) for key in first if key in second}
     for key in ("code", "functional", "smearing"):
         if key in both and first[key] != second[key]:
@@ -55,7 +57,7 @@ def _differences(first: Settings, second: Settings) -> Iterator[tuple[str, str]]
             yield f"pseudopotential of {element}", f"{ours[element]} and {theirs[element]}"
 
 
-def settings_in(frames: Iterable[Frame]) -> list[dict[str, Any]]:
+def settings_in(frames: Iterable[Frame]) -> list[DftSettings]:
     """Return each distinct set of settings, with its number of ``frames`` and an ``example``."""
     found: dict[str, dict[str, Any]] = {}
     for settings, run in groupby(frames, key=lambda frame: frame.info.get("dft")):

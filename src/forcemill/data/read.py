@@ -1,15 +1,15 @@
 """Reading any file of structures, whatever its format."""
 
+import copy
 import hashlib
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from forcemill.base import limits
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
@@ -22,8 +22,9 @@ from forcemill.data.readers.outcar import read_outcar
 from forcemill.data.readers.potfit_config import read_potfit_config
 from forcemill.data.readers.steps import MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.readers.vasprun import read_vasprun
-from forcemill.data.record import NOT_SELECTED, FileRecord, counted, frames_of, summary
-from forcemill.settings.load import complete
+from forcemill.data.record import NOT_SELECTED, ImportRecord, Source, counted, frames_of, summary
+from forcemill.settings.config import Config
+from forcemill.settings.data import ReadingSettings
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 SAME_RUN = "the same run as another file"
+IN_MEMORY, MEMORY_FORMAT = "the given structures", "memory"
 _READERS = {"outcar": read_outcar, "vasprun": read_vasprun, "extxyz": read_extxyz, "cp2k": read_cp2k}
 
 
@@ -40,7 +42,7 @@ def read_structures(path: PathName, keep_unconverged: bool = False) -> list["Ato
     The energy is the free energy, to which the forces belong. A run that finished no step gives an empty
     list. ``keep_unconverged`` keeps every complete step. Bad input raises InputError.
     """
-    files, warnings = read_files(path, complete({"reading": {"keep_unconverged": keep_unconverged}}))
+    files, warnings = read_files(path, Config(reading=ReadingSettings(keep_unconverged=keep_unconverged)))
     if all(file.format == sources.EMPTY for file in files):
         raise InputError("is empty", path=path, remedy="check that it is the right file")
     for file in files:
@@ -64,22 +66,20 @@ def _to_atoms(frame: Frame) -> "Atoms":
     return atoms
 
 
-def read_frames(
-    patterns: sources.Patterns, config: Settings | None = None
-) -> tuple[list[Frame], dict[str, Any]]:
+def read_frames(patterns: sources.Patterns, config: Config | None = None) -> tuple[list[Frame], ImportRecord]:
     """Return the chosen steps of all files, labelled or not, and the record of what was dropped."""
-    files, warnings = read_files(patterns, config or complete({}))
+    files, warnings = read_files(patterns, config or Config())
     return frames_of(files), summary(files, warnings)
 
 
 def read_files(
     patterns: sources.Patterns,
-    config: Settings,
+    config: Config,
     only: Collection[str] | None = None,
     allow_empty: bool = False,
-) -> tuple[list[FileRecord], list[str]]:
+) -> tuple[list[Source], list[str]]:
     """Return what each file holds, and warnings about files that were passed over."""
-    with limits.applied(config["limits"]):
+    with config.limits.applied():
         paths, passed = sources.survey(patterns, allow_empty)
         files = [_read_file(path, config) for path in paths if only is None or str(path) in only]
     _count_each_run_once(files)
@@ -89,39 +89,68 @@ def read_files(
     return files, [warning] if missed else []
 
 
-def _steps(path: Path, kind: str | None, config: Settings) -> Iterator[Step]:
+def _steps(path: Path, kind: str | None, config: Config) -> Iterator[Step]:
     if kind in _READERS:
-        yield from _READERS[kind](path, config["reading"])
+        yield from _READERS[kind](path, config.reading)
     elif kind == "potfit":
-        yield from map(Step, read_potfit_config(path, config["elements"] or None))
+        yield from map(Step, read_potfit_config(path, config.elements or None))
     elif kind != sources.EMPTY:
         from forcemill.data.readers.through_ase import read_through_ase
 
-        yield from read_through_ase(path, config["reading"], kind)
+        yield from read_through_ase(path, config.reading, kind)
 
 
-def _read_file(path: Path, config: Settings) -> FileRecord:
-    reading = config["reading"]
+def _read_file(path: Path, config: Config) -> Source:
     kind = sources.recognise(path)
-    record = FileRecord(str(path), kind or "other")
-    chosen = _chosen_steps(reading["steps"])
+    record = Source(str(path), kind or "other")
+    _take_steps(record, _steps(path, kind, config), config.reading)
+    if record.complete == 0:
+        record.notes.append("the file is empty" if kind == sources.EMPTY else "it holds no complete DFT step")
+    with path.open("rb") as file:
+        record.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return record
+
+
+def read_memory(structures: Iterable["Atoms | Frame"], config: Config) -> Source:
+    """Return copies of structures in memory, chosen and checked like the steps of one file."""
+    record = Source(IN_MEMORY, MEMORY_FORMAT)
+    with config.limits.applied():
+        _take_steps(record, (Step(_copy_of(each, config.reading)) for each in structures), config.reading)
+    return record
+
+
+def _copy_of(structure: "Atoms | Frame", reading: ReadingSettings) -> Frame:
+    if isinstance(structure, Frame):
+        return copy.deepcopy(structure)
+    from ase import Atoms
+
+    from forcemill.data.readers.through_ase import frame_of
+
+    if not isinstance(structure, Atoms):
+        raise InputError(f"{quoted(structure)} is not a structure", remedy="pass paths or ase.Atoms")
+    return frame_of(structure, reading.energy)
+
+
+def _take_steps(record: Source, found: Iterable[Step], reading: ReadingSettings) -> None:
+    """Fill the record with the chosen steps, and with the reasons why the others are dropped."""
+    chosen = _chosen_steps(reading.steps)
     # A choice that counts from the end must wait for it; any other is made while streaming, to save memory.
     waits = min(chosen.start or 0, chosen.stop or 0) < 0
     usable: list[tuple[int, Frame]] = []
     seen = 0
-    for index, (frame, fault, note) in enumerate(_steps(path, kind, config)):
+    for index, (frame, fault, note) in enumerate(found):
         if note and note not in record.notes:
             record.notes.append(note)
         if frame is not None:
             # A set remembers where its frames first came from.
-            if not (kind == "extxyz" and frame.origin):
-                frame.origin = f"{path}, step {index}"
-                frame.info |= {"source": str(path), "step": index}
+            if not (record.format in ("extxyz", MEMORY_FORMAT) and frame.origin):
+                frame.origin = f"{record.path}, step {index}"
+                frame.info |= {"source": record.path, "step": index}
             check_frame(frame)
             record.first, record.complete = record.first or frame, record.complete + 1
-        if frame is not None and (not fault or reading["keep_unconverged"]):
+        if frame is not None and (not fault or reading.keep_unconverged):
             in_range = waits or index in range(index + 1)[chosen]
-            fault = "" if waits or (in_range and seen % reading["stride"] == 0) else NOT_SELECTED
+            fault = "" if waits or (in_range and seen % reading.stride == 0) else NOT_SELECTED
             seen += in_range
         if frame is None or fault:
             record.dropped.setdefault(fault, []).append(index)
@@ -130,13 +159,8 @@ def _read_file(path: Path, config: Settings) -> FileRecord:
     record.frames = [frame for _, frame in usable]
     if waits and usable:
         steps = range(usable[-1][0] + 1)[chosen]
-        wanted = [frame for index, frame in usable if index in steps][:: reading["stride"]]
+        wanted = [frame for index, frame in usable if index in steps][:: reading.stride]
         record.drop(NOT_SELECTED, set(record.frames) - set(wanted))
-    if record.complete == 0:
-        record.notes.append("the file is empty" if kind == sources.EMPTY else "it holds no complete DFT step")
-    with path.open("rb") as file:
-        record.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    return record
 
 
 def _chosen_steps(steps: str) -> slice:
@@ -151,7 +175,7 @@ def _chosen_steps(steps: str) -> slice:
     return slice(*(None if end is None else int(end) for end in match.groups()))
 
 
-def _count_each_run_once(files: list[FileRecord]) -> None:
+def _count_each_run_once(files: list[Source]) -> None:
     """Of a folder's OUTCAR and vasprun.xml keep the longer, or else the XML, which has more digits."""
     folders = defaultdict(list)
     for file in files:
@@ -165,7 +189,7 @@ def _count_each_run_once(files: list[FileRecord]) -> None:
                 lost.notes.append(f"{kept.path} was read instead")
 
 
-def _start_alike(first: FileRecord, second: FileRecord) -> bool:
+def _start_alike(first: Source, second: Source) -> bool:
     ours, theirs = first.first, second.first
     if ours is None or theirs is None or ours.energy is None or theirs.energy is None:
         return False

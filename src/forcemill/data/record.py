@@ -4,9 +4,9 @@ import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from forcemill.base.frames import Frame
+from forcemill.base.records import Record
 from forcemill.data.readers.steps import CUT_OFF, DAMAGED, UNCONVERGED
 
 logger = logging.getLogger(__name__)
@@ -19,8 +19,30 @@ _REMEDIES = {
 }
 
 
+class FileRecord(Record):
+    """What became of one file."""
+
+    path: str
+    format: str
+    sha256: str
+    dropped: dict[str, list[int]]  # steps by reason
+    notes: list[str]
+    kept: int
+
+
+class ImportRecord(Record):
+    """What became of all files of a set."""
+
+    kept: int
+    dropped: dict[str, int]  # number of frames by reason
+    files: list[FileRecord]
+    warnings: list[str]
+
+
 @dataclass
-class FileRecord:
+class Source:
+    """A file's frames, or those given in memory, while the import narrows them down."""
+
     path: str
     format: str
     sha256: str = ""
@@ -47,35 +69,30 @@ class FileRecord:
         return "; ".join(parts + self.notes)
 
 
-def frames_of(files: Iterable[FileRecord]) -> list[Frame]:
+def frames_of(files: Iterable[Source]) -> list[Frame]:
     return [frame for file in files for frame in file.frames]
 
 
-def summary(files: list[FileRecord], warnings: list[str]) -> dict[str, Any]:
-    """Return the record as JSON can hold it."""
+def summary(files: list[Source], warnings: list[str]) -> ImportRecord:
     dropped: Counter[str] = Counter()
     for file in files:
         dropped.update({reason: len(steps) for reason, steps in file.dropped.items()})
-    names = ("path", "format", "sha256", "dropped", "notes")
-    return {
-        "kept": sum(len(file.frames) for file in files),
-        "dropped": dict(dropped),
-        "files": [
-            {name: getattr(file, name) for name in names} | {"kept": len(file.frames)} for file in files
-        ],
-        "warnings": warnings,
-    }
+    records = [
+        FileRecord(file.path, file.format, file.sha256, file.dropped, file.notes, kept=len(file.frames))
+        for file in files
+    ]
+    return ImportRecord(sum(record.kept for record in records), dict(dropped), records, warnings)
 
 
-def log(files: list[FileRecord], warnings: list[str]) -> None:
+def log(files: list[Source], warnings: list[str]) -> None:
     """Say what was kept and dropped; among many files, only those with something to tell."""
     for file in files:
         if file.dropped or file.notes or len(files) <= 20:
             logger.info("%s", file.describe())
     if len(files) > 1:
         record = summary(files, warnings)
-        dropped = "".join(f"; dropped {count}, {reason}" for reason, count in record["dropped"].items())
-        logger.info("In all: kept %s of %d files%s", counted(record["kept"], "frame"), len(files), dropped)
+        dropped = "".join(f"; dropped {count}, {reason}" for reason, count in record.dropped.items())
+        logger.info("In all: kept %s of %d files%s", counted(record.kept, "frame"), len(files), dropped)
     for warning in warnings:
         logger.warning("Warning: %s", warning)
 

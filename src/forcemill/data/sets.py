@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ase.data import chemical_symbols
 
 from forcemill.base.arrays import Floats, PathName
+from forcemill.base.elements import SYMBOLS
 from forcemill.base.frames import Frame
 from forcemill.base.output import atomic_path, to_json
 from forcemill.base.text import read_blocks
@@ -17,14 +17,15 @@ from forcemill.data.readers.extxyz import read_extxyz
 from forcemill.data.readers.number_tables import format_rows
 from forcemill.data.readers.xyz_comment import json_value, text_value
 from forcemill.data.readers.xyz_dialects import OTHER_SPECIES_KEY, VERSION, VERSION_KEY
+from forcemill.settings.data import ReadingSettings
 
-_ELEMENTS = frozenset(chemical_symbols[1:])
+_ELEMENTS = frozenset(SYMBOLS)
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
 
 def read_set(path: PathName) -> list[Frame]:
     """Return the frames of a set, or of any extended XYZ file, as they stand."""
-    return [step.frame for step in read_extxyz(path, {}) if step.frame is not None]
+    return [step.frame for step in read_extxyz(path, ReadingSettings()) if step.frame is not None]
 
 
 def is_set(path: PathName) -> bool:

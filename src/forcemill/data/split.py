@@ -9,21 +9,23 @@ taken so far covers the rest: frames inserted or moved, and groups too small to 
 import hashlib
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
 from forcemill.data.identity import StructureIndex, distance, fingerprint, trajectories
+from forcemill.settings.config import Config
 
 LEDGER_VERSION = 1
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_LEAST_DRIFT = (
-    0.02  # Å; a block stays open until it has moved this far, as the end of a relaxation never does
-)
+# Å; a block stays open until it has moved this far, as the end of a relaxation never does.
+_LEAST_DRIFT = 0.02
 
 Sides = tuple[list[Frame], list[Frame]]
 """Training and test frames, each in their given order."""
@@ -37,13 +39,13 @@ class _Block:
     settled: bool = False  # by the ledger
 
 
-def split(frames: list[Frame], config: Settings, ledger: PathName | None = None) -> Sides:
+def split(frames: list[Frame], config: Config, ledger: PathName | None = None) -> Sides:
     """Return training and test frames. ``ledger`` is a file that keeps each frame's side; it is updated."""
-    fraction = config["split"]["test_fraction"]
-    rule = {"seed": config["seed"], "test_fraction": fraction, "block": config["split"]["block"]}
+    fraction = config.split.test_fraction
+    rule = {"seed": config.seed, "test_fraction": fraction, "block": config.split.block}
     known = {} if ledger is None else _read_ledger(ledger, rule)
     names = {frame: fingerprint(frame) for frame in frames}
-    blocks = _blocks(frames, config, at_least=2)
+    blocks = _blocks(frames, config.split.block, config.seed, at_least=2)
     for block in blocks:
         sides = [known[names[frame]] for frame in block.frames if names[frame] in known]
         block.held_out, block.settled = sides[-1] if sides else block.place < fraction, bool(sides)
@@ -62,12 +64,12 @@ def split(frames: list[Frame], config: Settings, ledger: PathName | None = None)
     return [f for f in frames if not held_out[f]], [f for f in frames if held_out[f]]
 
 
-def folds(frames: list[Frame], config: Settings, section: str = "split") -> list[Sides]:
+def folds(frames: list[Frame], config: Config, section: Literal["split", "search"] = "split") -> list[Sides]:
     """Return the training and test frames of each fold. Every frame is a test frame exactly once."""
-    count = config[section]["folds"]
+    count = config.split.folds if section == "split" else config.search.folds
     if count == 0:
         return []
-    blocks = _blocks(frames, config, at_least=count)
+    blocks = _blocks(frames, config.split.block, config.seed, at_least=count)
     if len(blocks) < count:
         cause = f"{count} folds need as many different structures, and there are {len(blocks)}"
         raise InputError(cause, place=f"{section}.folds", remedy="use fewer folds, or add data")
@@ -81,10 +83,10 @@ def folds(frames: list[Frame], config: Settings, section: str = "split") -> list
     return [([f for f in frames if f not in test], [f for f in frames if f in test]) for test in tests]
 
 
-def _blocks(frames: list[Frame], config: Settings, at_least: int) -> list[_Block]:
+def _blocks(frames: list[Frame], size: int | str, seed: int, at_least: int) -> list[_Block]:
     """Cut the frames into blocks; into single structures if that would give too few."""
     runs = [[frames[index] for index in run] for run in trajectories(frames)]
-    parts = [part for run in runs for part in _cut(run, config["split"]["block"])]
+    parts = [part for run in runs for part in _cut(run, size)]
     if len(parts) < at_least:
         parts = [[frame] for frame in frames]
     blocks: list[_Block] = []
@@ -93,7 +95,7 @@ def _blocks(frames: list[Frame], config: Settings, at_least: int) -> list[_Block
     for part in parts:
         stream = (str(part[0].info.get("source", "")), part[0].group)
         if stream not in places:
-            digest = hashlib.sha256(f"{config['seed']} {fingerprint(part[0])}".encode()).digest()
+            digest = hashlib.sha256(f"{seed} {fingerprint(part[0])}".encode()).digest()
             places[stream] = int.from_bytes(digest[:6]) / 2**48
         places[stream] = (places[stream] + _GOLDEN) % 1
         blocks.append(_Block([], places[stream]))
@@ -146,7 +148,7 @@ def _even_out(blocks: list[_Block], fraction: float, needs_test: bool = False) -
             block.held_out, held = False, held - size
 
 
-def _read_ledger(path: PathName, rule: Settings) -> dict[str, bool]:
+def _read_ledger(path: PathName, rule: Mapping[str, object]) -> dict[str, bool]:
     """Return whether each known frame is held out. Another seed, fraction or block size starts afresh."""
     if not Path(path).exists():
         return {}

@@ -1,11 +1,13 @@
 """The settings for reading, weighting and splitting reference data."""
 
+from contextlib import AbstractContextManager
 from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from forcemill.base import limits
 from forcemill.settings.kinds import Auto, Count, IfGiven, NotNegative, Positive, Share
-from forcemill.settings.section import Section
+from forcemill.settings.section import Section, as_mapping
 
 
 class GroupSettings(Section):
@@ -110,3 +112,7 @@ class LimitSettings(Section):
     """Atoms per Å³."""
     neighbours_per_atom: IfGiven[Positive] = None
     """Neighbours of one atom within the cutoff."""
+
+    def applied(self) -> AbstractContextManager[None]:
+        """Use these limits inside a ``with`` block."""
+        return limits.applied(as_mapping(self))

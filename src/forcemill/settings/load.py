@@ -21,7 +21,7 @@ from forcemill.base.errors import InputError, suggestion
 from forcemill.base.text import DECIMAL_COMMA, quoted, to_number
 from forcemill.settings.safe_yaml import TRUTH, Document, Location
 from forcemill.settings.section import Extensible, Kind, Section, as_mapping, fields_of
-from forcemill.settings.vocabulary import Form, Key, Vocabulary, forms_of, named_keys
+from forcemill.settings.vocabulary import Alternative, Key, Vocabulary, alternatives_of, named_keys
 
 KIND_NAMES: dict[type, str] = {
     dict: "a section of keys",
@@ -38,11 +38,11 @@ _COMPARISONS = {">=": "at least", "<=": "at most", ">": "above", "<": "below"}
 def conform(document: Document, kind: type[Kind], vocabulary: Vocabulary) -> Kind:
     """Return the document's content as a checked section, with every default filled in."""
     content = {} if document.content is None else document.content
-    section: Kind = _Reader(document, kind, vocabulary).value(content, kind, ())
+    section: Kind = _Conformer(document, kind, vocabulary).value(content, kind, ())
     return section
 
 
-def written_as(form: Form) -> Any:
+def written_as(form: Alternative) -> Any:
     """Return the key of KIND_NAMES that stands for a form in a YAML file."""
     return dict if form.is_section else list if form.base is tuple else form.base
 
@@ -58,7 +58,7 @@ def _builtin(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) else list(value) if isinstance(value, tuple) else value
 
 
-def _misfit(value: Any, form: Form) -> int:
+def _misfit(value: Any, form: Alternative) -> int:
     """Rank a form: the value's own type first, and wrapping it in a list last."""
     wanted = written_as(form)
     if wanted is type(value) or (wanted, type(value)) == (float, int):
@@ -73,7 +73,7 @@ def _spelling(choice: Any) -> str:
     return str(TRUTH.get(word, word))
 
 
-class _Reader:
+class _Conformer:
     def __init__(self, document: Document, root: type[Section], vocabulary: Vocabulary) -> None:
         self.document, self.root, self.vocabulary, self.error = document, root, vocabulary, document.error
 
@@ -85,14 +85,16 @@ class _Reader:
             if (annotation := free.get(type(value))) is None:
                 return value
         errors = []
-        for form in sorted(forms_of(annotation, self.vocabulary), key=lambda form: _misfit(value, form)):
+        for form in sorted(
+            alternatives_of(annotation, self.vocabulary), key=lambda form: _misfit(value, form)
+        ):
             try:
                 return self.in_form(value, form, location)
             except InputError as error:
                 errors.append(error)
         raise errors[0]
 
-    def in_form(self, value: Any, form: Form, location: Location) -> Any:
+    def in_form(self, value: Any, form: Alternative, location: Location) -> Any:
         if (choices := form.choices) is not None:
             return self.chosen(value, choices, location)
         wanted = written_as(form)
@@ -124,7 +126,7 @@ class _Reader:
             return [value]
         return value
 
-    def check(self, value: Any, form: Form, location: Location) -> None:
+    def check(self, value: Any, form: Alternative, location: Location) -> None:
         """Have msgspec check a value's type, bounds and length, but not yet its entries."""
         wanted, annotation = written_as(form), form.annotation
         if wanted is float and isinstance(value, float) and not math.isfinite(value):
@@ -152,7 +154,7 @@ class _Reader:
             raise self.error(f"unknown element {quoted(word)}", location, remedy)
         return symbol
 
-    def items(self, values: list[Any], form: Form, location: Location) -> Any:
+    def items(self, values: list[Any], form: Alternative, location: Location) -> Any:
         kinds = form.arguments if form.base is tuple else form.arguments * len(values)
         items = [self.value(value, kinds[index], (*location, index)) for index, value in enumerate(values)]
         if form.constraint("uniqueItems"):
@@ -161,7 +163,7 @@ class _Reader:
                     raise self.error(f"{quoted(item)} is given twice", location, "keep one of them")
         return form.base(items)
 
-    def mapping(self, given: dict[Any, Any], form: Form, location: Location) -> Any:
+    def mapping(self, given: dict[Any, Any], form: Alternative, location: Location) -> Any:
         keys = form.keys
         values: dict[str, Any] = {}
         for spelt, value in given.items():
@@ -203,7 +205,7 @@ class _Reader:
         return f"if you meant {' or '.join(sorted(homes))}, move it there; otherwise, {remedy}"
 
 
-def _reworded(complaint: str, value: Any, form: Form) -> tuple[str, str]:
+def _reworded(complaint: str, value: Any, form: Alternative) -> tuple[str, str]:
     """Return the cause and the remedy for a complaint of msgspec, such as "Expected `float` > 0.0"."""
     wanted = written_as(form)
     if ", got " in complaint and " of length " not in complaint:

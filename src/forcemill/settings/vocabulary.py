@@ -39,7 +39,7 @@ class Vocabulary(Protocol):
 
 
 @dataclass(frozen=True)
-class Form:
+class Alternative:
     """One of the alternatives that an annotation admits."""
 
     annotation: Any
@@ -104,27 +104,31 @@ class Form:
         for name, field in fields_of(self.base).items():
             default = field.default if field.default_factory is NODEFAULT else field.default_factory()
             if ALL_BY_DEFAULT in marks_of(field.type):
-                default = Form(Form(field.type, self.vocabulary).arguments[0], self.vocabulary).choices
+                default = Alternative(
+                    Alternative(field.type, self.vocabulary).arguments[0], self.vocabulary
+                ).choices
             keys[name] = Key(field.type, default=UNSET if OMITTED in marks_of(field.type) else default)
         if issubclass(self.base, Extensible):
             keys |= {name: Key(kind, default=kind()) for name, kind in self.vocabulary.sections.items()}
         return keys
 
 
-def forms_of(annotation: Any, vocabulary: Vocabulary) -> list[Form]:
+def alternatives_of(annotation: Any, vocabulary: Vocabulary) -> list[Alternative]:
     """Return the alternatives that a user may write for an annotation."""
-    whole = Form(annotation, vocabulary)
+    whole = Alternative(annotation, vocabulary)
     if get_origin(whole.bare) not in (Union, UnionType):
         return [whole]
     members = (
         kind for kind in whole.arguments if kind is not NoneType or OMITTED not in marks_of(annotation)
     )
-    return [form for kind in members for form in forms_of(kind, vocabulary)]
+    return [form for kind in members for form in alternatives_of(kind, vocabulary)]
 
 
-def named_keys(annotation: Any, vocabulary: Vocabulary, prefix: str = "") -> Iterator[tuple[str, Key, Form]]:
+def named_keys(
+    annotation: Any, vocabulary: Vocabulary, prefix: str = ""
+) -> Iterator[tuple[str, Key, Alternative]]:
     """Yield every key below an annotation: its dotted name, itself, and the section that holds it."""
-    for form in forms_of(annotation, vocabulary):
+    for form in alternatives_of(annotation, vocabulary):
         if (keys := form.keys) is not None:
             for name, key in keys.items():
                 yield prefix + name, key, form

@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement, count
-from typing import Any
 
 import numpy as np
 
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
+from forcemill.data.checks.records import (
+    PairCoverage,
+)
 from forcemill.engine.batch import Batch, batches
 
 _MOST_ATOMS_SURVEYED = 100_000
@@ -47,18 +50,20 @@ def even_sample(frames: list[Frame]) -> list[Frame]:
 
 def pair_coverage(
     frames: list[Frame], elements: tuple[str, ...], cutoff: float, knots: Mapping[str, Sequence[float]]
-) -> dict[str, dict[str, Any]]:
-    """Return for each pair seen, such as "Mo-Ta", its distances within the cutoff.
-
-    That is their ``count``, the ``shortest``, a ``histogram`` between ``edges``, the ``gaps`` that hold none,
-    and where ``knots`` are given, the ``knot_support``: the distances in the intervals next to each knot.
-    """
+) -> dict[str, PairCoverage]:
+    """Return for each pair seen, such as "Mo-Ta", its distances within the cutoff."""
     pairs = {
         f"{elements[a]}-{elements[b]}": (a, b)
         for a, b in combinations_with_replacement(range(len(elements)), 2)
     }
     edges = np.linspace(0, cutoff, max(round(cutoff / _BIN), 1) + 1)
-    found: dict[str, dict[str, Any]] = {}
+    knots_of = {
+        name: [float(knot) for knot in knots.get(name, knots.get(f"{elements[b]}-{elements[a]}", ()))]
+        for name, (a, b) in pairs.items()
+    }
+    shortest = dict.fromkeys(pairs, cutoff)
+    histograms = {name: np.zeros(len(edges) - 1) for name in pairs}
+    intervals = {name: np.zeros(len(own) - 1) for name, own in knots_of.items() if len(own) > 1}
     for batch in batches(frames, elements, cutoff) if frames else ():
         bonds = batch.bonds()
         centres, neighbours = batch.species[bonds.centres], batch.species[bonds.neighbours]
@@ -67,26 +72,27 @@ def pair_coverage(
             if len(distances) == 0:
                 continue
             share = 0.5 if a == b else 1.0  # the list holds both directions
-            pair = found.setdefault(name, {"shortest": cutoff, "histogram": 0, "intervals": 0})
-            pair["shortest"] = min(pair["shortest"], float(distances.min()))
-            pair["histogram"] += share * np.histogram(distances, len(edges) - 1, (0, cutoff))[0]
-            pair["knots"] = list(knots.get(name, knots.get(f"{elements[b]}-{elements[a]}", ())))
-            if len(pair["knots"]) > 1:
-                pair["intervals"] += share * np.histogram(distances, pair["knots"])[0]
-    return {name: _summary(found[name], edges.tolist()) for name in pairs if name in found}
+            shortest[name] = min(shortest[name], float(distances.min()))
+            histograms[name] += share * np.histogram(distances, len(edges) - 1, (0, cutoff))[0]
+            if name in intervals:
+                intervals[name] += share * np.histogram(distances, knots_of[name])[0]
+    found = {}
+    for name, histogram in histograms.items():
+        if histogram.any():
+            found[name] = _coverage(histogram, edges.tolist(), shortest[name])
+            if name in intervals:
+                found[name].knots = knots_of[name]
+                found[name].knot_support = np.ceil(np.convolve(intervals[name], [1, 1])).astype(int).tolist()
+    return found
 
 
-def _summary(pair: dict[str, Any], edges: list[float]) -> dict[str, Any]:
-    filled = np.flatnonzero(pair["histogram"])
+def _coverage(histogram: Floats, edges: list[float], shortest: float) -> PairCoverage:
+    filled = np.flatnonzero(histogram)
     stretches = zip(filled + 1, [*filled[1:], len(edges) - 1], strict=True)
-    summary = {
-        "count": round(pair["histogram"].sum()),
-        "shortest": pair["shortest"],
-        "edges": edges,
-        "histogram": np.ceil(pair["histogram"]).astype(int).tolist(),
-        "gaps": [[edges[a], edges[b]] for a, b in stretches if edges[b] - edges[a] > _NARROWEST_GAP - 1e-9],
-    }
-    if len(pair["knots"]) > 1:
-        support = np.ceil(np.convolve(pair["intervals"], [1, 1])).astype(int)
-        summary |= {"knots": [float(knot) for knot in pair["knots"]], "knot_support": support.tolist()}
-    return summary
+    return PairCoverage(
+        count=round(histogram.sum()),
+        shortest=shortest,
+        edges=edges,
+        histogram=np.ceil(histogram).astype(int).tolist(),
+        gaps=[(edges[a], edges[b]) for a, b in stretches if edges[b] - edges[a] > _NARROWEST_GAP - 1e-9],
+    )

@@ -5,18 +5,25 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forcemill.base import limits
-from forcemill.base.arrays import GPA_PER_EV_PER_A3, Settings
+from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data.checks.coverage import even_sample, pair_coverage
 from forcemill.data.checks.outliers import compositions, is_free_atom, outliers
+from forcemill.data.checks.records import (
+    DataWarning,
+    Diagnosis,
+    GroupCounts,
+    Leak,
+    OffsetRank,
+)
 from forcemill.data.dft_settings import MIXED_REMEDY, mixed_settings, settings_in
 from forcemill.data.identity import StructureIndex, same_temperature
 from forcemill.data.record import counted
+from forcemill.settings.config import Config
 
 if TYPE_CHECKING:
     from forcemill.engine.potential import Potential
@@ -35,48 +42,46 @@ _Finding = tuple[str, str, str]  # kind, message, remedy
 def diagnose(
     train: list[Frame],
     test: list[Frame],
-    config: Settings,
+    config: Config,
     cutoff: float | None = None,
     knots: Mapping[str, Sequence[float]] | None = None,
-) -> dict[str, Any]:
-    """Return the findings as JSON can hold them, and log them.
+) -> Diagnosis:
+    """Return the findings, and log them.
 
     ``cutoff`` (Å) bounds the distances surveyed. ``knots`` gives a spline's knots by pair, such as "Mo-Ta".
     """
-    elements = tuple(dict.fromkeys([*config["elements"], *elements_of(train + test)]))
+    elements = tuple(dict.fromkeys([*config.elements, *elements_of(train + test)]))
     cutoff = cutoff or _SURVEY_CUTOFF
     surveyed = even_sample(train)
-    with limits.applied(config["limits"]):
+    with config.limits.applied():
         pairs = pair_coverage(surveyed, elements, cutoff, knots or {})
     names = map("-".join, combinations_with_replacement(elements, 2))
     fractions = compositions([frame for frame in train if frame.energy is not None], elements)
-    found: dict[str, Any] = {
-        "elements": list(elements),
-        "groups": _groups(train, test),
-        "force_rms": _force_rms(train),
-        "settings": settings_in(train + test),
-        "outliers": outliers(train + test),
-        "cutoff": cutoff,
-        "surveyed": len(surveyed),
-        "pairs": pairs,
-        "unseen_pairs": [name for name in names if name not in pairs],
-        "offsets": {
-            "rank": int(np.linalg.matrix_rank(fractions)) if len(fractions) else 0,
-            "elements": len(elements),
-        },
-        "leaks": list(_leaks(train, test)),
-    }
+    rank = int(np.linalg.matrix_rank(fractions)) if len(fractions) else 0
+    found = Diagnosis(
+        elements=list(elements),
+        groups=_groups(train, test),
+        force_rms=_force_rms(train),
+        settings=settings_in(train + test),
+        outliers=outliers(train + test),
+        cutoff=cutoff,
+        surveyed=len(surveyed),
+        pairs=pairs,
+        unseen_pairs=[name for name in names if name not in pairs],
+        offsets=OffsetRank(rank, len(elements)),
+        leaks=list(_leaks(train, test)),
+    )
     findings = [
         *_on_labels(found, train),
         *_on_distances(found),
-        *_on_energy_zero(found, train, config["isolated_atom_energies"]),
+        *_on_energy_zero(found, train, config.isolated_atom_energies),
         *_on_test_set(found, test),
         *(("mixed_settings", message, MIXED_REMEDY) for message in mixed_settings(train + test)),
     ]
-    found["warnings"] = [dict(zip(("kind", "message", "remedy"), parts, strict=True)) for parts in findings]
+    found.warnings = [DataWarning(*parts) for parts in findings]
     for name, pair in pairs.items():
-        distances = counted(pair["count"], "distance")
-        logger.info("%s: %s from %.2f to %g Å", name, distances, pair["shortest"], cutoff)
+        distances = counted(pair.count, "distance")
+        logger.info("%s: %s from %.2f to %g Å", name, distances, pair.shortest, cutoff)
     for kind, message, remedy in findings:
         if kind != "mixed_settings":  # the import has said so
             logger.warning("Warning: %s; %s", message, remedy)
@@ -86,30 +91,29 @@ def diagnose(
 def pair_knots(potential: "Potential") -> dict[str, list[float]]:
     """Return the knots (Å) of a potential's pair splines, as ``diagnose`` takes them."""
     from forcemill.engine.functions.kinds import Spline
-    from forcemill.engine.terms import FunctionTerm
 
-    terms = (term for term in potential.terms if isinstance(term, FunctionTerm) and term.family != "core")
+    terms = (term for term in potential.function_terms if not term.is_core)
     functions = (item for term in terms for item in term.functions.get("pair", {}).items())
     return {
         "-".join(key): function.knots.tolist() for key, function in functions if isinstance(function, Spline)
     }
 
 
-def _groups(train: list[Frame], test: list[Frame]) -> dict[str, dict[str, int]]:
+def _groups(train: list[Frame], test: list[Frame]) -> dict[str, GroupCounts]:
     groups: dict[str, Counter[str]] = {}
     for side, frames in (("train", train), ("test", test)):
         for frame in frames:
             labels = {"energies": frame.energy, "forces": frame.forces, "stresses": frame.stress}
-            counts = groups.setdefault(frame.group, Counter(train=0, test=0))
+            counts = groups.setdefault(frame.group, Counter())
             counts.update({side: 1, "atoms": len(frame)} | {k: int(v is not None) for k, v in labels.items()})
-    return {name: dict(groups[name]) for name in sorted(groups)}
+    return {name: GroupCounts(**groups[name]) for name in sorted(groups)}
 
 
-def _leaks(train: list[Frame], test: list[Frame]) -> Iterator[dict[str, str]]:
+def _leaks(train: list[Frame], test: list[Frame]) -> Iterator[Leak]:
     index = StructureIndex(train if test else ())
     for frame in test:
         if twins := [other for other in index.find(frame) if same_temperature(other, frame)]:
-            yield {"test": frame.origin, "train": twins[0].origin}
+            yield Leak(test=frame.origin, train=twins[0].origin)
 
 
 def _force_rms(frames: list[Frame]) -> float | None:
@@ -118,9 +122,9 @@ def _force_rms(frames: list[Frame]) -> float | None:
     return math.sqrt(squares / sum(values.size for values in forces)) if forces else None
 
 
-def _on_labels(found: Settings, train: list[Frame]) -> Iterator[_Finding]:
-    if strays := found["outliers"]:
-        listed = "; ".join(f"{stray['origin']} has {stray['reason']}" for stray in strays[:3])
+def _on_labels(found: Diagnosis, train: list[Frame]) -> Iterator[_Finding]:
+    if strays := found.outliers:
+        listed = "; ".join(f"{stray.origin} has {stray.reason}" for stray in strays[:3])
         yield (
             "outliers",
             f"{counted(len(strays), 'outlier')} may spoil the fit: {listed}" + "; …" * (len(strays) > 3),
@@ -128,12 +132,12 @@ def _on_labels(found: Settings, train: list[Frame]) -> Iterator[_Finding]:
         )
     shake = "add rattled cells or snapshots of dynamics, or set a labeller to have them made"
     sizeable = sum((_force_rms([frame]) or 0) >= _SMALL_FORCE for frame in train)
-    if found["force_rms"] is None:
+    if found.force_rms is None:
         yield "no_forces", "no training frame has forces, which carry most of the information", shake
-    elif found["force_rms"] < _SMALL_FORCE or sizeable < len(train) / 4:
+    elif found.force_rms < _SMALL_FORCE or sizeable < len(train) / 4:
         message = (
             f"the data has nearly no forces: {sizeable} of {len(train)} frames reach {_SMALL_FORCE} eV/Å "
-            f"(root mean square; {found['force_rms']:.2g} over all), so little away from equilibrium is known"
+            f"(root mean square; {found.force_rms:.2g} over all), so little away from equilibrium is known"
         )
         yield "small_forces", message, shake
     stresses = [np.abs(frame.stress).max() for frame in train if frame.stress is not None]
@@ -142,19 +146,18 @@ def _on_labels(found: Settings, train: list[Frame]) -> Iterator[_Finding]:
         yield "stress_units", message, "unless that is meant, set reading.units.stress"
 
 
-def _on_distances(found: Settings) -> Iterator[_Finding]:
-    if found["unseen_pairs"]:
-        message = f"no training frame has {', '.join(found['unseen_pairs'])} within {found['cutoff']:g} Å"
+def _on_distances(found: Diagnosis) -> Iterator[_Finding]:
+    if found.unseen_pairs:
+        message = f"no training frame has {', '.join(found.unseen_pairs)} within {found.cutoff:g} Å"
         yield "unseen_pairs", message, "add structures in which these meet, or do not simulate them together"
-    for name, pair in found["pairs"].items():
-        support = zip(pair.get("knots", ()), pair.get("knot_support", ()), strict=True)
+    for name, pair in found.pairs.items():
         weak = [
-            f"{knot:.2f}" for knot, count in support if count < _FEW_PER_KNOT and knot >= pair["shortest"]
+            f"{knot:.2f}" for knot, count in pair.support if count < _FEW_PER_KNOT and knot >= pair.shortest
         ]
-        gaps = [f"{start:.2f} to {end:.2f}" for start, end in pair["gaps"]]
+        gaps = [f"{start:.2f} to {end:.2f}" for start, end in pair.gaps]
         remedy = "only smoothing shapes a spline there: add hot, compressed or stretched structures"
-        if pair["count"] < _FEW_PAIRS:
-            message = f"{name} rests on only {counted(pair['count'], 'distance')}"
+        if pair.count < _FEW_PAIRS:
+            message = f"{name} rests on only {counted(pair.count, 'distance')}"
             yield "few_pairs", message, "add structures in which these elements meet"
         elif weak:
             message = (
@@ -165,9 +168,11 @@ def _on_distances(found: Settings) -> Iterator[_Finding]:
             yield "gaps", f"no {name} distance lies from {' or '.join(gaps)} Å", remedy
 
 
-def _on_energy_zero(found: Settings, train: list[Frame], isolated: Settings) -> Iterator[_Finding]:
-    lacking = [element for element in found["elements"] if element not in isolated]
-    rank, count = found["offsets"]["rank"], found["offsets"]["elements"]
+def _on_energy_zero(
+    found: Diagnosis, train: list[Frame], isolated: Mapping[str, float]
+) -> Iterator[_Finding]:
+    lacking = [element for element in found.elements if element not in isolated]
+    rank, count = found.offsets.rank, found.offsets.elements
     if rank == 0:
         yield "no_energies", "no training frame has an energy", "add some if energy differences matter"
         return
@@ -191,10 +196,10 @@ def _on_energy_zero(found: Settings, train: list[Frame], isolated: Settings) -> 
         yield "isolated_atoms", "the data holds free atoms, which are fitted like any other frame", remedy
 
 
-def _on_test_set(found: Settings, test: list[Frame]) -> Iterator[_Finding]:
-    if leaks := found["leaks"]:
+def _on_test_set(found: Diagnosis, test: list[Frame]) -> Iterator[_Finding]:
+    if leaks := found.leaks:
         message = (
             f"{len(leaks)} of {counted(len(test), 'test frame')} duplicate training frames, so test errors "
-            f"will look too good ({leaks[0]['test']} is {leaks[0]['train']})"
+            f"will look too good ({leaks[0].test} is {leaks[0].train})"
         )
         yield "leaks", message, "remove them from `holdout` or from `references`"

@@ -7,6 +7,9 @@ import numpy as np
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame, elements_of
+from forcemill.data.checks.records import (
+    Outlier,
+)
 
 # An outlier exceeds both a floor that ordinary data stays under and a multiple of the set's own scatter.
 _ENERGY_FLOOR = 2.0  # eV/atom
@@ -16,12 +19,11 @@ _SCATTER = 10.0
 _NET_FORCE = 0.05  # eV/Å per atom
 
 
-def outliers(frames: list[Frame]) -> list[dict[str, str]]:
-    """Return the ``origin`` of each outlier with the ``reason``."""
+def outliers(frames: list[Frame]) -> list[Outlier]:
     reasons: dict[Frame, list[str]] = {}
     for frame, reason in (*_energies(frames), *_forces(frames), *_stresses(frames)):
         reasons.setdefault(frame, []).append(reason)
-    return [{"origin": frame.origin, "reason": "; ".join(found)} for frame, found in reasons.items()]
+    return [Outlier(frame.origin, "; ".join(found)) for frame, found in reasons.items()]
 
 
 def compositions(frames: list[Frame], elements: tuple[str, ...]) -> Floats:

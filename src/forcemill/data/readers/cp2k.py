@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, PathName, Settings
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import parse_integer, parse_number, parse_numbers, read_text
-from forcemill.data.readers.extxyz import Table, read_tables, species_of
+from forcemill.data.readers.extxyz import AtomTable, read_tables, species_of
 from forcemill.data.readers.steps import CUT_OFF, Step
 from forcemill.data.readers.xyz_dialects import BOHR, HARTREE
+from forcemill.settings.data import ReadingSettings
 
 COMMENT = re.compile(r"\s*i\s*=\s*(\d{1,12}),(?:\s*time\s*=\s*\S+,)?\s*E\s*=\s*(\S+)")
 _NAME = re.compile(r"(.*)-pos-(\d+)\.xyz(.*)", re.DOTALL)
@@ -33,7 +34,7 @@ def companions(path: PathName) -> dict[str, Path]:
     return {kind: file for kind, file in files if file.is_file()}
 
 
-def read_cp2k(path: PathName, reading: Settings) -> Iterator[Step]:
+def read_cp2k(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
     files = companions(path)
     if "cell" not in files:
         raise InputError(
@@ -59,7 +60,7 @@ def read_cp2k(path: PathName, reading: Settings) -> Iterator[Step]:
         yield Step(frame)
 
 
-def _heading(table: Table) -> tuple[int, float]:
+def _heading(table: AtomTable) -> tuple[int, float]:
     table.require_width(4, "CP2K writes")
     match = COMMENT.match(table.comment)
     if match is None:

@@ -10,15 +10,16 @@ import numpy as np
 from ase.data import chemical_symbols
 
 from forcemill.base import limits
-from forcemill.base.arrays import Floats, PathName, Settings
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import parse_number, quoted, read_blocks
 from forcemill.data.readers.steps import Step
 from forcemill.data.readers.xyz_comment import parse_comment
 from forcemill.data.readers.xyz_dialects import OTHER_SPECIES_KEY, VERSION_KEY, Entry
+from forcemill.settings.data import ReadingSettings
 
 
-class Table(NamedTuple):
+class AtomTable(NamedTuple):
     """The text of one frame."""
 
     path: PathName
@@ -65,7 +66,7 @@ class Table(NamedTuple):
             )
 
 
-def read_tables(path: PathName) -> Iterator[Table]:
+def read_tables(path: PathName) -> Iterator[AtomTable]:
     lines = enumerate(chain.from_iterable(map(_lines, read_blocks(path))), start=1)
     filled = (entry for entry in lines if not entry[1].isspace())
     for line, text in filled:
@@ -91,7 +92,7 @@ def read_tables(path: PathName) -> Iterator[Table]:
             )
         numbers, texts = zip(*rows, strict=True)
         words = [row.split() for row in texts]
-        yield Table(path, comment[1], comment[0], words, list(numbers), not texts[-1].endswith("\n"))
+        yield AtomTable(path, comment[1], comment[0], words, list(numbers), not texts[-1].endswith("\n"))
 
 
 def _lines(block: bytes) -> list[str]:
@@ -99,12 +100,12 @@ def _lines(block: bytes) -> list[str]:
     return [line.decode() for line in block.splitlines(keepends=True)]
 
 
-def read_extxyz(path: PathName, reading: Settings) -> Iterator[Step]:
+def read_extxyz(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
     for table in read_tables(path):
         yield _step(table, reading)
 
 
-def _step(table: Table, reading: Settings) -> Step:
+def _step(table: AtomTable, reading: ReadingSettings) -> Step:
     entry = Entry(parse_comment(table.comment, table.path, table.line), table.path, table.line, reading)
     properties = entry.text("properties")
     columns = _columns(properties or "species:S:1:pos:R:3")
@@ -140,7 +141,7 @@ def _columns(properties: str) -> dict[str, tuple[int, int]] | None:
     return columns if 3 * len(columns) == len(fields) else None
 
 
-def _species(table: Table, columns: dict[str, tuple[int, int]], entry: Entry) -> tuple[str, ...]:
+def _species(table: AtomTable, columns: dict[str, tuple[int, int]], entry: Entry) -> tuple[str, ...]:
     first = {name.lower(): index for name, (index, _) in columns.items()}
     name = next((name for name in ("species", "element", "symbols", "z", "numbers") if name in first), None)
     if name is None:
@@ -152,7 +153,7 @@ def _species(table: Table, columns: dict[str, tuple[int, int]], entry: Entry) ->
 
 
 def species_of(
-    table: Table, column: int, numbered: bool = False, others: Collection[str] = ()
+    table: AtomTable, column: int, numbered: bool = False, others: Collection[str] = ()
 ) -> tuple[str, ...]:
     """Return chemical symbols, from atomic numbers if ``numbered``. Only ``others`` need not be elements."""
 

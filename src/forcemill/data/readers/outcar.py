@@ -8,12 +8,13 @@ a fixed number of decimals: that separates fused columns, and exposes a number t
 import re
 from collections.abc import Iterator
 
-from forcemill.base.arrays import Floats, PathName, Settings
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import read_blocks, to_number
 from forcemill.data.readers.number_tables import parse_fixed_rows
 from forcemill.data.readers.steps import CUT_OFF, DAMAGED, MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.readers.vasp import KBAR, DamagedStep, Run, element_of, pieces, volume_of
+from forcemill.settings.data import ReadingSettings
 
 _MARKER = b"- Iteration"
 _MODEL_STEP = b" ML "  # follows the marker where a machine-learned step was cut off from its neighbours
@@ -30,7 +31,7 @@ _VOLUME = re.compile(rb"volume of cell\s*:\s*(\d+\.\d\d)\s")
 _TO_VOIGT = [0, 1, 2, 4, 5, 3]  # from xx yy zz xy yz zx
 
 
-def read_outcar(path: PathName, reading: Settings) -> Iterator[Step]:
+def read_outcar(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
     run = cell = None
     in_step = after_model_step = in_response = False
     blocks = (block.replace(b"ML FREE ENERGIE", _MARKER + _MODEL_STEP) for block in read_blocks(path))
@@ -52,7 +53,7 @@ def read_outcar(path: PathName, reading: Settings) -> Iterator[Step]:
             table = piece.find(b"TOTAL-FORCE")
             if table >= 0 or b"FREE ENERGIE" in piece:
                 in_step, in_response = False, piece.find(b"Linear response", max(table, 0)) >= 0
-                step = _step(piece, table, run, cell, reading["energy"], is_last)
+                step = _step(piece, table, run, cell, reading.energy, is_last)
                 cell = cell if step.frame is None else step.frame.cell
                 yield step
         if is_last and (in_step or after_model_step):

@@ -16,7 +16,7 @@ from ase import Atoms
 from ase.io.formats import filetype, ioformats
 
 from forcemill.base import limits
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import to_json
@@ -24,6 +24,7 @@ from forcemill.base.text import decompressed, quoted, read_text
 from forcemill.data.dft_settings import electron_temperature
 from forcemill.data.readers import espresso
 from forcemill.data.readers.steps import CUT_OFF, UNCONVERGED, Step
+from forcemill.settings.data import ReadingSettings
 
 # These have readers of our own, or are no single file.
 _NOT_THROUGH_ASE = {"vasp-out", "vasp-xml", "extxyz", "xyz", "bundletrajectory", "mysql", "postgresql"}
@@ -31,7 +32,7 @@ _KNOWN = "give an OUTCAR, a vasprun.xml, extended XYZ, a potfit configuration or
 _SPARE_MEMORY = 1 << 30  # bytes that a reader may take, plus a multiple of the file's size
 
 
-def read_through_ase(path: PathName, reading: Settings, kind: str | None = None) -> Iterator[Step]:
+def read_through_ase(path: PathName, reading: ReadingSettings, kind: str | None = None) -> Iterator[Step]:
     """Yield the steps of a file in the ASE format ``kind``, which ASE guesses if it is None."""
     with tempfile.TemporaryDirectory() as folder:
         # ASE goes by the name, and gives a meaning to "@" and to the endings of compressed files.
@@ -48,7 +49,7 @@ def read_through_ase(path: PathName, reading: Settings, kind: str | None = None)
             with _memory_limit(_SPARE_MEMORY + 50 * copy.stat().st_size), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 images = [] if converged == [] else _images(copy, kind, finished)
-                frames = [_frame(atoms, reading["energy"]) for atoms in images]
+                frames = [frame_of(atoms, reading.energy) for atoms in images]
         except Exception as error:  # ASE's readers fail in every way on a damaged file
             raise InputError(
                 f"ASE cannot read it as {kind} ({type(error).__name__}: {quoted(str(error), 200)})",
@@ -58,7 +59,7 @@ def read_through_ase(path: PathName, reading: Settings, kind: str | None = None)
     if converged is None or text is None:
         yield from map(Step, frames)
         return
-    yield from _espresso_steps(frames, converged, espresso.settings(text), reading["energy"])
+    yield from _espresso_steps(frames, converged, espresso.settings(text), reading.energy)
     if finished != text or not converged:
         yield Step(None, UNCONVERGED if "convergence NOT achieved" in text else CUT_OFF)
 
@@ -124,7 +125,8 @@ class _EndingText(io.StringIO):
         return line
 
 
-def _frame(atoms: Atoms, energy: str) -> Frame:
+def frame_of(atoms: Atoms, energy: str) -> Frame:
+    """Return a copy with the labels that the calculator holds. ``energy`` is "free" or "sigma0"."""
     frame = Frame.from_atoms(atoms)
     if energy == "sigma0" and frame.energy is not None:
         frame.energy = float(atoms.calc.results.get("energy", frame.energy))

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, PathName, Settings
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import read_blocks, to_number
 from forcemill.data.readers.steps import CUT_OFF, DAMAGED, MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.readers.vasp import KBAR, DamagedStep, Run, element_of, pieces, volume_of
+from forcemill.settings.data import ReadingSettings
 
 _NUMBER = rb"(-?\d{1,12}\.\d{8,16})"
 _VECTOR = re.compile(rb"<v>[ \t]*" + rb"(?:[ \t]+|(?=-))".join([_NUMBER] * 3) + rb"[ \t]*</v>")
@@ -22,7 +23,7 @@ _FORCES = b'name="forces"'
 _ENERGY_RESOLUTION = 1.5e-8  # eV; a difference of two numbers printed with eight decimals
 
 
-def read_vasprun(path: PathName, reading: Settings) -> Iterator[Step]:
+def read_vasprun(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
     run = None
     for piece, is_last in pieces(read_blocks(path), b"<calculation>"):
         if b"<!ENTITY" in piece or b"<!DOCTYPE" in piece:
@@ -33,7 +34,7 @@ def read_vasprun(path: PathName, reading: Settings) -> Iterator[Step]:
             )
         piece, restart, header = piece.partition(b"<modeling>")
         if run is not None:
-            yield from _steps(piece, run, reading["energy"], is_last or bool(restart))
+            yield from _steps(piece, run, reading.energy, is_last or bool(restart))
         if (restart or run is None) and not is_last:
             run = _header((header or piece).decode(), path)
         elif restart:

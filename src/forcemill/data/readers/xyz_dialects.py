@@ -6,12 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, PathName, Settings
+from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
 from forcemill.data.readers.steps import Step
 from forcemill.data.readers.xyz_comment import FLAGS, as_text, numbers_of, typed, words_of
+from forcemill.settings.data import ReadingSettings, UnitSettings
+from forcemill.settings.section import as_mapping
 
 VERSION_KEY = "forcemill_set"
 VERSION = 1
@@ -39,14 +41,14 @@ _PREFIXES = ("", "ref_", "dft_")
 _Value = TypeVar("_Value")
 
 
-def unit_factors(units: Settings) -> dict[str, float]:
+def unit_factors(units: UnitSettings) -> dict[str, float]:
     """Return what turns the file's numbers into eV and Å."""
-    energy, length = UNITS[units.get("energy", "eV")], UNITS[units.get("length", "Angstrom")]
+    energy, length = UNITS[units.energy], UNITS[units.length]
     factors = {"energy": energy, "length": length, "forces": energy / length, "stress": energy / length**3}
-    if units.get("forces", "auto") != "auto":
-        above, _, below = units["forces"].rpartition("/")
+    if units.forces != "auto":
+        above, _, below = units.forces.rpartition("/")
         factors["forces"] = UNITS[above] / UNITS[below]
-    if (stress := units.get("stress", "auto")) != "auto":
+    if (stress := units.stress) != "auto":
         factors["stress"] = -UNITS[stress[1:]] if stress[0] == "-" else UNITS[stress]
     return factors
 
@@ -54,7 +56,7 @@ def unit_factors(units: Settings) -> dict[str, float]:
 class Entry:
     """One frame's text. Keys are taken out of ``pairs`` as they are used; the rest becomes ``Frame.info``."""
 
-    def __init__(self, pairs: dict[str, str], path: PathName, line: int, reading: Settings) -> None:
+    def __init__(self, pairs: dict[str, str], path: PathName, line: int, reading: ReadingSettings) -> None:
         self.pairs, self.path, self.line = pairs, path, line
         version = (
             numbers_of(VERSION_KEY, pairs.pop(VERSION_KEY), (1,), path, line)
@@ -65,9 +67,9 @@ class Entry:
             cause = f"is a reference set of version {version[0]:g}, and this forcemill reads up to {VERSION}"
             raise self.error(cause, "upgrade forcemill")
         self.is_ours = version is not None
-        self.keys: Settings = {} if self.is_ours else reading.get("keys", {})
-        self.units = unit_factors({} if self.is_ours else reading.get("units", {}))
-        self.wants_free_energy = reading.get("energy") != "sigma0"
+        self.keys: dict[str, list[str]] = {} if self.is_ours else as_mapping(reading.keys)
+        self.units = unit_factors(UnitSettings() if self.is_ours else reading.units)
+        self.wants_free_energy = reading.energy != "sigma0"
 
     def error(self, cause: str, remedy: str) -> InputError:
         return InputError(cause, path=self.path, place=self.line, remedy=remedy)

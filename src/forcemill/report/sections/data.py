@@ -1,119 +1,126 @@
 """The reference data: what was kept and dropped, what to worry about, and which distances it holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle, product
 
 import numpy as np
+from msgspec.structs import astuple
 
-from forcemill.base.arrays import Settings
-from forcemill.data.record import counted
+from forcemill.data.checks.records import (
+    Diagnosis,
+    PairCoverage,
+)
+from forcemill.data.record import FileRecord, ImportRecord, counted
 from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, aside, fixed, folded, notice, sentence, table, tag, with_unit
 from forcemill.report.result import Result
 
-_SETS = {"references": "references", "holdout": "holdout", "added": "watched folders"}
 _SOURCE = "details/data.json"
 _STEPS_LISTED = 8
 
 
 def warnings_of(result: Result) -> list[tuple[str, str]]:
     """Return each warning's message and remedy. Those of an import hold their remedy themselves."""
-    found = [(each["message"], each["remedy"]) for each in result.data["diagnosis"]["warnings"]]
-    texts = dict.fromkeys(text for record in _imports(result).values() for text in record["warnings"])
+    found = [(each.message, each.remedy) for each in result.data.diagnosis.warnings]
+    texts = dict.fromkeys(text for record in _imports(result).values() for text in record.warnings)
     return found + [(text, "") for text in texts if not any(text.startswith(known) for known, _ in found)]
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    diagnosis, imports, warnings = result.data["diagnosis"], _imports(result), warnings_of(result)
+    diagnosis, imports, warnings = result.data.diagnosis, _imports(result), warnings_of(result)
     for message, remedy in warnings:
         yield notice(
             "warning", "Warning:", f"{message}.", remedy and [" ", tag("em", "What to do:"), f" {remedy}."]
         )
     if not warnings:
         yield tag("p", "The checks of the data gave no warning.")
-    if strays := [[each["origin"], each["reason"]] for each in diagnosis["outliers"]]:
+    if strays := [[each.origin, each.reason] for each in diagnosis.outliers]:
         yield folded("Outliers", table(["Structure", "Has"], strays, _SOURCE))
-    if leaks := [[each["test"], each["train"]] for each in diagnosis["leaks"]]:
+    if leaks := [[each.test, each.train] for each in diagnosis.leaks]:
         yield folded("Held-out duplicates", table(["Held out", "Same as, in training"], leaks, _SOURCE))
     yield tag("h3", "Kept and dropped")
     for name, record in imports.items():
         yield from _import(name, record)
-    if labels := result.summary["labels"]:
+    if labels := result.summary.labels:
         yield tag("p", f"The labeller was given {counted(labels, 'structure')}.")
-    keys = ("train", "test", "atoms", "energies", "forces", "stresses")
-    heads = ["Group", "Training", "Held out", "Atoms", *(f"With {key}" for key in keys[3:])]
-    yield table(
-        heads, ([name, *(own[key] for key in keys)] for name, own in diagnosis["groups"].items()), _SOURCE
-    )
-    if diagnosis["pairs"]:
+    heads = ["Group", "Training", "Held out", "Atoms", "With energies", "With forces", "With stresses"]
+    yield table(heads, ([name, *astuple(own)] for name, own in diagnosis.groups.items()), _SOURCE)
+    if diagnosis.pairs:
         yield tag("h3", "Distances and knot support")
         yield aside(
-            f"Within {diagnosis['cutoff']:.4g} Å, in {counted(diagnosis['surveyed'], 'training structure')}."
+            f"Within {diagnosis.cutoff:.4g} Å, in {counted(diagnosis.surveyed, 'training structure')}."
         )
         yield _pairs(diagnosis)
-        yield gallery.grid([_histograms(diagnosis["pairs"]), _knot_support(diagnosis["pairs"])])
+        yield gallery.grid([_histograms(diagnosis.pairs), _knot_support(diagnosis.pairs)])
 
 
-def _imports(result: Result) -> dict[str, Settings]:
-    return {
-        name: result.data[key]
-        for key, name in _SETS.items()
-        if result.data[key] and result.data[key]["files"]
-    }
+def _imports(result: Result) -> dict[str, ImportRecord]:
+    data = result.data
+    records = {"references": data.references, "holdout": data.holdout, "watched folders": data.added}
+    return {name: record for name, record in records.items() if record and record.files}
 
 
-def _import(name: str, record: Settings) -> Iterator[Html]:
-    dropped = "; ".join(f"{count:,}, {reason}" for reason, count in record["dropped"].items()) or "none"
-    kept = f"{counted(record['kept'], 'structure')} kept from {counted(len(record['files']), 'file')}"
+def _import(name: str, record: ImportRecord) -> Iterator[Html]:
+    dropped = "; ".join(f"{count:,}, {reason}" for reason, count in record.dropped.items()) or "none"
+    kept = f"{counted(record.kept, 'structure')} kept from {counted(len(record.files), 'file')}"
     yield tag("p", sentence(f"{name}: {kept}. Dropped: {dropped}"))
     rows = [
-        [tag("code", file["path"]), file["format"], file["kept"], _dropped(file), "; ".join(file["notes"])]
+        [tag("code", file.path), file.format, file.kept, _dropped(file), "; ".join(file.notes)]
         # Files with something to tell come first, since a long list is cut short.
-        for file in sorted(record["files"], key=lambda file: not (file["dropped"] or file["notes"]))
+        for file in sorted(record.files, key=lambda file: not (file.dropped or file.notes))
     ]
     files = table(["File", "Format", "Kept", "Dropped", "Notes"], rows, _SOURCE)
-    yield folded(f"Files of the {name}", files, is_open=bool(record["dropped"]) and len(rows) <= 20)
+    yield folded(f"Files of the {name}", files, is_open=bool(record.dropped) and len(rows) <= 20)
 
 
-def _dropped(file: Settings) -> str:
+def _dropped(file: FileRecord) -> str:
     return "; ".join(
         f"{len(steps):,}, {reason} (step{'s' * (len(steps) > 1)} {', '.join(map(str, steps[:_STEPS_LISTED]))}"
         f"{', …' * (len(steps) > _STEPS_LISTED)})"
-        for reason, steps in file["dropped"].items()
+        for reason, steps in file.dropped.items()
     )
 
 
-def _pairs(diagnosis: Settings) -> Html:
+def _pairs(diagnosis: Diagnosis) -> Html:
     rows: list[list[object]] = []
-    for name, pair in diagnosis["pairs"].items():
-        support = zip(pair.get("knot_support", ()), pair.get("knots", ()), strict=True)
+    for name, pair in diagnosis.pairs.items():
         # Knots far below the data are there on purpose, and only smoothing shapes them.
-        count, knot = min(((n, r) for n, r in support if n or r >= pair["shortest"]), default=(None, None))
-        gaps = ", ".join(f"{start:.2f} to {end:.2f}" for start, end in pair["gaps"])
-        rows.append([name, pair["count"], fixed(pair["shortest"], 2), fixed(knot, 2), count, gaps])
-    rows += [[name, 0, None, None, None, ""] for name in diagnosis["unseen_pairs"]]
+        count, knot = min(((n, r) for r, n in pair.support if n or r >= pair.shortest), default=(None, None))
+        gaps = ", ".join(f"{start:.2f} to {end:.2f}" for start, end in pair.gaps)
+        rows.append([name, pair.count, fixed(pair.shortest, 2), fixed(knot, 2), count, gaps])
+    rows += [[name, 0, None, None, None, ""] for name in diagnosis.unseen_pairs]
     heads = ["Pair", "Distances", with_unit("Shortest", "Å"), with_unit("Weakest knot", "Å")]
     return table([*heads, "Distances beside it", with_unit("Gaps", "Å")], rows)
 
 
-def _histograms(pairs: Settings) -> Plot:
+def _histograms(pairs: Mapping[str, PairCoverage]) -> Plot:
     curves = {}
     for name, pair in pairs.items():
-        centres = np.convolve(pair["edges"], [0.5, 0.5], "valid")
-        first = max(int(np.flatnonzero(pair["histogram"])[0]) - 1, 0)
-        curves[name] = (centres[first:].tolist(), pair["histogram"][first:])
+        centres = np.convolve(pair.edges, [0.5, 0.5], "valid")
+        first = max(int(np.flatnonzero(pair.histogram)[0]) - 1, 0)
+        curves[name] = (centres[first:].tolist(), pair.histogram[first:])
     title = "Distances of each pair of elements"
     return _counts("distances", title, curves, "Distances per bin", drawstyle="steps-mid")
 
 
-def _knot_support(pairs: Settings) -> Plot | None:
-    curves = {name: (pair["knots"], pair["knot_support"]) for name, pair in pairs.items() if "knots" in pair}
+def _knot_support(pairs: Mapping[str, PairCoverage]) -> Plot | None:
+    curves = {
+        name: (pair.knots, pair.knot_support)
+        for name, pair in pairs.items()
+        if pair.knots and pair.knot_support
+    }
     title = "Distances in the two intervals beside each knot of the pair splines"
     return _counts("knot-support", title, curves, "Distances per knot", marker="o") if curves else None
 
 
-def _counts(name: str, title: str, curves: Settings, y_label: str, **style: str) -> Plot:
+def _counts(
+    name: str,
+    title: str,
+    curves: Mapping[str, tuple[Sequence[float], Sequence[int]]],
+    y_label: str,
+    **style: str,
+) -> Plot:
     figure, (axes,) = new_figure(size=(4.2, 3.0 + 0.2 * (len(curves) // 3)))
     lines = cycle(product(("-", "--", ":"), COLOURS))
     for (pair, (x, counts)), (dashes, colour) in zip(curves.items(), lines, strict=False):
