@@ -81,7 +81,6 @@ def test_a_start_outside_the_bounds_is_moved_onto_them():
 def test_our_own_methods_load_only_numpy():
     program = """
 import sys
-from typing import get_args
 from forcemill.fitting.solvers.chain import read_chain
 import forcemill.fitting.uncertainty.markov
 read_chain(["lm", "powell", "annealing", "evolution", "multistart"])
