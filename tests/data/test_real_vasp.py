@@ -17,7 +17,7 @@ from forcemill.data.read import read_frames
 from forcemill.data.readers.steps import CUT_OFF, MACHINE_LEARNED, NO_FORCES, UNCONVERGED
 
 EXPECTED = needs.SHARED / "data/vasp/expected.json"
-FILES = json.loads(EXPECTED.read_text(encoding="utf-8")).files if EXPECTED.exists() else {"absent": {}}
+FILES = json.loads(EXPECTED.read_text(encoding="utf-8"))["files"] if EXPECTED.exists() else {"absent": {}}
 
 
 def vasp(name):

@@ -1,6 +1,6 @@
 """Bounds on input, far above real use, that turn a runaway into a quick refusal.
 
-They guard the configuration file too, so their defaults live here and not in its schema.
+They guard the configuration file too, so their defaults live here and not in its settings.
 """
 
 import math

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from forcemill.base.arrays import PathName
@@ -53,7 +52,9 @@ def to_json(content: Any) -> str:
 
 def plain(content: Any) -> Any:
     """Return records, arrays and paths as the lists, mappings and numbers that JSON holds."""
-    if isinstance(content, msgspec.Struct):
+    if hasattr(content, "__struct_fields__"):  # a record; commands that have none start without msgspec
+        import msgspec
+
         content = msgspec.to_builtins(content, enc_hook=_builtin)
     if isinstance(content, np.ndarray | np.generic):
         content = content.tolist()

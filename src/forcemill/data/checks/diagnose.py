@@ -70,6 +70,7 @@ def diagnose(
         unseen_pairs=[name for name in names if name not in pairs],
         offsets=OffsetRank(rank, len(elements)),
         leaks=list(_leaks(train, test)),
+        warnings=[],
     )
     findings = [
         *_on_labels(found, train),

@@ -71,4 +71,4 @@ class Diagnosis(Record):
     unseen_pairs: list[str]
     offsets: OffsetRank
     leaks: list[Leak]
-    warnings: list[DataWarning] = []
+    warnings: list[DataWarning]
