@@ -1,9 +1,12 @@
 """Settings for the whole suite."""
 
+import importlib
 import os
+import pkgutil
+from contextlib import suppress
 
-from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
+import pytest
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
@@ -15,6 +18,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-# Hypothesis also draws the literals of whichever of our modules are loaded, so its examples would depend on
-# the tests that ran before. It has no setting for that.
-providers.is_local_module_file = lambda _: False
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Give the property tests the same examples, whichever other tests are chosen.
+
+    Hypothesis also draws the literals of every loaded module that is neither installed nor a test. So the
+    whole package is loaded first, and these tests run before any other can load an example or a plugin.
+    """
+    drawing = {item for item in items if is_hypothesis_test(getattr(item, "function", None))}
+    if not drawing:
+        return
+    items.sort(key=lambda item: item not in drawing)
+    package = importlib.import_module("forcemill")
+    for module in pkgutil.walk_packages(package.__path__, "forcemill."):
+        if module.name == "forcemill.__main__":
+            continue
+        with suppress(ImportError):  # of an extra that is not installed
+            importlib.import_module(module.name)
