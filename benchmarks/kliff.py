@@ -75,10 +75,10 @@ def our_fit(frames, results):
 
 def our_network(frames, results):
     import torch._dynamo  # noqa: F401  (the first optimiser would load it while the clock runs)
+    from forcemill.families.fit import fit_potential
 
+    from forcemill.api.configuration import complete
     from forcemill.engine.learned.symmetry import SymmetryFunctions
-    from forcemill.fitting.fit import fit_potential
-    from forcemill.settings.load import complete
 
     functions = SymmetryFunctions(("Si",), CUTOFF, g2=tuple(G2), g4=tuple(G4))
     with timed(results, "descriptors"):
@@ -90,7 +90,7 @@ def our_network(frames, results):
         "descriptors": {"symmetry_functions": {"g2": G2, "g4": G4}, "cache": None},
         "nn": network | {"validation": 0, "epochs": 10 * EPOCHS},
     }
-    results["epoch"] = fit_potential(frames, complete(config)).record["training_seconds"] / (10 * EPOCHS)
+    results["epoch"] = fit_potential(frames, complete(config)).record.training_seconds / (10 * EPOCHS)
 
 
 def their_configurations(structures):

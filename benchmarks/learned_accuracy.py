@@ -17,9 +17,9 @@ import numpy as np
 from common import FORCEMILL, SHARED, timed
 from scipy.stats import spearmanr
 
-from forcemill import Calculator, read_potential, read_structures
-from forcemill.base.frames import Frame
-from forcemill.fitting.scores import score
+from forcemill import Calculator, evaluate, read_potential, read_structures
+from forcemill.base.records import read_record
+from forcemill.fitting.records import FitRecord
 
 DATA = SHARED / "data/dft"
 MODELS = {
@@ -30,7 +30,7 @@ MODELS = {
 
 
 def errors(scores):
-    return f"{1e3 * scores['energy_rmse']:.2f} meV/atom, {scores['force_rmse']:.3f} eV/Å"
+    return f"{1e3 * scores.energy_rmse:.2f} meV/atom, {scores.force_rmse:.3f} eV/Å"
 
 
 def spread_against_error(potential, structures):
@@ -52,7 +52,7 @@ def fit(settings):
         run = timed([*FORCEMILL, "fit", "config.yaml", "--out", "."], folder)
         return (
             read_potential(Path(folder, "potential.json")),
-            json.loads(Path(folder, "fit.json").read_text()),
+            read_record(Path(folder, "fit.json"), FitRecord),
             run,
         )
 
@@ -67,13 +67,12 @@ def main():
             train, test = (str(DATA / f"{element.lower()}-{part}.extxyz.gz") for part in ("train", "test"))
             settings, published = MODELS[name]
             potential, record, run = fit({"references": [train], "holdout": [test], **settings})
-            line = f"{element} {name}: {errors(record['test'])}, cutoff {record['cutoff']} Å"
+            line = f"{element} {name}: {errors(record.test)}, cutoff {record.cutoff} Å"
             line += f", {run.cpu:.0f} CPU s, {run.mib:.0f} MiB"
             if published and lammps:
                 folder = Path(lammps.origin).parent / "share/lammps/potentials"
                 theirs = read_potential(folder / f"{element}_Zuo_JPCA2020.{published}")
-                frames = [Frame.from_atoms(atoms) for atoms in read_structures(test)]
-                line += f"; published: {errors(score(theirs, frames))}"
+                line += f"; published: {errors(evaluate(theirs, test))}"
             if name == "nn":
                 line += f"; {spread_against_error(potential, read_structures(test))}"
             print(line, flush=True)

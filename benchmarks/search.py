@@ -13,7 +13,7 @@ from common import FORCEMILL, SHARED, timed
 import forcemill
 from forcemill.base.frames import Frame
 from forcemill.formats.lammps.session import Session
-from forcemill.search.cost import at_one_speed, step_cost
+from forcemill.search.cost import step_cost
 
 # Data set: crystal, its temperature in K (about 0.85 of the melting point), and the published linear SNAP.
 CASES = {
@@ -67,10 +67,11 @@ def hot_dynamics(results, atoms, temperature):
 def compare_costs(results, snap, cell):
     folder = Path(importlib.util.find_spec("lammps").origin).parent / "share/lammps/potentials"
     paths = [results, *([folder / snap] if snap else [])]
-    ours, *others = at_one_speed([step_cost(forcemill.read_potential(path), cell) for path in paths])
-    print(f"  a step in LAMMPS costs {ours['cost']:.2f} µs per atom")
+    ours, *others = (step_cost(forcemill.read_potential(path), cell) for path in paths)
+    print(f"  a step in LAMMPS costs {ours.cost:.2f} µs per atom")
     for theirs in others:
-        print(f"  SNAP's costs {theirs['cost']:.1f}: {theirs['cost'] / ours['cost']:.1f} times as much")
+        cost = theirs.cost * ours.yardstick / theirs.yardstick  # at the speed that the machine had for ours
+        print(f"  SNAP's costs {cost:.1f}: {cost / ours.cost:.1f} times as much")
 
 
 if __name__ == "__main__":

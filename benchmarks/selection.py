@@ -17,22 +17,22 @@ from pathlib import Path
 import numpy as np
 from ase.build import bulk
 from ase.calculators.emt import EMT
+from forcemill.families.fit import fit_potential
 
 import forcemill
-from forcemill.fitting.fit import fit_potential
+from forcemill.api.configuration import complete
 from forcemill.fitting.scores import score
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.explore import run_trajectory
 from forcemill.refinement.plan import plan_trajectories
 from forcemill.refinement.selection import select
-from forcemill.settings.load import complete
 
 LABELS = (6, 9, 12, 18, 24, 48)
 TEST_SEED = 1000
 MEASURES = {
-    "force RMSE, meV/Å": lambda scores: 1e3 * scores["force_rmse"],
-    "worst structure's force RMSE, meV/Å": lambda scores: 1e3 * scores["worst"][0]["force_rmse"],
-    "energy RMSE, meV/atom": lambda scores: 1e3 * scores["energy_rmse"],
+    "force RMSE, meV/Å": lambda scores: 1e3 * scores.force_rmse,
+    "worst structure's force RMSE, meV/Å": lambda scores: 1e3 * scores.worst[0].force_rmse,
+    "energy RMSE, meV/atom": lambda scores: 1e3 * scores.energy_rmse,
 }
 
 
@@ -78,8 +78,8 @@ def configuration(family, seed, method="random", **explore):
 
 
 def candidates(config, crystals, train, potential, round_number):
-    plan = plan_trajectories(config, crystals, train, round_number)
-    return [frame for record in plan for frame in run_trajectory(record, potential)]
+    plans = plan_trajectories(config, crystals, train, round_number)
+    return [frame for plan in plans for frame in run_trajectory(plan, potential)]
 
 
 def learning_curve(config, crystals, calculator, counts):

@@ -26,7 +26,7 @@ _PIECES = 10_000  # a table that is read gets at least this many
 _EMPTY_CUTOFF = 1.0  # Å, for a pair that has no function but must have a table
 
 
-class Section(NamedTuple):
+class TableSection(NamedTuple):
     place: int
     r: Floats
     energies: Floats
@@ -34,8 +34,8 @@ class Section(NamedTuple):
     force_slopes: tuple[float, ...] | None  # at both ends
 
 
-def read_sections(lines: Lines) -> dict[str, Section]:
-    sections: dict[str, Section] = {}
+def read_sections(lines: Lines) -> dict[str, TableSection]:
+    sections: dict[str, TableSection] = {}
     while lines.peek() or not sections:
         keyword = lines.words("a table's keyword")[0]
         if keyword in sections:
@@ -44,7 +44,7 @@ def read_sections(lines: Lines) -> dict[str, Section]:
     return sections
 
 
-def _read_section(lines: Lines, keyword: str) -> Section:
+def _read_section(lines: Lines, keyword: str) -> TableSection:
     place, words = lines.place, lines.words(f"the line `N points` of the table {quoted(keyword)}", 2)
     settings: dict[str, list[str]] = {}
     while words:
@@ -69,10 +69,10 @@ def _read_section(lines: Lines, keyword: str) -> Section:
     if r[0] < 0 or (np.diff(r) <= 0).any():
         wrong = int((np.diff(r, prepend=-1e-300) <= 0).argmax())
         raise lines.error("the distances must be positive and rise", place=places[wrong])
-    return Section(place, r, energies, forces, numbers.get("FPRIME"))
+    return TableSection(place, r, energies, forces, numbers.get("FPRIME"))
 
 
-def section_function(section: Section, lines: Lines, cutoff: float | None = None) -> Table:
+def section_function(section: TableSection, lines: Lines, cutoff: float | None = None) -> Table:
     """Return pieces that start on the spline through the energies and follow that through the forces."""
     from scipy.interpolate import CubicSpline
 
