@@ -52,6 +52,10 @@ class Potential:
     fitted_terms: int | None = None  # so many of the first terms were fitted; the others are frozen or added
     cohesive_energy_determined: bool | None = None  # False if the zero of energy was a free parameter
 
+    def __repr__(self) -> str:
+        kind = self.family or " + ".join(term.family for term in self.terms) or "empty"
+        return f"<Potential: {kind} for {'-'.join(self.elements)}, cutoff {self.cutoff:.4g} Å>"
+
     @property
     def cutoff(self) -> float:
         return max((term.cutoff for term in self.terms), default=0.0)

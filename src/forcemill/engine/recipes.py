@@ -65,6 +65,7 @@ FAMILIES: dict[str, tuple[Piece, ...]] = {
     "tersoff-mod": (_PAIR, _BOND_ORDER),
     "coulomb": (_PAIR, _CONSTANT),  # damped charges and their self energy
 }
+FIXED_FORMS = ("sw", "tersoff", "tersoff-mod")  # engine.covalent gives their formulas
 
 
 def roles_of(family: str) -> list[str]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 from forcemill.base.arrays import Floats
 from forcemill.engine.functions.kinds import Function
 from forcemill.engine.parameters import Parameter
-from forcemill.engine.recipes import ROLES
+from forcemill.engine.recipes import FIXED_FORMS, ROLES
 
 if TYPE_CHECKING:
     from forcemill.engine.batch import Batch
@@ -55,6 +55,10 @@ class TermTraits:
         """It is computed by a user's class, which must be named when the potential is read."""
         return False
 
+    def continued(self, old: "Term") -> "Term":
+        """Return the term to fit in the place of this blank one, given a start's term of the same family."""
+        return old
+
 
 @dataclass(eq=False)
 class FunctionTerm(TermTraits):
@@ -74,6 +78,23 @@ class FunctionTerm(TermTraits):
     @property
     def charged(self) -> bool:
         return self.family == "coulomb"
+
+    @property
+    def has_fixed_forms(self) -> bool:
+        """Its functions are the formulas of a published model, which files store as parameters alone."""
+        return self.family in FIXED_FORMS
+
+    @property
+    def is_pairwise(self) -> bool:
+        """It is a plain pair potential, in which any form may stand."""
+        return self.family == "pair"
+
+    def restricted(self, elements: Collection[str]) -> "FunctionTerm":
+        tables = {
+            role: {key: function for key, function in table.items() if set(key) <= set(elements)}
+            for role, table in self.functions.items()
+        }
+        return FunctionTerm(self.family, tables)
 
     def distinct(self) -> Iterator[tuple[str, list[Key], Function]]:
         """Yield (role, every key that holds it, function) once for each function of each role."""
@@ -140,6 +161,10 @@ class CustomTerm(TermTraits, ABC):
 
     @abstractmethod
     def parameters(self) -> list[Parameter]: ...
+
+    def restricted(self, elements: Collection[str]) -> Self:
+        """Return the term without what only other elements need. Most terms have nothing to drop."""
+        return self
 
     @abstractmethod
     def bind(self, elements: Sequence[str], varied: Collection[Parameter]) -> Evaluator:

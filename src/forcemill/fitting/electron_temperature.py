@@ -12,13 +12,15 @@ from math import comb, inf
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.dft_settings import MEANT_TE_SPREAD
 from forcemill.engine.parameters import Parameter, constant, values_of, with_sources
 from forcemill.engine.potential import Potential
-from forcemill.fitting.choices import matching_parameters
+from forcemill.fitting.starts.choices import matching_parameters
+from forcemill.settings.config import Config
+from forcemill.settings.model import TeSettings
 
 logger = logging.getLogger(__name__)
 
@@ -37,8 +39,7 @@ class TeDependence:
     temperatures: int  # distinct ones in the data
 
     @classmethod
-    def of(cls, settings: Settings | None, frames: Sequence[Frame]) -> "TeDependence | None":
-        """``settings`` is the configuration's ``model.te``."""
+    def of(cls, settings: TeSettings | None, frames: Sequence[Frame]) -> "TeDependence | None":
         found = sorted({frame.te for frame in frames if frame.te is not None})
         if settings is None:
             if found and found[-1] - found[0] > MEANT_TE_SPREAD:
@@ -58,7 +59,7 @@ class TeDependence:
         distinct = found[:1]
         for te in found:
             distinct += [te] * (te - distinct[-1] > _SAME)
-        order = settings["order"] or max(1, min(_DEFAULT_ORDER, len(distinct) - 1))
+        order = settings.order or max(1, min(_DEFAULT_ORDER, len(distinct) - 1))
         if len(distinct) <= order:
             raise InputError(
                 f"a polynomial of order {order} needs {order + 1} electron temperatures, "
@@ -66,7 +67,7 @@ class TeDependence:
                 place="model.te",
                 remedy="add structures at others, or " + ("lower the order" if distinct[1:] else "remove it"),
             )
-        return cls(settings["parameters"], order, (found[0], found[-1]), len(distinct))
+        return cls(settings.parameters, order, (found[0], found[-1]), len(distinct))
 
     def free_zeros(self, potential: Potential) -> None:
         """Give each temperature its own energy zero. One that is fixed holds at the lowest temperature."""
@@ -141,18 +142,18 @@ def _coefficients(parameter: Parameter, order: int) -> tuple[Parameter, ...]:
     return tuple(Parameter(f"{parameter.name} (T{k})", 0.0) for k in range(1, order + 1))
 
 
-def check_temperatures(config: Settings, train: Sequence[Frame], held_out: Collection[Frame]) -> None:
+def check_temperatures(config: Config, train: Sequence[Frame], held_out: Collection[Frame]) -> None:
     """Refuse, before the fit, every electron temperature that its potential would refuse."""
-    if config["model"]["te"] is None:
+    if config.model.te is None:
         return
-    explored = config["explore"]["electron_temperatures"] or []
+    explored = config.explore.electron_temperatures or []
     if not (train or explored):
         cause = "the starting cells need electron temperatures, since model.te is set"
         raise InputError(cause, place="explore.electron_temperatures", remedy="list two or more, in K")
     cells = [Frame((), np.zeros((0, 3)), np.eye(3), te=te) for te in explored]
-    dependence = TeDependence.of(config["model"]["te"], train or cells)
+    dependence = TeDependence.of(config.model.te, train or cells)
     assert dependence
-    wanted = [(f"{section}.te", config[section]["te"]) for section in ("validate", "export")]
+    wanted = [("validate.te", config.validate.te), ("export.te", config.export.te)]
     wanted = [(place, te) for place, te in wanted if te is not None]
     wanted += [("explore.electron_temperatures", te) for te in explored]
     for place, te in (*wanted, *((f"held-out {frame.origin}", frame.te) for frame in held_out)):

@@ -1,4 +1,4 @@
-"""What a fitted potential gets besides its parameters: the range it has seen, and a core."""
+"""What a fitted potential gets besides its parameters: a core, and whether its zero of energy has a meaning."""
 
 import logging
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ from ase.data import atomic_numbers, covalent_radii
 from forcemill.base.frames import Frame
 from forcemill.engine.batch import batches
 from forcemill.engine.core import core_term
-from forcemill.engine.covalent import COVALENT_FORMS
 from forcemill.engine.functions.kinds import Analytic
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import Key
+from forcemill.settings.config import Config
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def shortest_distances(frames: Sequence[Frame], elements: Sequence[str], reach: 
     return {(a, b): float(shortest[i, j]) for i, a in enumerate(elements) for j, b in enumerate(elements)}
 
 
-def add_core(potential: Potential, frames: Sequence[Frame], fitted_terms: int) -> None:
+def add_core(potential: Potential, frames: Sequence[Frame]) -> None:
     """Add ZBL's repulsion below the shortest distances, which changes nothing that the frames see."""
     if unknown := [name for name in potential.elements if name not in atomic_numbers]:
         logger.warning("The potential gets no ZBL core, because %s is not a chemical element.", unknown[0])
@@ -43,13 +43,23 @@ def add_core(potential: Potential, frames: Sequence[Frame], fitted_terms: int) -
     }
     for placed in potential.functions():
         function = placed.function
-        fitted = placed.term in potential.terms[:fitted_terms] and placed.term.family not in (
-            *COVALENT_FORMS,
-            "coulomb",
-        )
+        term = placed.term
+        fitted = term in potential.own_terms and not (term.charged or term.has_fixed_forms)
         if fitted and placed.role == "pair" and isinstance(function, Analytic):
             # An attraction such as −C/r⁶ would outgrow the core.
             edge = shortest[placed.keys[0]]
             if not np.all(function.evaluate(edge * np.array([0.05, 0.2, 0.5]))[1] <= 0):
                 function.linear_outside = (0.9 * edge, np.inf)
     potential.terms.append(core_term(potential.elements, shortest))
+
+
+def determines_cohesive_energy(potential: Potential, config: Config) -> bool:
+    """Say whether the fit ties the energy of free atoms down, through their energies or through a target.
+
+    A target of weight 0 does not.
+    """
+    known = (
+        all(offset.fixed for offset in potential.offsets.values()) and not config.model.chemical_potentials
+    )
+    weights = (entry.fit or {} for entry in config.crystals if not isinstance(entry, str))
+    return known or any(each.get("cohesive_energy") for each in weights)

@@ -11,7 +11,7 @@ from forcemill.engine.functions.kinds import Function, Spline
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
 from forcemill.engine.recipes import FAMILIES
-from forcemill.engine.terms import FunctionTerm
+from forcemill.engine.terms import FunctionTerm, function_terms
 from forcemill.fitting.model import Model
 from forcemill.fitting.penalties import DensityGauge, LinearRows, SlopeGauge
 from forcemill.fitting.rows import Rows
@@ -87,8 +87,8 @@ def gauge_rows(model: Model, target: Target, weight: float) -> list[Rows]:
             if count:
                 slope = float(target.engine.sample(embedding, [total / count]).slopes[0])
                 rows.append(SlopeGauge(embedding, total / count, weight, slope))
-    for term in model.terms:
-        if isinstance(term, FunctionTerm) and "radial" in term.functions:
+    for term in function_terms(model.terms):
+        if "radial" in term.functions:
             rows += (
                 _arm_gauges(term, target, weight) if all_free([*term.functions["angular"].values()]) else []
             )
@@ -107,9 +107,9 @@ def _arm_gauges(term: FunctionTerm, target: Target, weight: float) -> Iterator[R
 
 def _bands(potential: Potential) -> Iterator[_Band]:
     index = 0
-    for term in potential.terms:
-        for piece in FAMILIES[term.family] if isinstance(term, FunctionTerm) else ():
-            if isinstance(term, FunctionTerm) and piece.kernel == "embedding" and (role := piece.roles[0]):
+    for term in potential.function_terms:
+        for piece in FAMILIES[term.family]:
+            if piece.kernel == "embedding" and (role := piece.roles[0]):
                 tables = [term.functions.get(name, {}) for name in (piece.roles[1], piece.roles[3]) if name]
                 everyone = list(range(len(potential.elements)))
                 # With pair-dependent densities each central element has a scale of its own.

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from forcemill.base.frames import Frame
+from forcemill.engine.parameters import Parameter
+from forcemill.engine.potential import Potential
 from forcemill.fitting.scores import Labels
 
 
@@ -24,3 +26,20 @@ def align_offsets(
         for labels, shift in zip(predicted, counts @ shifts, strict=True)
     ]
     return dict(zip(elements, shifts.tolist(), strict=True)), shifted
+
+
+def free_zeros(potential: Potential) -> dict[str, Parameter]:
+    """Return each element's free constant: its offset, or its chemical potential."""
+    constants = (each for each in potential.functions() if each.term.is_constant)
+    zeros = [
+        *potential.offsets.items(),
+        *((each.keys[0][0], zero) for each in constants for zero in each.function.parameters[:1]),
+    ]
+    return {element: zero for element, zero in zeros if not zero.fixed}
+
+
+def shift_zeros(potential: Potential, frames: Sequence[Frame], predicted: Sequence[Labels]) -> None:
+    """Move the free constants so that the predicted energies meet those of the frames."""
+    zeros = free_zeros(potential)
+    for element, shift in align_offsets(frames, predicted, list(zeros))[0].items():
+        zeros[element].value += shift

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
 from forcemill.engine.functions.kinds import Spline
 from forcemill.engine.parameters import free_among
 from forcemill.engine.potential import Placed
 from forcemill.engine.recipes import ROLES
 from forcemill.fitting.penalties import LinearRows
+from forcemill.fitting.records import ENERGY_SHARE, STRESS_SHARE
 from forcemill.fitting.rows import Rows
 from forcemill.fitting.starts.splines import square_root_embedding
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
+from forcemill.settings.fit import FitSettings
 
-# By default the cost is mean(ΔF²) + these times the mean squares of the other errors, so that
-# 0.1 eV/Å weighs like 14 meV/atom or 2.3 GPa.
-_ENERGY_SHARE, _STRESS_SHARE = 50.0, 50.0
 # A small set is smoothed as if it had this many force components.
 _FEWEST_COMPONENTS = 10_000
 # Of the data's own sum of squares, for a function whose curvature is its size over its length squared.
@@ -30,33 +29,24 @@ _PIVOT, _STEEPNESS = 0.6, 5  # the weight of curvature is (r / (pivot · cutoff)
 _LENGTHS = {"distance": 0.5, "density": 0.5, "cosine": 0.5, "difference": 0.5}
 
 
-def weighting_for(settings: Settings, frames: Sequence[Frame]) -> Weighting:
-    """``settings`` is the configuration's ``fit``."""
-    weights, relative = settings["weights"], settings["relative"]
-    force_rows = sum(
-        3 * len(frame) / (len(frame) ** 2 if weights["per_atom_count"] else 1) for frame in frames
-    )
+def weighting_for(settings: FitSettings, frames: Sequence[Frame]) -> Weighting:
+    weights, relative = settings.weights, settings.relative
+    force_rows = sum(3 * len(frame) / (len(frame) ** 2 if weights.per_atom_count else 1) for frame in frames)
     energies = max(1, sum(frame.energy is not None for frame in frames))
     stresses = max(1, sum(frame.stress is not None for frame in frames))
     return Weighting(
-        _ENERGY_SHARE * force_rows / energies if weights["energy"] is None else weights["energy"],
-        weights["forces"],
-        _STRESS_SHARE * force_rows / (6 * stresses) if weights["stress"] is None else weights["stress"],
-        relative.get("energy"),
-        relative.get("forces"),
-        relative.get("stress"),
-        weights["per_atom_count"],
-        weights["elements"],
-        settings["loss"],
-        settings["loss_scale"],
-        settings["residual"],
+        ENERGY_SHARE * force_rows / energies if weights.energy is None else weights.energy,
+        weights.forces,
+        STRESS_SHARE * force_rows / (6 * stresses) if weights.stress is None else weights.stress,
+        relative.energy,
+        relative.forces,
+        relative.stress,
+        weights.per_atom_count,
+        weights.elements,
+        settings.loss,
+        settings.loss_scale,
+        settings.residual,
     )
-
-
-def balanced_error(score: Settings) -> float:
-    """Return a score's errors as one figure in eV/Å, in the proportions of the default cost."""
-    shares = {"force_rmse": 1.0, "energy_rmse": _ENERGY_SHARE, "stress_rmse": _STRESS_SHARE}
-    return float(np.sqrt(sum(share * (score[key] or 0.0) ** 2 for key, share in shares.items())))
 
 
 def signal_of(frames: Sequence[Frame], weighting: Weighting) -> float:
@@ -76,7 +66,7 @@ def signal_of(frames: Sequence[Frame], weighting: Weighting) -> float:
     return float((weighting.forces or 1.0) * total * max(1.0, _FEWEST_COMPONENTS / components))
 
 
-def prior_rows(target: Target, settings: Settings, signal: float) -> list[Rows]:
+def prior_rows(target: Target, settings: FitSettings, signal: float) -> list[Rows]:
     """Return smoothing, the L2 penalty, and a faint pull that settles offsets which the data cannot part."""
     place = {parameter: index for index, parameter in enumerate(target.free)}
     identity = np.eye(len(place))
@@ -87,11 +77,11 @@ def prior_rows(target: Target, settings: Settings, signal: float) -> list[Rows]:
         if each in place
     ]
     rows: list[Rows] = [_pull("offsets", np.sqrt(_OFFSET_PRIOR * signal) * identity[offsets], target.start)]
-    if settings["l2"]:
-        weights = np.sqrt(settings["l2"]) / _sizes(target)
+    if settings.l2:
+        weights = np.sqrt(settings.l2) / _sizes(target)
         rows.append(_pull("l2", np.delete(weights * identity, offsets, axis=0), target.start))
-    if settings["smoothing"]:
-        weight = np.sqrt(settings["smoothing"] * _SMOOTHING * signal)
+    if settings.smoothing:
+        weight = np.sqrt(settings.smoothing * _SMOOTHING * signal)
         curved = [
             _curvature_rows(placed, target, weight, scaled_te)
             for placed in target.potential.functions()

@@ -1,12 +1,14 @@
 """What a fit reports: its errors, and how it went."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
 
 from msgspec import UNSET, UnsetType
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.records import Record
+from forcemill.fitting.solvers.records import StepRecord
+from forcemill.fitting.uncertainty.records import UncertaintyRecord
 
 # By default the cost is mean(ΔF²) + these times the mean squares of the other errors, so that
 # 0.1 eV/Å weighs like 14 meV/atom or 2.3 GPa.
@@ -67,7 +69,7 @@ class FitRecord(Record, kw_only=True, omit_defaults=True):
     train: Scores
     stopped_because: str
     ranks: int
-    seconds: float
+    seconds: float = math.nan  # of the whole fit, known once it has ended
 
     # Fits by least squares: the solver's account, and the minimum.
     cost: float | None = None
@@ -76,12 +78,12 @@ class FitRecord(Record, kw_only=True, omit_defaults=True):
     interrupted: bool | None = None
     held: tuple[str, ...] | None = None  # parameters that the data cannot see
     at_bounds: tuple[str, ...] | None = None
-    steps: list[Any] | None = None
+    steps: list[StepRecord] | None = None
     evaluations: dict[str, int] | None = None
     trace: list[list[float | None]] | None = None  # [CPU seconds, best cost]
-    parts: dict[str, float | None] | None = None  # of the cost, by kind of label and of penalty
+    parts: Mapping[str, float | None] | None = None  # of the cost, by kind of label and of penalty
     parameters: dict[str, float] | None = None
-    uncertainty: Any = None
+    uncertainty: UncertaintyRecord | None = None
 
     # Models that learn from a descriptor.
     cutoff: float | None = None  # Å

@@ -13,7 +13,7 @@ from forcemill.engine.batch import Batch
 from forcemill.engine.clusters import Cluster, clusters_of
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.prediction import Prediction
-from forcemill.engine.terms import CustomTerm
+from forcemill.engine.terms import CustomTerm, Term
 
 Answer = tuple[float, Floats]
 """The energy of a cluster's atoms in eV, and the forces on all of its particles in eV/Å."""
@@ -49,12 +49,13 @@ class BlackBoxTerm(CustomTerm):
     @abstractmethod
     def open(self, elements: Sequence[str]) -> BlackBox: ...
 
-    def continue_from(self, other: object) -> None:
-        """Take the values of an earlier fit, if it was of the same model."""
-        if isinstance(other, BlackBoxTerm) and other.name == self.name:
+    def continued(self, old: Term) -> Term:
+        """The configuration names the model, and an earlier fit of the same one gives only values."""
+        if isinstance(old, BlackBoxTerm) and old.name == self.name:
             own = {parameter.name: parameter for parameter in self.values}
-            for old in other.values:
-                self._inherit(old, own.get(old.name))
+            for parameter in old.values:
+                self._inherit(parameter, own.get(parameter.name))
+        return self
 
     def _inherit(self, old: Parameter, own: Parameter | None) -> None:
         if own and not own.fixed:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.engine.batch import batches
@@ -45,8 +45,14 @@ class Scales:
         return np.linspace(first, cutoff, count or max(4, round((cutoff - first) / self.spacing) + 1))
 
 
-def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: Settings) -> Scales:
-    """``settings`` is the configuration's ``model``: what it gives is kept."""
+def measure_scales(
+    frames: Sequence[Frame],
+    elements: Sequence[str],
+    cutoff: float | None = None,
+    angular_cutoff: float | None = None,
+    knots: int | None = None,
+) -> Scales:
+    """The cutoffs (Å) and the number of knots are chosen from the data, unless they are given."""
     nearest, outermost, distances, species = [], [], [], []
     for batch in batches(sample_of(frames, elements), elements, _SEARCH):
         bonds = batch.bonds()
@@ -69,7 +75,7 @@ def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: S
     bond = float(np.median(closest))
 
     natural = min(1.02 * float(np.median(np.concatenate(outermost))), _LONGEST_CUTOFF * max(bond_of.values()))
-    cutoff = settings["cutoff"] or _rounded(natural)
+    cutoff = cutoff or _rounded(natural)
     # The short range makes this pass over every frame cheap.
     near = (batch.bonds().distances for batch in batches(frames, elements, float(closest.min())))
     shortest = float(min(each.min(initial=closest.min()) for each in near))
@@ -78,10 +84,8 @@ def measure_scales(frames: Sequence[Frame], elements: Sequence[str], settings: S
         shortest,
         _end_of_first_shell(np.concatenate(distances), bond),
         cutoff,
-        settings["angular_cutoff"] or min(cutoff, _rounded(_ANGULAR_SHARE * natural)),
-        (cutoff - _FIRST_KNOT * shortest) / (settings["knots"] - 1)
-        if settings["knots"]
-        else _KNOT_SPACING * bond,
+        angular_cutoff or min(cutoff, _rounded(_ANGULAR_SHARE * natural)),
+        (cutoff - _FIRST_KNOT * shortest) / (knots - 1) if knots else _KNOT_SPACING * bond,
     )
 
 

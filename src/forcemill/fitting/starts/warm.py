@@ -4,25 +4,17 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from forcemill.engine.external.black_box import BlackBoxTerm
 from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
 from forcemill.engine.potential import Potential
 from forcemill.engine.recipes import ROLES
-from forcemill.engine.terms import FunctionTerm, Term
+from forcemill.engine.terms import FunctionTerm, Term, function_terms
 
-_EXTRAS = ("core", "constant")  # terms that a fit adds to any family
 _FINE_KNOTS = 200
-
-
-def own_terms(potential: Potential) -> list[Term]:
-    """Return the terms that a fit of this potential varied, or would vary."""
-    fitted = potential.terms[: potential.provenance.get("fitted_terms")]
-    return [term for term in fitted if term.family not in _EXTRAS]
 
 
 def main_term(terms: Sequence[Term]) -> FunctionTerm | None:
     """Return the short-range term with the most roles."""
-    candidates = [term for term in terms if isinstance(term, FunctionTerm) and term.family != "coulomb"]
+    candidates = [term for term in function_terms(terms) if not term.charged]
     return max(candidates, key=lambda term: len(term.functions), default=None)
 
 
@@ -33,14 +25,14 @@ def continued(
 
     ``chosen`` are the functions whose form the user set: they only take values from the start.
     """
-    main, old_terms = main_term(blank), own_terms(start)
+    main, old_terms = main_term(blank), start.own_terms
     if main and (old := main_term(old_terms)):
         _take_functions(main, old, chosen)
     others = {term.family: term for term in old_terms} if tuple(elements) == start.elements else {}
-    for term in blank:
-        if isinstance(term, BlackBoxTerm):  # the configuration names the model, and the start gives values
-            term.continue_from(others.pop(term.family, None))
-    return [term if term is main else others.get(term.family, term) for term in blank]
+    return [
+        term.continued(others[term.family]) if term is not main and term.family in others else term
+        for term in blank
+    ]
 
 
 def _take_functions(term: FunctionTerm, old_term: FunctionTerm, chosen: Collection[Function]) -> None:
@@ -50,7 +42,7 @@ def _take_functions(term: FunctionTerm, old_term: FunctionTerm, chosen: Collecti
             continue
         old = next(iter(olds.values()))
         same_form = isinstance(old, Analytic) and isinstance(new, Analytic) and old.form == new.form
-        any_form = isinstance(new, Spline) or term.family == "pair"
+        any_form = isinstance(new, Spline) or term.is_pairwise
         if new not in chosen and isinstance(old, Analytic) and (same_form or any_form):
             # Forms keep their bounds, their sharing, and any finer indexing that they came with.
             term.functions[role].update({key: olds.get(key, old) for key in keys})

@@ -12,7 +12,6 @@ from forcemill.engine.functions.kinds import Analytic, Spline
 from forcemill.engine.parameters import free_among
 from forcemill.engine.potential import Placed, Potential
 from forcemill.engine.recipes import ROLES
-from forcemill.engine.terms import FunctionTerm
 from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, logarithmic
 from forcemill.report.markup import Html, aside, facts, folded, link, number, tag
@@ -32,7 +31,7 @@ _IN_EV = ("pair", "embedding", "embedding2", "attraction")
 
 def fitted_functions(potential: Potential) -> list[Placed]:
     """Return the functions with a free parameter. Frozen terms and the core are not among them."""
-    fitted = potential.terms[: potential.provenance.get("fitted_terms")]
+    fitted = potential.terms[: potential.fitted_terms]
     return [
         placed
         for placed in potential.functions()
@@ -52,7 +51,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         )
         return
     # A learned term would only take time: it gives the functions none of their arguments.
-    plain = replace(potential, terms=[term for term in potential.terms if isinstance(term, FunctionTerm)])
+    plain = replace(potential, terms=[*potential.function_terms])
     ensemble, (sample, _) = potential.ensemble, result.fitted
     engine = Engine(plain, ensemble.parameters if ensemble else ())
     surveys = engine.survey(list(batches(sample.frames, plain.elements, plain.cutoff)), bins=_BINS)
@@ -80,9 +79,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
 
 
 def _terms(potential: Potential) -> Iterator[tuple[str, str]]:
-    fitted = potential.provenance.get("fitted_terms", len(potential.terms))
+    fitted = len(potential.terms[: potential.fitted_terms])
     for index, term in enumerate(potential.terms):
-        if term.family == "core":
+        if term.is_core:
             yield "core", "ZBL repulsion, added below the shortest distances of the data"
             continue
         count = len(free_among(term.parameters()))

@@ -35,7 +35,7 @@ class Inputs(NamedTuple):
 
 
 def inputs_from(moments: Floats) -> list[Inputs]:
-    """Return each element's normalisation, from the sums of ``Shard.moments``.
+    """Return each element's normalisation, from the sums of ``NetworkShard.moments``.
 
     Descriptors are so strongly correlated that training on them as they are would take many times longer.
     """

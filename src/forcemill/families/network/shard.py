@@ -13,8 +13,8 @@ from forcemill.engine.batch import Batch
 from forcemill.engine.engine import Engine
 from forcemill.engine.learned.environments import Descriptor, Environments, Struct, view
 from forcemill.engine.potential import Potential
-from forcemill.fitting.learned.cache import Arrays, Cache, structure_key
-from forcemill.fitting.learned.committee import Committee, Singles
+from forcemill.families.learned.cache import Arrays, Cache, structure_key
+from forcemill.families.network.committee import Committee, Singles
 from forcemill.fitting.weighting import Residuals, Weighting
 
 # Atoms in one pass through the networks: it bounds the memory, however large the batch.
@@ -40,7 +40,7 @@ class Prepared(NamedTuple):
     tangents: Any  # C view of (bonds, 3, padded size)
 
 
-class Shard:
+class NetworkShard:
     committee: Committee
 
     def __init__(

@@ -4,34 +4,36 @@ import hashlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
 from forcemill.base.output import to_json
 from forcemill.engine.learned.network import NetworkTerm
 from forcemill.engine.potential import Potential
-from forcemill.fitting.fit import Interrupted
-from forcemill.fitting.learned.cache import structure_key
-from forcemill.fitting.learned.committee import Committee, inputs_from
-from forcemill.fitting.learned.optimisers import Run, resume
-from forcemill.fitting.learned.prepare import free_zeros, learned_weighting, prepare, without_learned
-from forcemill.fitting.learned.shard import Shard
-from forcemill.fitting.learned.start import cache_for, is_blank
-from forcemill.fitting.model import Model
-from forcemill.fitting.offsets import align_offsets
+from forcemill.families.learned import LearnedFamily
+from forcemill.families.learned.cache import cache_for, structure_key
+from forcemill.families.learned.prepare import learned_weighting, prepare_term, without_learned
+from forcemill.families.network.committee import Committee, inputs_from
+from forcemill.families.network.optimisers import Optimisation, resume
+from forcemill.families.network.settings import NetworkSettings
+from forcemill.families.network.shard import NetworkShard
+from forcemill.fitting.driver import Interrupted
+from forcemill.fitting.model import FitJob
+from forcemill.fitting.offsets import align_offsets, free_zeros
 from forcemill.fitting.ranks import Ranks, Remote
-from forcemill.fitting.rows import Rows
+from forcemill.fitting.records import FitRecord
 from forcemill.fitting.scores import predict, score, score_predictions
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.weighting import Weighting
-from forcemill.formats.native import to_content, write_native
+from forcemill.formats.native import to_content
+from forcemill.settings.config import Config
+from forcemill.settings.section import as_mapping, section_of
 
 logger = logging.getLogger(__name__)
 
@@ -67,22 +69,16 @@ class SharedObjective:
         return float(self.shards.sum("cost", weights, [*self.validation, *self.anchors]))
 
 
-def fit_network(
-    model: Model,
-    frames: Sequence[Frame],
-    config: Settings,
-    ranks: Ranks,
-    folder: Path | None,
-    targets: Callable[[], list[Rows]] | None,
-) -> dict[str, Any]:
-    """``targets`` is not used: ``check_learned`` has refused them."""
-    monitor, seed = Monitor(time_budget=config["time_budget"]), config["seed"]
-    potential, term = model.potential, prepare(model, frames, config, ranks)
-    assert isinstance(term, NetworkTerm)
-    validation = _set_aside(frames, config["nn"]["validation"], seed)
+def fit_network(job: FitJob, family: LearnedFamily[NetworkTerm]) -> FitRecord:
+    """The job's targets are not used: the family's check has refused them."""
+    model, frames, config, ranks, folder = job.model, job.frames, job.config, job.ranks, job.folder
+    monitor, seed = Monitor(time_budget=config.time_budget), config.seed
+    potential, term = model.potential, prepare_term(family, job)
+    settings = section_of(config, NetworkSettings)
+    validation = _set_aside(frames, settings.validation, seed)
     training = sorted(set(range(len(frames))) - set(validation))
-    settings = _completed(config["nn"], [frames[index] for index in training])
-    base, weighting = without_learned(potential), learned_weighting("nn", config, frames)
+    batch_size, epochs, patience = _schedule(settings, [frames[index] for index in training])
+    base, weighting = without_learned(potential), learned_weighting(config.fit, frames, family.energy_factor)
     examples = [*((frame, weighting) for frame in frames), *_anchors(base, weighting)]
     logger.info(
         "Training networks for %s on %d structures, with %d set aside and a cutoff of %g Å",
@@ -101,19 +97,21 @@ def fit_network(
             return replace(potential, terms=[_trained(term, committee, weights, settings, seed), *base.terms])
 
         def keep(weights: Floats) -> None:
-            if folder:
-                write_native(folder / "best.json", at(weights))
+            job.keep_best(lambda: at(weights))
 
         checkpoint = folder and folder / "network-checkpoint.json"
-        task = [settings, seed, asdict(weighting), to_content(potential)]
+        completed = as_mapping(settings) | {"batch_size": batch_size, "epochs": epochs, "patience": patience}
+        task = [completed, seed, asdict(weighting), to_content(replace(potential, family=None))]
         state = resume(checkpoint, _fingerprint(task, examples), _first_weights(term, committee, seed))
         anchors = range(len(frames), len(examples))
         objective = SharedObjective(
-            shards, training, validation, anchors, settings["dropout"], committee.is_weight()
+            shards, training, validation, anchors, settings.dropout, committee.is_weight()
         )
         began = time.process_time()
         with monitor:
-            reason = Run(objective, state, settings, seed, monitor, checkpoint, keep).optimise()
+            reason = Optimisation(
+                objective, state, settings, batch_size, epochs, patience, seed, monitor, checkpoint, keep
+            ).optimise()
         seconds = time.process_time() - began
     if monitor.terminated:
         raise Interrupted
@@ -122,27 +120,30 @@ def fit_network(
     _zero_isolated_atoms(potential)
     if checkpoint:
         checkpoint.unlink(missing_ok=True)
-    return {
-        "stopped_because": reason,
-        "cutoff": term.cutoff,
-        "weights": len(state.best),
-        "described": described,
-        "training_seconds": seconds,
-        "epochs": state.epoch,
-        "best_epoch": state.best_epoch,
-        "history": state.history,
-        "validation": score(potential, [frames[index] for index in validation]) if validation else None,
-    }
+    return FitRecord(
+        family=model.family,
+        ranks=ranks.size,
+        train=score(potential, frames),
+        stopped_because=reason,
+        cutoff=term.cutoff,
+        weights=len(state.best),
+        described=described,
+        training_seconds=seconds,
+        epochs=state.epoch,
+        best_epoch=state.best_epoch,
+        history=state.history,
+        validation=score(potential, [frames[index] for index in validation]) if validation else None,
+    )
 
 
 def _shards(
-    examples: Sequence[Example], base: Potential, term: NetworkTerm, config: Settings, ranks: Ranks
+    examples: Sequence[Example], base: Potential, term: NetworkTerm, config: Config, ranks: Ranks
 ) -> Remote:
     shares = [
         {index: examples[index] for index in share}
         for share in ranks.share([len(frame) for frame, _ in examples])
     ]
-    return ranks.create(Shard, [(share, base, term.descriptor, cache_for(config)) for share in shares])
+    return ranks.create(NetworkShard, [(share, base, term.descriptor, cache_for(config)) for share in shares])
 
 
 def _committee(term: NetworkTerm, base: Potential, frames: Sequence[Frame], moments: Floats) -> Committee:
@@ -151,8 +152,8 @@ def _committee(term: NetworkTerm, base: Potential, frames: Sequence[Frame], mome
     left = score_predictions(frames, predicted)
     scale = max(
         _LEAST_ENERGY,
-        left["force_rmse"] or 0,
-        left["energy_rmse"] or 0,
+        left.force_rmse or 0,
+        left.energy_rmse or 0,
         *(abs(each) / 8 for each in shifts.values()),
     )
     widths, members = [outputs for *_, outputs in term.shape[:-1]], term.shape[0][0]
@@ -162,16 +163,16 @@ def _committee(term: NetworkTerm, base: Potential, frames: Sequence[Frame], mome
 
 
 def _first_weights(term: NetworkTerm, committee: Committee, seed: int) -> Floats:
-    if is_blank(term):
+    if term.is_blank:
         return committee.random_weights(np.random.default_rng(seed))
     return committee.weights_of([term.networks[element] for element in term.descriptor.elements])
 
 
 def _trained(
-    term: NetworkTerm, committee: Committee, weights: Floats, settings: Settings, seed: int
+    term: NetworkTerm, committee: Committee, weights: Floats, settings: NetworkSettings, seed: int
 ) -> NetworkTerm:
     networks = dict(zip(term.descriptor.elements, committee.networks(weights), strict=True))
-    rng, rate = np.random.default_rng(seed), settings["dropout"]
+    rng, rate = np.random.default_rng(seed), settings.dropout
     masks = [1.0 * (rng.random((_MASKS, width)) >= rate) for width in committee.widths if rate]
     return NetworkTerm(term.descriptor, term.activation, networks, rate, masks)
 
@@ -188,16 +189,12 @@ def _set_aside(frames: Sequence[Frame], share: float, seed: int) -> list[int]:
     return sorted(chosen)
 
 
-def _completed(settings: Settings, frames: Sequence[Frame]) -> dict[str, Any]:
-    batch_size = settings["batch_size"] or max(1, round(_BATCH_ATOMS * len(frames) / sum(map(len, frames))))
-    steps = -(-len(frames) // batch_size) if settings["optimiser"] == "adam" else 1
-    epochs = settings["epochs"] or min(max(_STEPS // steps, _FEWEST_EPOCHS), _MOST_EPOCHS)
-    return {
-        **settings,
-        "batch_size": batch_size,
-        "epochs": epochs,
-        "patience": settings["patience"] or (epochs + 1) // 2,
-    }
+def _schedule(settings: NetworkSettings, frames: Sequence[Frame]) -> tuple[int, int, int]:
+    """Return the batch size, the epochs and the patience, where the settings may leave them open."""
+    batch_size = settings.batch_size or max(1, round(_BATCH_ATOMS * len(frames) / sum(map(len, frames))))
+    steps = -(-len(frames) // batch_size) if settings.optimiser == "adam" else 1
+    epochs = settings.epochs or min(max(_STEPS // steps, _FEWEST_EPOCHS), _MOST_EPOCHS)
+    return batch_size, epochs, settings.patience or (epochs + 1) // 2
 
 
 def _anchors(base: Potential, weighting: Weighting) -> list[Example]:

@@ -1,26 +1,25 @@
-"""Starts for ionic matter: charges from oxidation states, a short-range pair term, and induced dipoles."""
+"""The start of the electrostatic terms: charges from oxidation states, and induced dipoles."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement, islice, product
-from math import exp, inf
+from math import inf
 
 import numpy as np
 from ase.data import atomic_numbers, covalent_radii
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
-from forcemill.engine.functions.forms import form_named
-from forcemill.engine.functions.kinds import Analytic, Function
 from forcemill.engine.ionic.charges import COULOMB_CONSTANT, GOOD_DAMPING, Charges, charges_in, coulomb_term
 from forcemill.engine.ionic.dipoles import DipoleTerm
 from forcemill.engine.parameters import Parameter, constant
-from forcemill.engine.terms import FunctionTerm, Key, Term, indexed
+from forcemill.engine.terms import Term
+from forcemill.families.family import Family
+from forcemill.families.ionic import IonicFamily
 from forcemill.fitting.starts.scales import Scales
-
-IONIC = ("coulomb", "dipole")
+from forcemill.settings.model import ChargeSettings
 
 # Common oxidation states, the likeliest first.
 _STATES = {
@@ -59,45 +58,11 @@ _POLARISABILITY = 0.05  # in cubed bond lengths: far from a catastrophe
 _MOST_FOR_OXYGEN = 1.5  # Å³; for other elements, in proportion to the covalent volume
 
 
-def ionic_start(family: str, scales: Scales, elements: Sequence[str], config: Settings) -> list[Term]:
-    """Return the short-range term of ``coulomb`` and ``dipole``; ``electrostatic_terms`` adds the rest."""
-    settings = config["model"]["charges"] or {}
-    scales.radial_knots(scales.cutoff)  # refuses a cutoff that leaves no neighbours
-
-    def short_range(pair: Key) -> Function:
-        bond = max(scales.bonds[name] for name in pair)
-        # Unlike ions touch. Like ones meet across an octahedron's edge, and mostly feel their charges.
-        contact, push = (bond, 0.6) if pair[0] != pair[1] else (1.4 * bond, 0.05)  # Å, eV
-        if settings.get("short_range") == "buck":
-            name, rho = "buck_sc", 0.15 * bond
-            parameters = [
-                Parameter("A", push * exp(contact / rho), 1e-3, inf),
-                Parameter("rho", rho, 0.05 * bond, 0.5 * bond),
-                Parameter("C", push / 10 * (contact / rho) ** 6, 0.0, inf),
-            ]
-        else:
-            name = "morse_sc"
-            parameters = [
-                Parameter("D", push / 10, 1e-6, 20.0),
-                Parameter("a", 3.5 / bond, 1.0 / bond, 8.0 / bond),
-                Parameter("r0", contact + 0.4 * bond, 0.5 * bond, 3.0 * bond),
-            ]
-        return Analytic(form_named(name), [*parameters, constant(0.3 * bond, "h")], scales.cutoff)
-
-    return [FunctionTerm("pair", {"pair": indexed("pair", elements, "{ij}", short_range)})]
-
-
-def shapes_of(terms: Iterable[Term]) -> set[Parameter]:
-    """Return what a blank fit holds at first. Formal charges are too large, and would bend these."""
-    named = (each for term in terms if term.family != "coulomb" for each in term.parameters())
-    return {each for each in named if each.name not in ("D", "A", "C")}
-
-
 def electrostatic_terms(
-    family: str,
+    family: Family,
     scales: Scales,
     elements: Sequence[str],
-    given: Settings | None,
+    given: ChargeSettings | None,
     frames: Sequence[Frame],
     earlier: Sequence[Term],
 ) -> list[Term]:
@@ -107,47 +72,50 @@ def electrostatic_terms(
     """
     old = charges_in(earlier)
     old_dipoles = next((term for term in earlier if isinstance(term, DipoleTerm)), None)
-    if given is None and family not in IONIC and not old:
+    is_ionic = isinstance(family, IonicFamily)
+    needs_dipoles = family.polarisable if isinstance(family, IonicFamily) else None  # None: it may have them
+    if given is None and not is_ionic and not old:
         return []
-    settings = given or {}
-    for key in ("formal", "polarisable"):
-        if unknown := [name for name in settings.get(key, ()) if name not in elements]:
+    settings = given or ChargeSettings()
+    for key, names in (("formal", settings.formal), ("polarisable", settings.polarisable)):
+        if unknown := [name for name in names or () if name not in elements]:
             cause = f"names {unknown[0]}, but the data hold {', '.join(elements)}"
             raise InputError(cause, place=f"model.charges.{key}", remedy="leave it out")
-    if "short_range" in settings and family not in IONIC:
-        cause = f"the family {family} has its own short-range term"
+    if settings.short_range and not is_ionic:
+        cause = f"the family {family.name} has its own short-range term"
         raise InputError(cause, place="model.charges.short_range", remedy="remove the key")
 
-    known = dict(settings.get("formal", {}))
+    known = dict(settings.formal or {})
     known |= {name: charge.at() for name, charge in old.values.items()} if old else {}
     values = neutral_charges(elements, known, frames)
     for name, charge in values.items():
         if old and name in old.values and not (charge.tie or old.values[name].tie):
             _inherit(charge, old.values[name])
 
-    polarisable = settings.get("polarisable")
-    if polarisable is None and old_dipoles and family != "coulomb":
+    polarisable: Sequence[str] | None = settings.polarisable
+    if polarisable is None and old_dipoles and needs_dipoles is not False:
         polarisable = [name for name, alpha in old_dipoles.polarisabilities.items() if _in_use(alpha)]
     elif polarisable is None:
         anions = [name for name, charge in values.items() if charge.value < 0]
-        polarisable = (anions or elements) if family == "dipole" else []
-    if family in IONIC and bool(polarisable) != (family == "dipole"):
-        cause = f"the family {family} {'has no' if polarisable else 'needs'} polarisable atoms"
+        polarisable = (anions or elements) if needs_dipoles else []
+    if is_ionic and bool(polarisable) != needs_dipoles:
+        cause = f"the family {family.name} {'has no' if polarisable else 'needs'} polarisable atoms"
         remedy = f"remove the key, or use the family {'dipole' if polarisable else 'coulomb'}"
         raise InputError(cause, place="model.charges.polarisable", remedy=remedy)
-    if polarisable and settings.get("sum") == "dsf":
+    if polarisable and settings.sum == "dsf":
         cause = "dipoles need a smoother cutoff than that of dsf"
         raise InputError(cause, place="model.charges.sum", remedy="remove the key")
 
     natural = max(scales.cutoff, round(2 * _CUTOFF_IN_BONDS * max(scales.bonds.values())) / 2)
-    cutoff = float(settings.get("cutoff", old.cutoff if old else natural))
+    cutoff = float(settings.cutoff or (old.cutoff if old else natural))
     if cutoff <= scales.shortest:
         cause = f"{cutoff:g} Å leaves no neighbours: the closest are {scales.shortest:.2f} Å apart"
         raise InputError(cause, place="model.charges.cutoff", remedy="raise it, or leave it out")
-    kappa = Parameter("kappa", settings.get("damping", GOOD_DAMPING / cutoff), 0.0, inf, fixed=True)
-    if old and old.cutoff == cutoff and ("damping" not in settings or not old.kappa.fixed):
+    damping = GOOD_DAMPING / cutoff if settings.damping is None else settings.damping
+    kappa = Parameter("kappa", damping, 0.0, inf, fixed=True)
+    if old and old.cutoff == cutoff and (settings.damping is None or not old.kappa.fixed):
         _inherit(kappa, old.kappa)
-    variant = settings.get("sum", "dsf" if old and old.variant == "dsf" else "wolf")
+    variant = settings.sum or ("dsf" if old and old.variant == "dsf" else "wolf")
     charges = Charges(values, kappa, cutoff, "dipole" if polarisable else variant)
     if not polarisable:
         return [coulomb_term(charges)]

@@ -10,10 +10,11 @@ from typing import Protocol
 import numpy as np
 import torch
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
+from forcemill.families.network.settings import NetworkSettings
 from forcemill.fitting.solvers.monitor import Monitor
 
 logger = logging.getLogger(__name__)
@@ -78,12 +79,15 @@ def resume(path: Path | None, fingerprint: str, weights: Floats) -> State:
 
 
 @dataclass
-class Run:
-    """``settings`` is the section ``nn``, with nothing left open."""
+class Optimisation:
+    """One training of the networks. The three counts are those of the settings, with none left open."""
 
     objective: Objective
     state: State
-    settings: Settings
+    settings: NetworkSettings
+    batch_size: int
+    epochs: int
+    patience: int
     seed: int
     monitor: Monitor
     checkpoint: Path | None
@@ -95,14 +99,14 @@ class Run:
     def optimise(self) -> str:
         """Leave the result in ``state.best``, and say why the run ended."""
         try:
-            return self._adam() if self.settings["optimiser"] == "adam" else self._lbfgs()
+            return self._adam() if self.settings.optimiser == "adam" else self._lbfgs()
         finally:
             self._save()
 
     def _adam(self) -> str:
         weights, moments = self.state.weights.copy(), self.state.moments.copy()
-        training, epochs = self.objective.training, self.settings["epochs"]
-        steps = math.ceil(len(training) / self.settings["batch_size"])
+        training, epochs = self.objective.training, self.epochs
+        steps = math.ceil(len(training) / self.batch_size)
         tensor = torch.from_numpy(weights)
         optimiser = torch.optim.Adam([tensor], betas=(0.9, 0.99), eps=1e-16)
         optimiser.state[tensor] = {
@@ -120,7 +124,7 @@ class Run:
                 cost, gradient = self.objective.gradient(weights, batch.tolist(), [self.seed, epoch, step])
                 tensor.grad, optimiser.param_groups[0]["lr"] = torch.from_numpy(gradient), rate
                 optimiser.step()
-                weights *= np.exp(-rate * self.settings["weight_decay"]) ** self.objective.decayed
+                weights *= np.exp(-rate * self.settings.weight_decay) ** self.objective.decayed
                 total += cost
             self._end_epoch(weights, total)
             self.state.moments = moments.copy()
@@ -131,14 +135,14 @@ class Run:
         """Under a time budget the schedule keeps pace with the clock, so that the last steps are small."""
         spent = (self.monitor.clock() - self._began) / max(self.monitor.deadline - self._began, 1e-9)
         progress = min(1.0, max(progress, spent))
-        peak: float = self.settings["learning_rate"]
+        peak: float = self.settings.learning_rate
         return peak * min(1.0, progress / _WARM_UP) * (1 + math.cos(math.pi * progress)) / 2
 
     def _lbfgs(self) -> str:
         """Minimise the cost's logarithm, so that the decay needs no unit. Resuming forgets the curvature."""
         from scipy.optimize import minimize
 
-        decay = self.settings["weight_decay"] * self.objective.decayed / (1 - self.objective.decayed).sum()
+        decay = self.settings.weight_decay * self.objective.decayed / (1 - self.objective.decayed).sum()
         latest = math.inf
 
         def logarithm(weights: Floats) -> tuple[float, Floats]:
@@ -178,9 +182,9 @@ class Run:
     def _reason_to_stop(self) -> str | None:
         if self.monitor.terminated:
             return "terminated"
-        if self.state.epoch >= self.settings["epochs"]:
+        if self.state.epoch >= self.epochs:
             return f"all {self.state.epoch} epochs are done"
-        if self.state.epoch - self.state.best_epoch >= self.settings["patience"]:
+        if self.state.epoch - self.state.best_epoch >= self.patience:
             return f"the validation cost has not fallen since epoch {self.state.best_epoch}"
         return "the time budget is spent" if self.monitor.expired else None
 
@@ -188,7 +192,7 @@ class Run:
         if self.monitor.clock() >= self._saved + _SAVE_INTERVAL * self.monitor.interval:
             cost, validation = self.state.history[-1]
             aside = "" if validation is None else f", validation {validation:.6g}"
-            logger.info("Epoch %d of %d: cost %.6g%s", self.state.epoch, self.settings["epochs"], cost, aside)
+            logger.info("Epoch %d of %d: cost %.6g%s", self.state.epoch, self.epochs, cost, aside)
             self._save()
 
     def _save(self) -> None:

@@ -18,6 +18,9 @@ from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import atomic_path
+from forcemill.families.learned.settings import DescriptorSettings
+from forcemill.settings.config import Config
+from forcemill.settings.section import section_of
 
 logger = logging.getLogger(__name__)
 
@@ -95,3 +98,8 @@ class Cache:
         except (InputError, OSError) as error:
             logger.warning("Descriptors are not cached, and the fit goes on without: %s", error)
             self._writable = False
+
+
+def cache_for(config: Config) -> Cache:
+    settings = section_of(config, DescriptorSettings)
+    return Cache(settings.cache, 1e6 * settings.memory_mb)

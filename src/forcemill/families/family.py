@@ -1,0 +1,104 @@
+"""What defines a family of potentials.
+
+Reading a configuration imports every family's definition, so a definition imports what is heavy in its methods.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from forcemill.base.errors import InputError
+
+if TYPE_CHECKING:
+    from forcemill.base.frames import Frame
+    from forcemill.engine.potential import Potential
+    from forcemill.engine.terms import Term
+    from forcemill.fitting.model import FitJob
+    from forcemill.fitting.records import FitRecord
+    from forcemill.fitting.starts.scales import Scales
+    from forcemill.settings.config import Config
+    from forcemill.settings.section import Section
+
+
+class Material(NamedTuple):
+    """What a data set shows of the material."""
+
+    elements: Sequence[str]
+    is_open: bool  # atoms have few neighbours, as in a covalent solid
+
+    @property
+    def is_compound(self) -> bool:
+        return len(self.elements) > 1
+
+
+@dataclass(frozen=True)
+class SearchHints:
+    """What a family tells the search for a model."""
+
+    suits: Callable[[Material], bool] = lambda _: False  # `family: auto` tries it on this material
+    guesses: int = 1  # starting points, among which `model.guess` chooses
+    many_minima: bool = False  # every guess is worth a trial, even while the family is still open
+    warm_starts: bool = False  # a trial can continue from a fit with other cutoffs or knots
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(ABC):
+    """A kind of potential that can be fitted. A subclass gives ``start``; the other methods have defaults."""
+
+    name: str  # as in `model.family`
+    title: str  # as in "Al–Ni embedded-atom potential"
+    citation: str | None = None
+    sections: tuple[type[Section], ...] = ()  # the top-level sections of the configuration that it reads
+    search: SearchHints = SearchHints()
+
+    takes_charges: ClassVar[bool] = True  # `model.charges` adds electrostatic terms to it
+
+    @abstractmethod
+    def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:
+        """Return the unfitted terms, sized to the lengths of the data."""
+
+    def check(self, config: Config) -> None:
+        """Refuse settings that this family cannot follow, before any data are read."""
+        if config.model.name and not config.model.frozen:
+            cause = f"the family {self.name} takes no name"
+            raise InputError(
+                cause, place="model.name", remedy="remove it, or set the family to kim or python"
+            )
+
+    def train(self, job: FitJob) -> FitRecord:
+        """Fit the job's potential in place, offsets included."""
+        from forcemill.fitting.driver import Driver
+
+        return Driver(job).run()
+
+    def size(self, potential: Potential) -> int:
+        """Return how many numbers of the family's own terms a fit determines."""
+        from forcemill.engine.parameters import free_among, with_sources
+
+        return len(
+            free_among(with_sources(each for term in potential.own_terms for each in term.parameters()))
+        )
+
+    def settings_taken(
+        self, config: Config, potential: Potential, frames: Sequence[Frame]
+    ) -> dict[str, float]:
+        """Return the values that a fit to these frames used, for the settings that a search can vary."""
+        from forcemill.engine.functions.kinds import Spline
+        from forcemill.fitting.priors import weighting_for
+        from forcemill.fitting.starts.warm import main_term
+
+        terms = potential.own_terms
+        main = main_term(terms)  # charges have a range of their own
+        taken = {
+            "model.cutoff": main.cutoff if main else max(term.cutoff for term in terms),
+            "fit.weights.energy": weighting_for(config.fit, frames).energy,
+        }
+        for role, _, function in main.distinct() if main else ():
+            if role in ("radial", "dipole"):
+                taken["model.angular_cutoff"] = function.cutoff
+            if role == "pair" and isinstance(function, Spline):
+                taken |= {"model.knots": len(function.knots), "fit.smoothing": config.fit.smoothing}
+        return taken

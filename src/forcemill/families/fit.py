@@ -1,0 +1,91 @@
+"""One whole fit: from frames and a configuration to a finished potential."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from forcemill import __version__
+from forcemill.base.errors import InputError
+from forcemill.base.frames import Frame
+from forcemill.base.plugins import load_plugin
+from forcemill.data.build import element_order
+from forcemill.engine.ionic.ewald import review_charges
+from forcemill.engine.potential import Potential
+from forcemill.families.assemble import build_model, configured_family, prototype
+from forcemill.families.registry import family_named
+from forcemill.fitting.finish import add_core, determines_cohesive_energy
+from forcemill.fitting.model import FitJob
+from forcemill.fitting.ranks import SERIAL, Ranks
+from forcemill.fitting.records import FitRecord
+from forcemill.fitting.rows import Rows
+from forcemill.fitting.solvers.chain import read_chain
+from forcemill.formats.detect import read_potential
+from forcemill.settings.config import Config
+from forcemill.settings.section import as_mapping
+
+__all__ = ["Fit", "check_model", "configured_family", "fit_potential", "prototype"]
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Fit:
+    potential: Potential
+    record: FitRecord
+
+
+def check_model(config: Config) -> None:
+    """Refuse what is wrong with the model's settings, before any data are read."""
+    read_chain(config.solver)
+    if config.fit.residual:
+        load_plugin(config.fit.residual)
+    for path in config.model.frozen:
+        read_potential(path)
+    family_named(configured_family(config)).check(config)
+
+
+def fit_potential(
+    frames: Sequence[Frame],
+    config: Config,
+    ranks: Ranks = SERIAL,
+    previous: Potential | None = None,
+    folder: Path | None = None,
+    targets: Callable[[], list[Rows]] | None = None,
+) -> Fit:
+    """Fit the configured model, from ``previous`` if given.
+
+    ``folder`` gets best.json and checkpoint.json while the fit runs. ``targets`` makes further rows, which
+    join once the frames have been fitted.
+    """
+    began = time.monotonic()
+    if not any(
+        each.weight and label is not None
+        for each in frames
+        for label in (each.energy, each.forces, each.stress)
+    ):
+        raise InputError(
+            "there are no labelled structures of any weight to fit to", remedy="check references and groups"
+        )
+    model = build_model(config, frames, element_order(frames, config.elements), previous)
+    potential = model.potential
+    record = family_named(model.family).train(FitJob(model, frames, config, ranks, folder, targets))
+    review_charges(potential, frames)
+    if config.model.core:
+        add_core(potential, frames)
+    potential.cohesive_energy_determined = determines_cohesive_energy(potential, config)
+    if not potential.cohesive_energy_determined:
+        logger.info(
+            "No isolated_atom_energies: the energy zero is fitted, so the cohesive energy is not determined."
+        )
+    settings = as_mapping(config)
+    potential.provenance |= {
+        "forcemill": __version__,
+        "family": potential.family,
+        "cohesive_energy_determined": potential.cohesive_energy_determined,
+        "structures": len(frames),
+        "settings": {key: settings[key] for key in ("model", "fit", "solver", "seed")},
+    }
+    record.seconds = time.monotonic() - began
+    return Fit(potential, record)

@@ -1,0 +1,88 @@
+"""The families that are made of splines: pair potentials, embedded atoms and their angular extensions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from forcemill.base.errors import InputError
+from forcemill.families.family import Family, Material, SearchHints
+from forcemill.settings.section import section_of
+
+if TYPE_CHECKING:
+    from forcemill.engine.external.black_box import BlackBoxTerm
+    from forcemill.engine.learned.linear import LinearTerm
+    from forcemill.engine.learned.network import NetworkTerm
+    from forcemill.engine.learned.snap import SnapTerm
+    from forcemill.engine.potential import Potential
+    from forcemill.engine.terms import Term
+    from forcemill.fitting.model import FitJob
+    from forcemill.fitting.records import FitRecord
+    from forcemill.fitting.starts.scales import Scales
+    from forcemill.settings.config import Config
+    from forcemill.settings.model import ModelSettings
+
+
+class Guess(NamedTuple):
+    """Minima differ mostly in where the angular term changes sign, and in how far the densities reach."""
+
+    node: float | None  # in bond lengths
+    steeper: float  # added to the densities' decay per bond length
+
+
+GUESSES = (Guess(None, 0.0), Guess(1.3, 0.0), Guess(None, 2.5), Guess(1.15, 2.5), Guess(1.45, -2.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SplineFamily(Family):
+    recipe: str  # in engine.recipes
+    density_by: str = "j"  # the atoms whose elements a density depends on: the neighbour, or "ij" for both
+
+    def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:
+        from forcemill.families.splines.start import blank_term
+
+        assert isinstance(config.model.guess, int)  # the search has decided it
+        return [blank_term(self.recipe, self.density_by, scales, elements, *GUESSES[config.model.guess - 1])]
+
+
+def _hints(
+    suits: Callable[[Material], bool] = lambda _: True, guesses: int = len(GUESSES), many_minima: bool = False
+) -> SearchHints:
+    return SearchHints(suits, guesses, many_minima, warm_starts=True)
+
+
+_EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
+_MEAM = "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)"
+_ANGULAR = _hints(many_minima=True)
+
+PAIR = SplineFamily(name="pair", title="pair", recipe="pair", search=_hints(guesses=1))
+EAM = SplineFamily(name="eam", title="embedded-atom", recipe="eam", citation=_EAM, search=_hints())
+EAM_FS = SplineFamily(
+    name="eam/fs",
+    title="eam/fs",
+    recipe="eam",
+    density_by="ij",
+    citation=_EAM,
+    search=_hints(lambda material: material.is_compound),
+)
+TBEAM = SplineFamily(
+    name="tbeam",
+    title="two-band embedded-atom",
+    recipe="tbeam",
+    citation=_EAM,
+    search=_hints(lambda material: not material.is_open),
+)
+ADP = SplineFamily(
+    name="adp",
+    title="angular-dependent",
+    recipe="adp",
+    citation="Angular-dependent potential: Y. Mishin, M. J. Mehl and D. A. Papaconstantopoulos, "
+    "Acta Mater. 53, 4029 (2005)",
+    search=_ANGULAR,
+)
+ANG = SplineFamily(name="ang", title="pair and angle", recipe="ang", search=_ANGULAR)
+MEAM = SplineFamily(name="meam", title="MEAM", recipe="meam", citation=_MEAM, search=_ANGULAR)
+TBMEAM = SplineFamily(name="tbmeam", title="two-band MEAM", recipe="tbmeam", citation=_MEAM, search=_ANGULAR)

@@ -1,1 +1,0 @@
-"""Fitting SNAP and training neural networks."""
