@@ -13,7 +13,7 @@ from forcemill.engine.ionic.dipoles import DipoleTerm
 from forcemill.engine.parameters import Parameter, constant
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm, indexed
-from forcemill.fitting.scores import predict
+from forcemill.fitting.labels import predict
 
 ELEMENTS = ("Mg", "O")
 CHARGE, KAPPA, CUTOFF, SHORT_CUTOFF, WIDTH = 1.25, 0.3, 6.0, 4.5, 0.6

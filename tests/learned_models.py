@@ -2,6 +2,7 @@
 
 import numpy as np
 from ase.build import bulk
+from forcemill.fitting.fit import fit_potential
 
 from forcemill.base.frames import Frame
 from forcemill.engine.learned.bispectrum import Bispectrum
@@ -9,9 +10,8 @@ from forcemill.engine.learned.network import Network, NetworkTerm
 from forcemill.engine.learned.snap import SnapTerm, coefficient_count
 from forcemill.engine.learned.symmetry import SymmetryFunctions
 from forcemill.engine.potential import Potential
-from forcemill.fitting.fit import fit_potential
+from forcemill.fitting.labels import predict
 from forcemill.fitting.model import check_model
-from forcemill.fitting.scores import predict
 from forcemill.settings.load import complete
 
 ELEMENTS = ("Na", "Cl")

@@ -10,7 +10,8 @@ from ase.calculators.morse import MorsePotential
 from numpy.testing import assert_allclose
 
 import forcemill
-from forcemill.fitting.scores import predict, score
+from forcemill.fitting.labels import predict
+from forcemill.fitting.scores import score
 from forcemill.formats.native import write_native
 
 MORSE = MorsePotential(epsilon=0.35, r0=2.7, rho0=4.0, rcut1=3.0, rcut2=3.2)

@@ -19,8 +19,8 @@ from numpy.testing import assert_allclose
 import forcemill
 from forcemill.cli.main import main
 from forcemill.data.sets import write_set
+from forcemill.fitting.labels import predict
 from forcemill.fitting.ranks import Ranks
-from forcemill.fitting.scores import predict
 
 FIT = [sys.executable, "-m", "forcemill", "fit", "config.yaml"]
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import forcemill
 from forcemill.engine.functions.forms import form_named
 from forcemill.engine.functions.kinds import Analytic
+from forcemill.fitting.labels import predict
 from forcemill.fitting.penalties import DensityGauge, SlopeGauge
-from forcemill.fitting.scores import predict
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
 

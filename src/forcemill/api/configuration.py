@@ -6,7 +6,9 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from forcemill.base.arrays import PathName
-from forcemill.families.learned_settings import DescriptorSettings, NetworkSettings, SnapSettings
+from forcemill.families.learned.settings import DescriptorSettings
+from forcemill.families.linear.snap import SnapSettings
+from forcemill.families.network.settings import NetworkSettings
 from forcemill.settings.config import Config
 from forcemill.settings.kinds import NotNegative, Positive
 from forcemill.settings.load import conform

@@ -17,8 +17,9 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.base.output import to_json
     from forcemill.data.read import read_frames
     from forcemill.engine.ionic.ewald import review_charges
+    from forcemill.fitting.labels import predict
     from forcemill.fitting.offsets import align_offsets
-    from forcemill.fitting.scores import error_table, predict, score_predictions
+    from forcemill.fitting.scores import error_table, score_predictions
 
     potential = read_potential(arguments.potential)
     frames = read_frames(arguments.structures)[0]

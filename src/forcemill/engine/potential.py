@@ -54,7 +54,8 @@ class Potential:
 
     def __repr__(self) -> str:
         kind = self.family or " + ".join(term.family for term in self.terms) or "empty"
-        return f"<Potential: {kind} for {'-'.join(self.elements)}, cutoff {self.cutoff:.4g} Å>"
+        size = f", {count:,} free parameters" if (count := len(self.free_parameters())) else ""
+        return f"<Potential: {kind} for {'-'.join(self.elements)}, cutoff {self.cutoff:.4g} Å{size}>"
 
     @property
     def cutoff(self) -> float:

@@ -14,6 +14,7 @@ from forcemill.engine.terms import FunctionTerm, Term, indexed
 from forcemill.families.family import Family
 from forcemill.families.ionic.charges import electrostatic_terms
 from forcemill.families.registry import DEFAULT_FAMILY, family_named, family_of
+from forcemill.fitting.decided import decided
 from forcemill.fitting.electron_temperature import TeDependence
 from forcemill.fitting.model import Model
 from forcemill.fitting.starts.choices import adjust_parameters, choose_functions
@@ -26,9 +27,9 @@ from forcemill.settings.config import Config
 def prototype(config: Config, elements: Sequence[str]) -> Potential:
     """Return an unfitted potential of the configured form, on made-up lengths."""
     settings, start = config.model, _given_start(config)
-    cutoff = settings.cutoff or (start.cutoff if start else 5.0)
+    cutoff = decided(settings.cutoff) or (start.cutoff if start else 5.0)
     scales = Scales(
-        dict.fromkeys(elements, 2.3), 0.5, 3.0, cutoff, settings.angular_cutoff or 0.8 * cutoff, 0.5
+        dict.fromkeys(elements, 2.3), 0.5, 3.0, cutoff, decided(settings.angular_cutoff) or 0.8 * cutoff, 0.5
     )
     return _assemble(config, elements, scales, [], start, refit=False).potential
 
@@ -38,13 +39,13 @@ def build_model(
 ) -> Model:
     """``previous`` is an earlier fit of the same model, and takes the place of ``model.start``."""
     start, settings = previous or _given_start(config), config.model
-    cutoff, angular_cutoff = settings.cutoff, settings.angular_cutoff
+    cutoff, angular_cutoff = decided(settings.cutoff), decided(settings.angular_cutoff)
     if start and (old := main_term(start.own_terms)):
         arms = [function.cutoff for role, _, function in old.distinct() if role in ("radial", "dipole")]
         cutoff = cutoff or old.cutoff
         angular_cutoff = angular_cutoff or (min(max(arms), cutoff) if arms else None)
     te = TeDependence.of(settings.te, frames)
-    scales = measure_scales(frames, elements, cutoff, angular_cutoff, settings.knots)
+    scales = measure_scales(frames, elements, cutoff, angular_cutoff, decided(settings.knots))
     model = _assemble(config, elements, scales, frames, start, refit=bool(previous))
     if te:
         model.te, model.start = te, start

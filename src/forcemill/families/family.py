@@ -1,16 +1,17 @@
 """What defines a family of potentials.
 
-Reading a configuration imports every family's definition, so a definition imports what is heavy in its methods.
+Reading a configuration imports every family's definition, so each imports what is heavy in its methods.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from forcemill.base.errors import InputError
+from forcemill.fitting.decided import decided
 
 if TYPE_CHECKING:
     from forcemill.base.frames import Frame
@@ -51,9 +52,10 @@ class Family(ABC):
     name: str  # as in `model.family`
     title: str  # as in "Al–Ni embedded-atom potential"
     citation: str | None = None
-    sections: tuple[type[Section], ...] = ()  # the top-level sections of the configuration that it reads
+    sections: Mapping[str, type[Section]] = field(default_factory=dict)  # top-level, of the configuration
     search: SearchHints = SearchHints()
 
+    searchable: ClassVar[bool] = True  # the search may be told to try it: it needs nothing but its name
     takes_charges: ClassVar[bool] = True  # `model.charges` adds electrostatic terms to it
 
     @abstractmethod
@@ -100,5 +102,5 @@ class Family(ABC):
             if role in ("radial", "dipole"):
                 taken["model.angular_cutoff"] = function.cutoff
             if role == "pair" and isinstance(function, Spline):
-                taken |= {"model.knots": len(function.knots), "fit.smoothing": config.fit.smoothing}
+                taken |= {"model.knots": len(function.knots), "fit.smoothing": decided(config.fit.smoothing)}
         return taken

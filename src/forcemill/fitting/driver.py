@@ -21,7 +21,7 @@ from forcemill.fitting.records import FitRecord
 from forcemill.fitting.rows import Rows
 from forcemill.fitting.scores import score, score_predictions
 from forcemill.fitting.solvers.chain import Solution, solve
-from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.solvers.monitor import Interrupted, Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import Estimate, estimate
 from forcemill.fitting.weighting import Weighting
@@ -33,10 +33,6 @@ logger = logging.getLogger(__name__)
 # Given the others, the energy is linear in the splines of these roles.
 _LINEAR_ROLES = ("pair", "embedding", "embedding2", "angular", "constant")
 _GAUGE_WEIGHT = 1.0  # on the data's own root sum of squares
-
-
-class Interrupted(Exception):
-    """The fit was told to stop. Its checkpoint and its best potential are on disk."""
 
 
 class Driver:

@@ -1,4 +1,4 @@
-"""What a fitted potential gets besides its parameters: a core, and whether its zero of energy has a meaning."""
+"""What a fitted potential gets besides its parameters: a core, and a word on its zero of energy."""
 
 import logging
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ import numpy as np
 from forcemill.base.frames import Frame
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
-from forcemill.fitting.scores import Labels
+from forcemill.fitting.labels import Labels
 
 
 def align_offsets(

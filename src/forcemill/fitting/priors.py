@@ -10,6 +10,7 @@ from forcemill.engine.functions.kinds import Spline
 from forcemill.engine.parameters import free_among
 from forcemill.engine.potential import Placed
 from forcemill.engine.recipes import ROLES
+from forcemill.fitting.decided import decided
 from forcemill.fitting.penalties import LinearRows
 from forcemill.fitting.records import ENERGY_SHARE, STRESS_SHARE
 from forcemill.fitting.rows import Rows
@@ -31,11 +32,12 @@ _LENGTHS = {"distance": 0.5, "density": 0.5, "cosine": 0.5, "difference": 0.5}
 
 def weighting_for(settings: FitSettings, frames: Sequence[Frame]) -> Weighting:
     weights, relative = settings.weights, settings.relative
+    energy = decided(weights.energy)
     force_rows = sum(3 * len(frame) / (len(frame) ** 2 if weights.per_atom_count else 1) for frame in frames)
     energies = max(1, sum(frame.energy is not None for frame in frames))
     stresses = max(1, sum(frame.stress is not None for frame in frames))
     return Weighting(
-        ENERGY_SHARE * force_rows / energies if weights.energy is None else weights.energy,
+        ENERGY_SHARE * force_rows / energies if energy is None else energy,
         weights.forces,
         STRESS_SHARE * force_rows / (6 * stresses) if weights.stress is None else weights.stress,
         relative.energy,
@@ -81,7 +83,7 @@ def prior_rows(target: Target, settings: FitSettings, signal: float) -> list[Row
         weights = np.sqrt(settings.l2) / _sizes(target)
         rows.append(_pull("l2", np.delete(weights * identity, offsets, axis=0), target.start))
     if settings.smoothing:
-        weight = np.sqrt(settings.smoothing * _SMOOTHING * signal)
+        weight = np.sqrt(decided(settings.smoothing) * _SMOOTHING * signal)
         curved = [
             _curvature_rows(placed, target, weight, scaled_te)
             for placed in target.potential.functions()

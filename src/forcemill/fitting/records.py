@@ -7,7 +7,7 @@ from msgspec import UNSET, UnsetType
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.records import Record
-from forcemill.fitting.solvers.records import StepRecord
+from forcemill.fitting.solvers.checkpoint import StepRecord
 from forcemill.fitting.uncertainty.records import UncertaintyRecord
 
 # By default the cost is mean(ΔF²) + these times the mean squares of the other errors, so that

@@ -1,6 +1,6 @@
 """A potential's errors on labelled frames. They are unweighted, and leave out missing labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,22 +8,11 @@ from msgspec.structs import asdict
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame
-from forcemill.engine.batch import batches
-from forcemill.engine.engine import Engine
 from forcemill.engine.potential import Potential
-from forcemill.engine.prediction import Prediction
+from forcemill.fitting.labels import Labels, predict
 from forcemill.fitting.records import ElementErrors, ErrorStatistics, Scores, StructureErrors
 
 _WORST_LISTED = 10
-
-
-class Labels(NamedTuple):
-    """What a potential predicts for one frame."""
-
-    energy: float  # eV, offsets included
-    forces: Floats  # (atoms, 3), eV/Å
-    stress: Floats  # (6,), eV/Å³; NaN without a volume
-    densities: Floats  # (bands, atoms)
 
 
 class _Errors(NamedTuple):
@@ -33,28 +22,6 @@ class _Errors(NamedTuple):
     energy: Floats  # (1,), eV/atom
     forces: Floats  # (atoms, 3)
     stress: Floats  # (6,)
-
-
-def labels_of(prediction: Prediction) -> Iterator[Labels]:
-    first, stresses, densities = (
-        prediction.batch.first_atom.tolist(),
-        prediction.stresses,
-        prediction.per_atom["density"],
-    )
-    for place, energy in enumerate(prediction.energies.tolist()):
-        atoms = slice(first[place], first[place + 1])
-        yield Labels(energy, prediction.forces[atoms], stresses[place], densities[:, atoms])
-
-
-def predict(potential: Potential, frames: Sequence[Frame]) -> list[Labels]:
-    engine = Engine(potential, offsets=True)
-    predicted: list[Labels] = []
-    for batch in batches(frames, potential.elements, potential.cutoff):
-        prediction = engine.predict(batch, wanted=("density",))
-        if not np.isfinite(prediction.rows.sum()):
-            engine.explain_non_finite([batch])
-        predicted += labels_of(prediction)
-    return predicted
 
 
 def score(potential: Potential, frames: Sequence[Frame]) -> Scores:

@@ -12,7 +12,7 @@ from forcemill.engine.engine import Engine, Survey
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
 from forcemill.engine.prediction import Prediction
-from forcemill.fitting.scores import Labels, labels_of
+from forcemill.fitting.labels import Labels, labels_of
 from forcemill.fitting.weighting import LABELS, Residuals, Weighting
 
 

@@ -15,10 +15,10 @@ from forcemill.engine.functions.kinds import Function, Spline
 from forcemill.engine.parameters import Parameter, values_of
 from forcemill.engine.potential import Potential
 from forcemill.engine.prediction import EvaluationError
+from forcemill.fitting.labels import Labels
 from forcemill.fitting.problem import NormalEquations
 from forcemill.fitting.ranks import SERIAL, Ranks
 from forcemill.fitting.rows import Point, Rows
-from forcemill.fitting.scores import Labels
 from forcemill.fitting.shard import Shard, Sums
 from forcemill.fitting.weighting import LABELS, Weighting
 

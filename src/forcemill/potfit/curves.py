@@ -10,7 +10,7 @@ from forcemill.base.arrays import Floats, Ints
 from forcemill.base.output import write_text
 from forcemill.engine.batch import Bonds, batches
 from forcemill.engine.terms import Key
-from forcemill.fitting.scores import Labels
+from forcemill.fitting.labels import Labels
 from forcemill.formats.potfit.build import function_in
 from forcemill.formats.potfit.contents import BANDS, Slot, pairs
 from forcemill.potfit.job import PotfitJob

@@ -6,7 +6,7 @@ import numpy as np
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Ints
 from forcemill.data.readers.potfit_config import TO_POTFIT_STRESS
-from forcemill.fitting.scores import Labels
+from forcemill.fitting.labels import Labels
 from forcemill.formats.potfit.build import function_in
 from forcemill.formats.potfit.contents import Slot
 from forcemill.potfit.columns import joined, scientific, whole, words

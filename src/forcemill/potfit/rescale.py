@@ -8,7 +8,7 @@ import numpy as np
 
 from forcemill.base.arrays import Floats
 from forcemill.engine.functions.kinds import Spline
-from forcemill.fitting.scores import Labels
+from forcemill.fitting.labels import Labels
 from forcemill.formats.potfit.contents import BANDS, Slot, pairs
 from forcemill.potfit.job import PotfitJob
 

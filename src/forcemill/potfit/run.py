@@ -8,8 +8,8 @@ from forcemill.base.arrays import PathName
 from forcemill.base.output import write_text
 from forcemill.engine.functions.kinds import Function
 from forcemill.engine.parameters import values_of
+from forcemill.fitting.labels import Labels
 from forcemill.fitting.ranks import Ranks, run_on_ranks
-from forcemill.fitting.scores import Labels
 from forcemill.fitting.solvers.monitor import Interrupted
 from forcemill.formats.potfit.parameter_file import read_parameter_file
 from forcemill.formats.potfit.write import write_file

@@ -13,7 +13,7 @@ from forcemill.engine.functions.kinds import Analytic
 from forcemill.engine.parameters import values_of
 from forcemill.engine.potential import Ensemble, Potential
 from forcemill.engine.terms import FunctionTerm
-from forcemill.fitting.scores import predict
+from forcemill.fitting.labels import predict
 from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty import coverage

@@ -2,28 +2,15 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
-from forcemill.base.errors import InputError
-from forcemill.families.family import Family, Material, SearchHints
-from forcemill.settings.section import section_of
+from forcemill.families.family import Family, SearchHints
 
 if TYPE_CHECKING:
-    from forcemill.engine.external.black_box import BlackBoxTerm
-    from forcemill.engine.learned.linear import LinearTerm
-    from forcemill.engine.learned.network import NetworkTerm
-    from forcemill.engine.learned.snap import SnapTerm
-    from forcemill.engine.potential import Potential
     from forcemill.engine.terms import Term
-    from forcemill.fitting.model import FitJob
-    from forcemill.fitting.records import FitRecord
     from forcemill.fitting.starts.scales import Scales
     from forcemill.settings.config import Config
-    from forcemill.settings.model import ModelSettings
 
 
 class CovalentFamily(Family):

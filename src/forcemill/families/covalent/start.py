@@ -7,6 +7,7 @@ from typing import NamedTuple
 from forcemill.engine.covalent import covalent_term
 from forcemill.engine.parameters import Parameter, constant
 from forcemill.engine.terms import Key, Term, indexed
+from forcemill.fitting.decided import decided
 from forcemill.fitting.starts.scales import Scales
 from forcemill.settings.model import ModelSettings
 
@@ -68,11 +69,12 @@ _CONSTANTS = {
 
 
 def stretched_silicon(family: str, scales: Scales, elements: Sequence[str], settings: ModelSettings) -> Term:
+    cutoff = decided(settings.cutoff)
     if family == "sw":
-        reach = settings.cutoff or round(max(1.64 * scales.bond, scales.first_shell + 0.25 * scales.bond), 2)
-        ranges = {"a1": reach, "a2": settings.angular_cutoff or reach}
+        reach = cutoff or round(max(1.64 * scales.bond, scales.first_shell + 0.25 * scales.bond), 2)
+        ranges = {"a1": reach, "a2": decided(settings.angular_cutoff) or reach}
     else:
-        outer = settings.cutoff or round(scales.first_shell + 0.12 * scales.bond, 2)
+        outer = cutoff or round(scales.first_shell + 0.12 * scales.bond, 2)
         ranges = {"inner": round(outer - 0.26 * scales.bond, 2), "outer": outer}
     scales.radial_knots(max(ranges.values()))  # refuses a cutoff that leaves no neighbours
     fixed = {name: constant(value, name) for name, value in (_CONSTANTS[family] | ranges).items()}

@@ -5,25 +5,19 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from forcemill.base.errors import InputError
-from forcemill.families.family import Family, Material, SearchHints
-from forcemill.settings.section import section_of
+from forcemill.families.family import Family
+from forcemill.fitting.decided import decided
 
 if TYPE_CHECKING:
-    from forcemill.engine.external.black_box import BlackBoxTerm
     from forcemill.engine.learned.linear import LinearTerm
     from forcemill.engine.learned.network import NetworkTerm
-    from forcemill.engine.learned.snap import SnapTerm
-    from forcemill.engine.potential import Potential
     from forcemill.engine.terms import Term
     from forcemill.fitting.model import FitJob
-    from forcemill.fitting.records import FitRecord
     from forcemill.fitting.starts.scales import Scales
     from forcemill.settings.config import Config
-    from forcemill.settings.model import ModelSettings
 
 Learned = TypeVar("Learned", bound="LinearTerm[Any] | NetworkTerm")
 
@@ -51,7 +45,7 @@ class LearnedFamily(Family, Generic[Learned]):
     def continued(self, old: Learned, config: Config) -> Learned:
         """Return a start's term, unless the configuration asks for another form: then a blank one of that."""
         elements = old.descriptor.elements
-        allowed = self.blanks(config.model.cutoff or old.cutoff, elements, config)
+        allowed = self.blanks(decided(config.model.cutoff) or old.cutoff, elements, config)
         unspecified = allowed[0].form == self.blanks(old.cutoff, elements, Config())[0].form
         return old if unspecified or old.form in [each.form for each in allowed] else allowed[0]
 

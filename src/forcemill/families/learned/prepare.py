@@ -8,10 +8,10 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
 from forcemill.families.learned import Learned, LearnedFamily
+from forcemill.fitting.labels import predict
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import shift_zeros
 from forcemill.fitting.priors import weighting_for
-from forcemill.fitting.scores import predict
 from forcemill.fitting.weighting import Weighting
 from forcemill.settings.fit import FitSettings
 

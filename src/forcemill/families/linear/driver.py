@@ -32,7 +32,7 @@ _LONE_RIDGE = 1e-8  # for a single structure, which nothing can validate
 
 
 class LinearDriver(Driver):
-    """The configured solver starts from the regression, and has work only under bounds, a robust loss or targets."""
+    """The solver starts from the regression, and has work only under bounds, a robust loss or targets."""
 
     def __init__(self, job: FitJob, family: LearnedFamily[Any], ridge: float | None) -> None:
         super().__init__(job)
@@ -69,7 +69,7 @@ class LinearDriver(Driver):
         return self.regression.solution(self.ridge)
 
     def uncertainty(self, target: Target, x: Floats) -> Estimate:
-        """The bootstrap resamples the folds, whose normal equations are at hand, and not single structures."""
+        """The bootstrap resamples the folds, whose normal equations are at hand, not single structures."""
         settings = self.config.uncertainty
         if settings.ensemble != "bootstrap" or len(self.regression.folds) < FEWEST_MEMBERS:
             return super().uncertainty(target, x)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from forcemill.families.learned.settings import DescriptorSettings
 from forcemill.families.linear import LinearFamily
-from forcemill.settings.section import section_of
+from forcemill.settings.kinds import NotNegative
+from forcemill.settings.section import Section, section_of
 
 if TYPE_CHECKING:
     from forcemill.engine.learned.snap import SnapTerm
@@ -14,7 +15,14 @@ if TYPE_CHECKING:
     from forcemill.settings.config import Config
 
 
-# SETTINGS
+class SnapSettings(Section):
+    """The family snap."""
+
+    quadratic: bool = False
+    """Whether an atom's energy is quadratic in its bispectrum, and not only linear."""
+    ridge: NotNegative | None = None
+    """The penalty on each squared coefficient, relative to the data's own weight on it. By default it is
+    chosen by cross-validation on the training structures."""
 
 
 class SnapFamily(LinearFamily["SnapTerm"]):
@@ -39,6 +47,6 @@ SNAP = SnapFamily(
     name="snap",
     title="SNAP",
     citation="SNAP: A. P. Thompson et al., J. Comput. Phys. 285, 316 (2015)",
-    sections=(DescriptorSettings, SnapSettings),
+    sections={"descriptors": DescriptorSettings, "snap": SnapSettings},
     penalty_key="snap.ridge",
 )

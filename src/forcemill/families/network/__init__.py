@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from forcemill.base.errors import InputError
-from forcemill.families.family import Family, Material, SearchHints
 from forcemill.families.learned import LearnedFamily
 from forcemill.families.learned.settings import DescriptorSettings
 from forcemill.families.network.settings import NetworkSettings
+from forcemill.fitting.decided import decided
 from forcemill.settings.section import section_of
 
 if TYPE_CHECKING:
-    from forcemill.engine.external.black_box import BlackBoxTerm
-    from forcemill.engine.learned.linear import LinearTerm
     from forcemill.engine.learned.network import NetworkTerm
-    from forcemill.engine.learned.snap import SnapTerm
     from forcemill.engine.potential import Potential
-    from forcemill.engine.terms import Term
     from forcemill.fitting.model import FitJob
     from forcemill.fitting.records import FitRecord
-    from forcemill.fitting.starts.scales import Scales
     from forcemill.settings.config import Config
-    from forcemill.settings.model import ModelSettings
 
 
 class NetworkFamily(LearnedFamily["NetworkTerm"]):
@@ -42,7 +33,7 @@ class NetworkFamily(LearnedFamily["NetworkTerm"]):
 
     def continued(self, old: NetworkTerm, config: Config) -> NetworkTerm:
         if len(old.shape) == 1:  # a linear model, which mliap allows as a network
-            return self.blanks(config.model.cutoff or old.cutoff, old.descriptor.elements, config)[0]
+            return self.blanks(decided(config.model.cutoff) or old.cutoff, old.descriptor.elements, config)[0]
         return super().continued(old, config)
 
     def check(self, config: Config) -> None:
@@ -75,8 +66,8 @@ NETWORK = NetworkFamily(
     name="nn",
     title="neural-network",
     citation="Neural-network potentials: J. Behler and M. Parrinello, Phys. Rev. Lett. 98, 146401 (2007)",
-    sections=(DescriptorSettings, NetworkSettings),
-    # A network has the freedom to learn the few energies by heart, and predicts both better if the forces lead.
+    sections={"descriptors": DescriptorSettings, "nn": NetworkSettings},
+    # A network can learn the few energies by heart, and predicts both better if the forces lead.
     energy_factor=0.2,
     penalty_key="nn.weight_decay",
 )

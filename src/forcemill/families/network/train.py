@@ -23,13 +23,13 @@ from forcemill.families.network.committee import Committee, inputs_from
 from forcemill.families.network.optimisers import Optimisation, resume
 from forcemill.families.network.settings import NetworkSettings
 from forcemill.families.network.shard import NetworkShard
-from forcemill.fitting.driver import Interrupted
+from forcemill.fitting.labels import predict
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import align_offsets, free_zeros
 from forcemill.fitting.ranks import Ranks, Remote
 from forcemill.fitting.records import FitRecord
-from forcemill.fitting.scores import predict, score, score_predictions
-from forcemill.fitting.solvers.monitor import Monitor
+from forcemill.fitting.scores import score, score_predictions
+from forcemill.fitting.solvers.monitor import Interrupted, Monitor
 from forcemill.fitting.weighting import Weighting
 from forcemill.formats.native import to_content
 from forcemill.settings.config import Config
@@ -173,7 +173,7 @@ def _trained(
 ) -> NetworkTerm:
     networks = dict(zip(term.descriptor.elements, committee.networks(weights), strict=True))
     rng, rate = np.random.default_rng(seed), settings.dropout
-    masks = [1.0 * (rng.random((_MASKS, width)) >= rate) for width in committee.widths if rate]
+    masks = [(rng.random((_MASKS, width)) >= rate).astype(float) for width in committee.widths if rate]
     return NetworkTerm(term.descriptor, term.activation, networks, rate, masks)
 
 

@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from forcemill.base.errors import InputError
 from forcemill.families.family import Family, Material, SearchHints
-from forcemill.settings.section import section_of
+from forcemill.fitting.decided import decided
 
 if TYPE_CHECKING:
-    from forcemill.engine.external.black_box import BlackBoxTerm
-    from forcemill.engine.learned.linear import LinearTerm
-    from forcemill.engine.learned.network import NetworkTerm
-    from forcemill.engine.learned.snap import SnapTerm
-    from forcemill.engine.potential import Potential
     from forcemill.engine.terms import Term
-    from forcemill.fitting.model import FitJob
-    from forcemill.fitting.records import FitRecord
     from forcemill.fitting.starts.scales import Scales
     from forcemill.settings.config import Config
-    from forcemill.settings.model import ModelSettings
 
 
 class Guess(NamedTuple):
@@ -44,8 +33,11 @@ class SplineFamily(Family):
     def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:
         from forcemill.families.splines.start import blank_term
 
-        assert isinstance(config.model.guess, int)  # the search has decided it
-        return [blank_term(self.recipe, self.density_by, scales, elements, *GUESSES[config.model.guess - 1])]
+        return [
+            blank_term(
+                self.recipe, self.density_by, scales, elements, *GUESSES[decided(config.model.guess) - 1]
+            )
+        ]
 
 
 def _hints(

@@ -14,7 +14,7 @@ from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
-from forcemill.fitting.scores import predict
+from forcemill.fitting.labels import predict
 from forcemill.fitting.uncertainty import coverage
 from forcemill.fitting.uncertainty.records import Calibration, ErrorBar
 
