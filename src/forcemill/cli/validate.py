@@ -51,11 +51,11 @@ def _configuration(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _validate(path: str, config: Settings, folder: Path) -> None:
+    from forcemill.base.figures import save_plot
     from forcemill.base.output import atomic_path, write_json
     from forcemill.data.build import build_set
     from forcemill.fitting.scores import score
     from forcemill.formats.detect import read_potential
-    from forcemill.report.figures import save_plot
     from forcemill.report.property_figures import property_plots
     from forcemill.validation import jobs
     from forcemill.validation.crystals.ground_state import choose_crystals

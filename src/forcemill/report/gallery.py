@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from forcemill.report.figures import COLOURS, Plot, save_plot
+from forcemill.base.figures import COLOURS, Plot, save_plot
 from forcemill.report.markup import Html, link, power_of_ten, tag
 
 FOLDER = "figures"

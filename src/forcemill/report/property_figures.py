@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from forcemill.base.arrays import Settings
-from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.validation.merge import each_crystal
 
 _LABELLER_STYLE = {"color": COLOURS[1], "linestyle": "--"}

@@ -6,12 +6,12 @@ from itertools import cycle, product
 import numpy as np
 from msgspec.structs import astuple
 
+from forcemill.base.figures import COLOURS, Plot, new_figure
 from forcemill.data.checks.records import (
     Diagnosis,
     PairCoverage,
 )
 from forcemill.data.record import FileRecord, ImportRecord, counted
-from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, aside, fixed, folded, notice, sentence, table, tag, with_unit
 from forcemill.report.result import Result

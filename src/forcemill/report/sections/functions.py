@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from forcemill.base.arrays import Floats
+from forcemill.base.figures import COLOURS, Plot, new_figure
 from forcemill.engine.batch import batches
 from forcemill.engine.engine import Engine, Survey
 from forcemill.engine.functions.kinds import Analytic, Spline
 from forcemill.engine.parameters import free_among
 from forcemill.engine.potential import Placed, Potential
 from forcemill.engine.recipes import ROLES
-from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, logarithmic
 from forcemill.report.markup import Html, aside, facts, folded, link, number, tag
 from forcemill.report.result import Result

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from forcemill.base.arrays import Settings
+from forcemill.base.figures import COLOURS, Plot, new_figure
 from forcemill.data.record import counted
-from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, logarithmic
 from forcemill.report.markup import aside, badge, facts, folded, number, sentence, side_by_side, table, tag
 from forcemill.report.result import QUANTITIES, Quantity, Result

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from forcemill.base.arrays import Settings
-from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal
 from forcemill.report.markup import (
     Html,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of
 from forcemill.report.markup import aside, badge, code, folded, join, number, table, tag, with_unit
 from forcemill.report.result import Result

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.data.record import counted
 from forcemill.fitting.uncertainty.records import Calibration, Coverage, EnsembleRecord, FisherRecord
-from forcemill.report.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
 from forcemill.report.markup import Html, folded, number, table, tag
 from forcemill.report.result import Result
