@@ -1,0 +1,147 @@
+"""What a property is. The verdict, the fit's targets, the labeller, the configuration and the report read this."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+
+from forcemill.base.arrays import Floats
+from forcemill.base.figures import Plot
+from forcemill.settings.validation import AcceptSettings
+from forcemill.validation.checks import Check
+from forcemill.validation.records import Computed, CrystalProperties, PropertyResult, Region, Row
+from forcemill.validation.relaxed import Crystal
+from forcemill.validation.subject import Subject
+
+if TYPE_CHECKING:
+    from forcemill.validation.moving_crystal import FittedCrystal
+
+PositiveNumber = Annotated[float, msgspec.Meta(gt=0)]
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How a quantity is judged against its reference value."""
+
+    key: str  # under `accept`
+    explore: str  # the kind of structures to explore if it is missed
+    relative: bool = True
+
+
+@dataclass(frozen=True)
+class ReferenceKey:
+    """The quantity's key under ``crystals[].reference``."""
+
+    description: str
+    type: Any = float  # as msgspec understands it
+
+
+@dataclass(frozen=True)
+class FitTarget:
+    """The quantity as a target of the fit, with a key under ``crystals[].fit``."""
+
+    description: str
+    unit: float  # at weight 1, missing by this much costs as much as 0.01 eV/Å in every force
+    # Given the names of rows, returns for each its value followed by its derivatives by the parameters.
+    values: "Callable[[FittedCrystal, Sequence[str]], Mapping[str, Floats]]"
+
+
+@dataclass(frozen=True)
+class CrystalContext:
+    """What it takes to understand a crystal's reference values."""
+
+    elements: Sequence[str]
+    rivals: Sequence[str]  # the structures and other crystals of the same composition
+    space_group: int = 1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A field of a result that is shown beside a reference value.
+
+    A number gives one row, named ``key``. A mapping gives a row ``key.part`` for each of its parts.
+    A quantity of any other shape overrides the methods.
+    """
+
+    key: str
+    label: str
+    unit: str
+    _: KW_ONLY
+    reference: ReferenceKey | None = None
+    tolerance: Tolerance | None = None
+    target: FitTarget | None = None
+
+    def owns(self, name: str) -> bool:
+        return name.partition(".")[0] == self.key
+
+    def values(self, result: Any, record: CrystalProperties, also: Sequence[str]) -> Mapping[str, Any]:
+        """Return the numbers by row. Rows that symmetry repeats are left out, unless named in ``also``."""
+        return self.by_row(getattr(result, self.key))
+
+    def references(self, given: Any, context: CrystalContext) -> Mapping[str, float]:
+        """Return the configuration's value under the names of the rows."""
+        return self.by_row(given)
+
+    def check_reference(self, given: Any, context: CrystalContext) -> None:
+        """Raise an ``InputError`` if the configuration's value cannot belong to this crystal."""
+
+    def label_of(self, name: str, record: CrystalProperties) -> str:
+        return f"{self.label} {name.partition('.')[2]}".strip()
+
+    def why_undetermined(self, record: CrystalProperties) -> str | None:
+        """Return why the value is no prediction and cannot be judged, if that is so."""
+        return None
+
+    def scale(self, reference: float, record: CrystalProperties) -> float:
+        """Return that of which a relative tolerance is a share."""
+        return abs(reference)
+
+    def must_be_positive(self, name: str) -> bool:
+        """Return whether the row is the energy of a defect, which no stable crystal gains from."""
+        return False
+
+    def region(self, row: Row, record: CrystalProperties) -> Region | None:
+        """Return where to explore if the row is wrong."""
+        return Region(self.tolerance.explore) if self.tolerance else None
+
+    def by_row(self, value: Any) -> dict[str, Any]:
+        if isinstance(value, Mapping):
+            return {f"{self.key}.{part}": number for part, number in value.items()}
+        return {self.key: value}
+
+
+def _nothing(*_: object) -> tuple[()]:
+    return ()
+
+
+@dataclass(frozen=True)
+class CommonPart:
+    """A part of a property that belongs to the elements and needs no crystal."""
+
+    name: str
+    result: type[PropertyResult]
+    compute: Callable[[Subject, Sequence[str]], PropertyResult]
+    checks: Callable[[AcceptSettings, Computed], Iterable[Check]] = _nothing
+    plots: Callable[[Computed], Iterable[Plot]] = _nothing
+
+
+@dataclass(frozen=True)
+class Property:
+    result: type[PropertyResult]
+    # Raises `Failed` if there is no value. Returns None if the crystal has no such property.
+    compute: Callable[[Subject, Crystal], PropertyResult | None]
+    quantities: Sequence[Quantity] = ()
+    _: KW_ONLY
+    # These two are called whether or not the property was computed.
+    checks: Callable[[AcceptSettings, CrystalProperties], Iterable[Check]] = _nothing
+    plots: Callable[[CrystalProperties], Iterable[Plot]] = _nothing
+    # Checks of the first crystal alone, which is taken to be the ground state.
+    ground_state_checks: Callable[[AcceptSettings, CrystalProperties], Iterable[Check]] = _nothing
+    common: CommonPart | None = None
+    quick: bool = False  # it tells whether a potential is stable, so every round computes it
+    in_search: bool = True  # it is computed for the finalists of a search
+    error_bars: bool = False  # it is cheap enough to compute for every member of an ensemble
+    labeller: bool = False  # it is cheap enough to ask of DFT
+    labeller_atoms: int = 32  # the most that `validate.supercell_atoms` may then be
+    citations: Sequence[str] = ()

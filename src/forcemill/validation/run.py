@@ -1,0 +1,270 @@
+"""Validation from start to end. The command, the workflow and the search all come here.
+
+One step relaxes the crystals, and each property then needs only its result. ``compute_properties`` takes
+the steps in turn; the workflow runs each as a job. A property that fails does not stop the others.
+"""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum, auto
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from msgspec.structs import replace
+
+from forcemill.base.errors import InputError
+from forcemill.settings.config import Config
+from forcemill.settings.validation import CrystalSettings, ValidateSettings
+from forcemill.validation.comparison import compare, scalars
+from forcemill.validation.crystals.named import Entry, named_entries, rival_names
+from forcemill.validation.crystals.prototypes import formula_of
+from forcemill.validation.crystals.structure import Structure
+from forcemill.validation.records import (
+    ALL_ELEMENTS,
+    CrystalIdentity,
+    CrystalProperties,
+    ErrorBars,
+    Properties,
+    PropertyRun,
+    ResultOrReason,
+    Verdict,
+)
+from forcemill.validation.registry import LATTICE, property_named, wanted_properties
+from forcemill.validation.relaxed import Crystal, Relaxation
+from forcemill.validation.subject import COARSE, Failed, Subject
+from forcemill.validation.verdict import judge
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+    from forcemill.engine.potential import Potential
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+_UNDETERMINED = (
+    "The cohesive energy is not determined: without isolated_atom_energies the fit chose the energy zero "
+    "freely. The value is what the potential gives, not a prediction."
+)
+
+
+class Scope(Enum):
+    """Which of the configured properties to compute."""
+
+    ALL = auto()
+    QUICK = auto()  # enough to tell whether the potential is stable
+    SEARCH = auto()  # those on which the finalists of a search are judged
+    ERROR_BARS = auto()  # those that are computed for every member of an ensemble
+
+    def names(self, settings: ValidateSettings) -> list[str]:
+        return [name for name in wanted_properties(settings) if self._holds(name)]
+
+    def _holds(self, name: str) -> bool:
+        own = property_named(name)
+        return {Scope.QUICK: own.quick, Scope.SEARCH: own.in_search, Scope.ERROR_BARS: own.error_bars}.get(
+            self, True
+        )
+
+
+def compute_properties(
+    potential: "Potential",
+    crystals: "Mapping[str, Atoms]",
+    config: Config,
+    scope: Scope = Scope.ALL,
+    labeller: Any = None,
+    with_error_bars: bool = False,
+) -> Properties:
+    """Return the properties of the crystals, beside their reference values.
+
+    ``labeller`` is the labeller's ASE calculator. It is needed only for the whole scope, and only if
+    ``validate.labeller_properties`` names something.
+    """
+    subject = Subject.of_potential(potential, config.validate)
+    check_elements(crystals, potential.elements)
+    labelled = None
+    if scope is Scope.ALL and config.validate.labeller_properties:
+        labelled = labeller_values(labeller, crystals, config)
+    bars = error_bars(potential, crystals, config) if with_error_bars else None
+    return properties_of(subject, crystals, scope.names(config.validate), config.crystals, labelled, bars)
+
+
+def properties_of(
+    subject: Subject,
+    crystals: "Mapping[str, Atoms]",
+    names: Sequence[str],
+    entries: Sequence[Entry] = (),
+    labelled: Properties | None = None,
+    bars: ErrorBars | None = None,
+) -> Properties:
+    """Return the named properties of any calculator."""
+    relaxed = relax_crystals(subject, crystals)
+    return merge(entries, relaxed, [compute_property(name, subject, relaxed) for name in names], labelled, bars)
+
+
+def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[str, Relaxation]:
+    from forcemill.validation.properties.lattice import relax_lattice
+
+    if subject.potential is not None:
+        check_elements(crystals, subject.potential.elements)
+    relaxed = {}
+    for name, atoms in crystals.items():
+        start = Relaxation(
+            given=Structure.of(atoms),
+            formula=formula_of(atoms.symbols),
+            origin=atoms.info.get("origin"),
+            cohesive_energy_determined=not subject.zero_is_arbitrary,
+            te=subject.settings.te,
+        )
+        found = _attempt("relaxation", name, partial(relax_lattice, subject, atoms, start))
+        relaxed[name] = replace(start, failed=found) if isinstance(found, str) else found
+    return relaxed
+
+
+def compute_property(name: str, subject: Subject, relaxed: Mapping[str, Relaxation]) -> PropertyRun:
+    definition, crystals = property_named(name), [Crystal(each, relaxed) for each in relaxed]
+    found: dict[str, ResultOrReason] = {
+        crystal.name: _attempt(name, crystal.name, partial(definition.compute, subject, crystal))
+        for crystal in crystals
+    }
+    if part := definition.common:
+        present = dict.fromkeys(element for crystal in crystals for element in crystal.elements)
+        elements = list(subject.potential.elements if subject.potential else present)
+        found[ALL_ELEMENTS] = _attempt(name, part.name, partial(part.compute, subject, elements))
+    return PropertyRun(name, found)
+
+
+def error_bars(potential: "Potential", crystals: "Mapping[str, Atoms]", config: Config) -> ErrorBars:
+    """Return the spread of each crystal's numbers over the potential's ensemble, if it has one."""
+    from forcemill.fitting.uncertainty import calibration
+
+    def of_member(member: "Potential") -> dict[str, dict[str, float]]:
+        properties = compute_properties(member, crystals, config, Scope.ERROR_BARS)
+        return {record.crystal.name: scalars(record) for record in properties.crystals}
+
+    return calibration.error_bars(potential, of_member) or {}
+
+
+def labeller_values(calculator: Any, crystals: "Mapping[str, Atoms]", config: Config) -> Properties:
+    """Return the properties in ``validate.labeller_properties``, with cells small enough for DFT."""
+    if calculator is None:
+        raise InputError(
+            "there is no labeller", place="validate.labeller_properties", remedy="add one, or empty the list"
+        )
+    settings = config.validate
+    # An isolated atom needs DFT settings of its own, so its energy is never asked of the labeller.
+    small = partial(Subject, calculator, precision=COARSE, atom_energies=config.isolated_atom_energies)
+    relaxed, runs = relax_crystals(small(settings), crystals), []
+    for name in settings.labeller_properties:
+        if name != LATTICE:
+            atoms = min(property_named(name).labeller_atoms, settings.supercell_atoms)
+            runs.append(compute_property(name, small(replace(settings, supercell_atoms=atoms)), relaxed))
+    return merge([], relaxed, runs)
+
+
+def merge(
+    entries: Sequence[Entry],
+    relaxed: Mapping[str, Relaxation],
+    runs: Sequence[PropertyRun],
+    labelled: Properties | None = None,
+    bars: ErrorBars | None = None,
+) -> Properties:
+    """Put the steps' results together. ``entries`` are the configuration's ``crystals``."""
+    configured = named_entries(entries)
+    theirs = {record.crystal.name: record for record in labelled.crystals} if labelled else {}
+    givens = {name: relaxation.given for name, relaxation in relaxed.items()}
+    properties = Properties([], has_error_bars=bars is not None)
+    for name, relaxation in relaxed.items():
+        record = _relaxed_only(name, relaxation)
+        for run in runs:
+            record.add(run.name, run.by_crystal[name])
+        record.labeller = theirs.get(name)
+        record.error_bars = None if bars is None else bars.get(name, {})
+        record.comparison = compare(record, configured.get(name, CrystalSettings()), rival_names(name, givens))
+        record.notes += [
+            f"The labeller gave no reference value for {what}: {reason}."
+            for what, reason in (record.labeller.failures if record.labeller else {}).items()
+        ]
+        properties.crystals.append(record)
+    for run in runs:
+        if part := property_named(run.name).common:
+            properties.common.add(part.name, run.by_crystal.get(ALL_ELEMENTS))
+    return properties
+
+
+def spoilt_by_refit(
+    refitted: "Potential", judged: "Potential", crystals: "Mapping[str, Atoms]", config: Config
+) -> list[str]:
+    """Return the quick checks that a refit fails, if the fit before it passes them all and so should stay."""
+
+    def reasons(potential: "Potential") -> list[str]:
+        return judge(config.accept, None, compute_properties(potential, crystals, config, Scope.QUICK)).reasons
+
+    own = reasons(refitted)
+    if not own or reasons(judged):
+        return []
+    log.warning("The refit to all frames fails a check, so the fit before it stays: %s", own[0])
+    return own
+
+
+def summary_text(properties: Properties, verdict: Verdict) -> str:
+    """Return the table of properties and the verdict, for a terminal."""
+    lines = []
+    for record in properties.crystals:
+        crystal = record.crystal
+        lines.append(f"{crystal.name}: {crystal.formula}, {crystal.space_group or 'not relaxed'}")
+        for row in record.comparison:
+            value = "-" if row.value is None else f"{row.value:.5g}"
+            reference = "" if row.reference is None else f"reference {row.reference:.5g}"
+            fitted = ", fitted" if row.fitted else ""
+            lines.append(f"  {row.label:34}{value:>11} {row.unit:9}{reference}{fitted}".rstrip())
+        failures = record.failures | (properties.common.failures if record is properties.crystals[0] else {})
+        lines += [f"  {what.replace('_', ' ')} failed: {why}" for what, why in failures.items()]
+    lines += properties.notes
+    lines.append("Accepted." if verdict.accepted else "Rejected:")
+    lines += [f"  {reason}" for reason in verdict.reasons]
+    if unchecked := [check.name for check in verdict.checks if check.passed is None]:
+        lines.append(f"Not checked: {', '.join(unchecked)}.")
+    return "\n".join(lines)
+
+
+def check_elements(crystals: "Mapping[str, Atoms]", elements: Sequence[str]) -> None:
+    for name, atoms in crystals.items():
+        if missing := sorted(set(atoms.symbols) - set(elements)):
+            raise InputError(
+                f"crystal {name} holds {', '.join(missing)}, but the potential only {', '.join(elements)}",
+                remedy="name a crystal of the potential's elements",
+            )
+
+
+def _relaxed_only(name: str, relaxed: Relaxation) -> CrystalProperties:
+    from forcemill.validation.properties.lattice import lattice_of
+
+    record = CrystalProperties(
+        crystal=CrystalIdentity(
+            name,
+            relaxed.formula,
+            relaxed.space_group,
+            relaxed.space_group_number,
+            relaxed.origin,
+            relaxed.primitive,
+        ),
+        cohesive_energy_determined=relaxed.cohesive_energy_determined,
+        te=relaxed.te,
+        notes=[] if relaxed.cohesive_energy_determined else [_UNDETERMINED],
+    )
+    record.add("relaxation", relaxed.failed)
+    record.add(LATTICE, lattice_of(relaxed))
+    return record
+
+
+def _attempt(what: str, crystal: str, compute: Callable[[], Value]) -> Value | str:
+    """Return the result, or else the reason why there is none."""
+    try:
+        return compute()
+    except Exception as error:
+        # A calculator is someone else's code and can raise anything.
+        expected = isinstance(error, Failed | InputError)
+        reason = str(error) if expected else f"{type(error).__name__}: {error}"
+        log.debug("%s of %s failed", what, crystal, exc_info=True)
+        log.warning("%s: %s failed: %s", crystal, what.replace("_", " "), reason)
+        return reason
