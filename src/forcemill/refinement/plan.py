@@ -131,7 +131,6 @@ class _Planner:
         if not (suited := self._suited(kind)):
             return choice
         named = [name for name in (hint.crystal, choice.crystal) if name and name in suited]
-        given = hint.structure
         return replace(
             choice,
             kind=kind,
@@ -139,7 +138,7 @@ class _Planner:
             composition=None,
             temperature=hint.temperature or choice.temperature,
             scale=hint.scale or (1 - 1.5 * self.settings.strain if hint.kind == "compress" else None),
-            structure=Atoms(given.symbols, given.positions, cell=given.cell, pbc=True) if given else None,
+            structure=hint.structure.to_atoms() if hint.structure else None,
         )
 
     def plan(self, choice: _Conditions, index: int, round_number: int, random: Generator) -> TrajectoryPlan:
