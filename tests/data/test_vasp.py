@@ -167,4 +167,4 @@ def test_atoms_carry_their_labels(tmp_path):
     (tmp_path / "OUTCAR").write_text(outcar(run()))
     atoms = forcemill.read_structures(tmp_path / "OUTCAR")[2]
     np.testing.assert_allclose(atoms.get_stress(), run()[2].stress)
-    assert atoms.info.origin == f"{tmp_path / 'OUTCAR'}, step 2"
+    assert atoms.info["origin"] == f"{tmp_path / 'OUTCAR'}, step 2"
