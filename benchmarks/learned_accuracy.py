@@ -67,7 +67,7 @@ def main():
             train, test = (str(DATA / f"{element.lower()}-{part}.extxyz.gz") for part in ("train", "test"))
             settings, published = MODELS[name]
             potential, record, run = fit({"references": [train], "holdout": [test], **settings})
-            line = f"{element} {name}: {errors(record.test)}, cutoff {record.cutoff} Å"
+            line = f"{element} {name}: {errors(evaluate(potential, test))}, cutoff {record.cutoff} Å"
             line += f", {run.cpu:.0f} CPU s, {run.mib:.0f} MiB"
             if published and lammps:
                 folder = Path(lammps.origin).parent / "share/lammps/potentials"

@@ -329,7 +329,7 @@ def test_only_numpy_is_loaded():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert "total error sum" in printed
-    assert not {"ase", "scipy", "yaml", "jsonschema", "mpi4py"} & set(printed.split())
+    assert not {"ase", "scipy", "yaml", "jsonschema", "mpi4py", "msgspec"} & set(printed.split())
 
 
 @pytest.mark.slow

@@ -50,7 +50,7 @@ class Position:
     bend_pause: int = 1
 
 
-class Trial(NamedTuple):
+class TrialStep(NamedTuple):
     cost: float
     step: Floats
 
@@ -135,7 +135,7 @@ class Descent:
             step, factor = model.step(self._here.damping), min(2 * factor, 16.0)
         return step
 
-    def _try(self, model: LocalModel, step: Floats, negligible: float) -> Trial:
+    def _try(self, model: LocalModel, step: Floats, negligible: float) -> TrialStep:
         """Evaluate a step, and mend it if it falls short."""
         trial, predicted = self._evaluate(model, step), model.gain(step)
         gain = model.cost - trial.cost
@@ -150,7 +150,7 @@ class Descent:
             return min(trial, shorter, key=lambda each: each.cost)
         return trial
 
-    def _bend(self, model: LocalModel, straight: Trial) -> Trial:
+    def _bend(self, model: LocalModel, straight: TrialStep) -> TrialStep:
         here, step, bent = self._here, straight.step, straight
         pull = model.scaled(self._search.projected_residuals(model.x, model.point(step)))
         promised = model.cost - model.gain(step)
@@ -164,8 +164,8 @@ class Descent:
             here.next_bend, here.bend_pause = here.iteration + here.bend_pause + 1, 2 * here.bend_pause
         return bent
 
-    def _evaluate(self, model: LocalModel, step: Floats) -> Trial:
-        return Trial(self._search.cost(model.point(step)), step)
+    def _evaluate(self, model: LocalModel, step: Floats) -> TrialStep:
+        return TrialStep(self._search.cost(model.point(step)), step)
 
 
 def _in_valley(model: LocalModel, gain: float, predicted: float, negligible: float) -> bool:
