@@ -4,10 +4,9 @@ import needs
 import numpy as np
 from ase.build import bulk
 
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
-from forcemill.fitting.fit import fit_potential
-from forcemill.fitting.model import check_model
-from forcemill.settings.load import complete
+from forcemill.families.fit import check_model, fit_potential
 from forcemill.validation.verification.identities import computer
 
 SW = "SW_StillingerWeber_1985_Si__MO_405512056662_005"

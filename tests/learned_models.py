@@ -2,17 +2,17 @@
 
 import numpy as np
 from ase.build import bulk
-from forcemill.fitting.fit import fit_potential
 
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.learned.bispectrum import Bispectrum
+from forcemill.engine.learned.linear import coefficient_count
 from forcemill.engine.learned.network import Network, NetworkTerm
-from forcemill.engine.learned.snap import SnapTerm, coefficient_count
+from forcemill.engine.learned.snap import SnapTerm
 from forcemill.engine.learned.symmetry import SymmetryFunctions
 from forcemill.engine.potential import Potential
+from forcemill.families.fit import check_model, fit_potential
 from forcemill.fitting.labels import predict
-from forcemill.fitting.model import check_model
-from forcemill.settings.load import complete
 
 ELEMENTS = ("Na", "Cl")
 FUNCTIONS = SymmetryFunctions(

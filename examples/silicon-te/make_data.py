@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from ase.build import bulk
 
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.data.sets import write_set
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.labelling import Labeller
-from forcemill.settings.load import complete
 
 ELECTRON_TEMPERATURES = [1000.0, 7000.0, 13000.0, 19000.0, 25000.0]  # K
 LABELLER = {

@@ -14,15 +14,15 @@ from ionic_cases import CHARGE, SETTINGS, magnesia, magnesia_cells
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.cli.main import main
 from forcemill.engine.covalent import covalent_entries
 from forcemill.engine.ionic.charges import charges_in
+from forcemill.families.assemble import build_model
 from forcemill.fitting.electron_temperature import check_temperatures
-from forcemill.fitting.model import build_model
 from forcemill.fitting.scores import score
 from forcemill.formats.export import export_potential
 from forcemill.formats.native import write_native
-from forcemill.settings.load import complete
 
 TEMPERATURES = [300, 4000, 8000, 12000, 15000, 19000, 22000, 25000]
 
@@ -46,7 +46,7 @@ def test_a_blank_start_recovers_mod_star_also_between_the_temperatures(fitted, t
 def test_other_parameters_are_shared_and_each_temperature_has_its_zero(fitted, frames):
     entry = covalent_entries(fitted.terms[0])["Si", "Si", "Si"]
     assert {name for name, each in entry.items() if each.te_terms} == {"A", "B", "lambda2", "delta"}
-    assert score(fitted, frames)["energy_rmse"] < 1e-6
+    assert score(fitted, frames).energy_rmse < 1e-6
 
 
 def test_the_stored_potential_takes_a_te_within_its_range(fitted, tmp_path):
@@ -62,13 +62,13 @@ def test_the_stored_potential_takes_a_te_within_its_range(fitted, tmp_path):
 
 def test_lammps_agrees_at_a_te(fitted, frames, tmp_path):
     needs.package("lammps")
-    assert export_potential(fitted, "lammps", tmp_path, te=17000, frames=frames[:3])["passed"]
+    assert export_potential(fitted, "lammps", tmp_path, te=17000, frames=frames[:3]).passed
     assert "17000 K" in (tmp_path / "pair.in").read_text()
 
 
 def test_a_refit_continues_the_polynomials_on_another_range(fitted, frames):
     again = labelled.fit(frames[:-5], fitted, model=MOD_STAR, solver=dict(method="lm", max_iterations=1))
-    assert again.potential.te_range == (300, 22000) and again.record["train"]["force_rmse"] < 1e-4
+    assert again.potential.te_range == (300, 22000) and again.record.train.force_rmse < 1e-4
 
 
 def test_bounds_hold_at_every_temperature(frames):
@@ -83,7 +83,7 @@ def test_isolated_atoms_fix_the_zero_at_the_lowest_temperature(frames):
     zero = -(1 + (300 / 8000) ** 2 + 0.6)
     potential = labelled.fit(frames, model=MOD_STAR, isolated_atom_energies={"Si": zero}).potential
     assert potential.at(300).offsets["Si"].at() == pytest.approx(zero, abs=1e-12)
-    assert score(potential, frames)["energy_rmse"] < 1e-5
+    assert score(potential, frames).energy_rmse < 1e-5
 
 
 def test_spline_eam_follows_te():
@@ -100,7 +100,7 @@ def test_spline_eam_follows_te():
     model = dict(family="eam", cutoff=copper.cutoff, te=dict(parameters=["pair *", "embedding *"], order=2))
     stages = [{"free": ["pair *"]}, {}]
     errors = score(labelled.fit(train, model=model, fit={"stages": stages}).potential, test)
-    assert errors["force_rmse"] < 0.02 * errors["force_rms"]
+    assert errors.force_rmse < 0.02 * errors.force_rms
 
 
 def test_charges_that_follow_te_stay_neutral():

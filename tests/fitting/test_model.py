@@ -36,7 +36,7 @@ def energy(potential, symbols, distance):
 def test_a_form_or_an_expression(morse, form):
     parameters = {"D": 0.2, "a": {"value": 1.2, "min": 0.5, "max": 3}, "r0": 3.0}
     model = dict(family="pair", cutoff=8.1, functions=[{"role": "pair", **form, "parameters": parameters}])
-    found = labelled.fit(morse, model=model).record["parameters"]
+    found = labelled.fit(morse, model=model).record.parameters
     assert_allclose([found[f"pair Cu-Cu: {name}"] for name in parameters], [0.35, 4 / 2.7, 2.7], rtol=3e-3)
 
 
@@ -69,14 +69,14 @@ def test_bounds_fixing_sharing_and_mixing(alloy):
 def test_energy_zero(alloy):
     lone = {name: EMT().get_potential_energy(Atoms(name)) for name in ("Al", "Ni")}
     known = labelled.fit(alloy, isolated_atom_energies=lone).potential
-    assert known.provenance["cohesive_energy_determined"] and abs(energy(known, "Ni", 0)) < 1e-12
+    assert known.cohesive_energy_determined and abs(energy(known, "Ni", 0)) < 1e-12
     nickel = alloy[0].to_atoms()
     cohesion = lone["Ni"] - alloy[0].energy / len(nickel)
     assert -forcemill.Calculator(known).get_potential_energy(nickel) / len(nickel) == pytest.approx(
         cohesion, abs=0.01
     )
 
-    assert not labelled.fit(alloy).potential.provenance["cohesive_energy_determined"]
+    assert not labelled.fit(alloy).potential.cohesive_energy_determined
     own = labelled.fit(alloy, model=dict(chemical_potentials=True)).potential
     assert forcemill.Calculator(own).get_potential_energy(nickel) == pytest.approx(alloy[0].energy, abs=0.05)
 
@@ -104,15 +104,15 @@ def test_stages_freeze_and_release(alloy):
     )
     forces = [predict(fit.potential, alloy[:1])[0].forces for fit in (alone, frozen)]
     assert_allclose(*forces, atol=1e-9)
-    assert not any(name.startswith("pair Ni-Ni") for name in frozen.record["parameters"])
-    assert released.record["parts"]["forces"] < frozen.record["parts"]["forces"]
+    assert not any(name.startswith("pair Ni-Ni") for name in frozen.record.parameters)
+    assert released.record.parts["forces"] < frozen.record.parts["forces"]
 
 
 def test_l2_holds_parameters_near_their_start(morse):
     function = {"role": "pair", "form": "morse", "parameters": {"D": 0.2, "a": 1.2, "r0": 3.0}}
-    found = labelled.fit(morse, model=dict(family="pair", functions=[function]), fit=dict(l2=1e9)).record[
-        "parameters"
-    ]
+    found = labelled.fit(
+        morse, model=dict(family="pair", functions=[function]), fit=dict(l2=1e9)
+    ).record.parameters
     assert found["pair Cu-Cu: D"] == pytest.approx(0.2, rel=1e-4)
 
 
@@ -126,7 +126,7 @@ def test_a_frozen_part_is_kept_and_the_fit_supplies_the_rest(alloy, tmp_path):
     assert both.terms[1].functions["pair"]["Al", "Ni"](2.5) == pair.terms[0].functions["pair"]["Al", "Ni"](
         2.5
     )
-    assert score(both, alloy)["force_rmse"] < 0.3 * score(pair, alloy)["force_rmse"]
+    assert score(both, alloy).force_rmse < 0.3 * score(pair, alloy).force_rmse
 
 
 @pytest.mark.parametrize(
@@ -139,9 +139,9 @@ def test_a_published_start_on_its_own_labels(name, family):
     lattice = dict(a=3.6) if family == "eam" else dict(a=5.4, structure="diamond", repeat=(2, 2, 1))
     frames = labelled.cells(published.elements, forcemill.Calculator(published), 8, **lattice)
     fit = labelled.fit(frames, model=dict(start=str(path)))
-    assert fit.record["family"] == family and fit.potential.cutoff == pytest.approx(published.cutoff)
-    assert fit.record["start_cost"] < 0.1 * sum((frame.forces**2).sum() for frame in frames)
-    assert fit.record["train"]["force_rmse"] < 0.02 * fit.record["train"]["force_rms"]
+    assert fit.record.family == family and fit.potential.cutoff == pytest.approx(published.cutoff)
+    assert fit.record.start_cost < 0.1 * sum((frame.forces**2).sum() for frame in frames)
+    assert fit.record.train.force_rmse < 0.02 * fit.record.train.force_rms
 
 
 @pytest.mark.parametrize(

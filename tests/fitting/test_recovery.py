@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import forcemill
 from forcemill.data.sets import read_set
 from forcemill.engine.covalent import covalent_entries
+from forcemill.families.registry import FAMILIES
 from forcemill.fitting.scores import score
-from forcemill.fitting.starts.registry import STARTS
 
 
 def test_lennard_jones():
@@ -35,8 +35,8 @@ def test_binary_eam():
     frames = labelled.cells(["Cu", "Ni"], truth, count=50, a=3.55, repeat=(2, 2, 2))
     model = dict(family="eam", cutoff=truth.cutoff, knots=30)
     errors = score(labelled.fit(frames[:42], model=model, fit=dict(smoothing=1e-3)).potential, frames[42:])
-    assert errors["force_rmse"] < 0.01 * errors["force_rms"]
-    assert errors["energy_rmse"] < 5e-4
+    assert errors.force_rmse < 0.01 * errors.force_rms
+    assert errors.energy_rmse < 5e-4
 
 
 def test_stillinger_weber_from_thirty_percent_off():
@@ -64,7 +64,7 @@ def test_stillinger_weber_from_thirty_percent_off():
     ["pair", "eam", "eam/fs", "tbeam", "adp", "meam", "tbmeam", "ang", "sw", "tersoff", "tersoff-mod"],
 )
 def test_every_family_starts_by_itself(family):
-    assert family in STARTS
+    assert family in FAMILIES
     if family in models.SILICON:
         truth = forcemill.Calculator(models.model(family))
         frames = labelled.cells(models.ELEMENTS, truth, 24, structure="diamond", a=5.35, repeat=(2, 2, 1))
@@ -73,25 +73,24 @@ def test_every_family_starts_by_itself(family):
     fit = labelled.fit(frames[:20], model=dict(family=family), solver=dict(method="lm", max_iterations=25))
     errors = score(fit.potential, frames[20:])
     assert (
-        errors["force_rmse"]
-        < (0.2 if family in ("pair", "ang", *models.SILICON) else 0.08) * errors["force_rms"]
+        errors.force_rmse < (0.2 if family in ("pair", "ang", *models.SILICON) else 0.08) * errors.force_rms
     )
 
     again = labelled.fit(
         frames[:20], fit.potential, model=dict(family=family), solver=dict(method="lm", max_iterations=2)
     )
-    assert again.record["train"]["force_rmse"] < 1.2 * fit.record["train"]["force_rmse"] + 1e-3
+    assert again.record.train.force_rmse < 1.2 * fit.record.train.force_rmse + 1e-3
 
 
 def test_a_ternary_eam_from_a_blank_start():
     frames = labelled.cells(["Ni", "Cu", "Pd"], EMT(), 80, a=3.68, repeat=(2, 3, 3))
     fit = labelled.fit(frames[:64], model=dict(family="eam"))
     errors = score(fit.potential, frames[64:])
-    assert len(fit.record["parameters"]) > 130
-    assert errors["force_rmse"] < 0.03 * errors["force_rms"] and errors["energy_rmse"] < 0.005
+    assert len(fit.record.parameters) > 130
+    assert errors.force_rmse < 0.03 * errors.force_rms and errors.energy_rmse < 0.005
 
 
 def test_molybdenum_from_real_dft():
     train, test = (read_set(needs.shared(f"data/dft/mo-{side}.extxyz.gz")) for side in ("train", "test"))
     errors = score(labelled.fit(train, model=dict(family="eam")).potential, test)
-    assert errors["force_rmse"] <= 0.29 and errors["energy_rmse"] <= 0.050
+    assert errors.force_rmse <= 0.29 and errors.energy_rmse <= 0.050

@@ -10,12 +10,12 @@ import pytest
 from kim_cases import EDIP, installed, labelled
 
 import forcemill
+from forcemill.api.configuration import read_config
 from forcemill.cli.main import main
 from forcemill.data.sets import write_set
-from forcemill.fitting.model import check_model
+from forcemill.families.fit import check_model
 from forcemill.formats.native import write_native
 from forcemill.refinement.labelling import Labeller
-from forcemill.settings.load import read_config
 
 
 def run_block(language, text):
@@ -29,7 +29,7 @@ def run_block(language, text):
         exec(text, {})
     elif language == "yaml":
         check_model(config := read_config(path))
-        if config["labeller"]:
+        if config.labeller:
             Labeller(config).check(["Si"])
     else:
         assert forcemill.read_potential(path).free_parameters()

@@ -110,7 +110,7 @@ def test_it_installs_the_usual_way(tmp_path, monkeypatch):
 def test_the_check_notices_another_potential(tmp_path):
     buildable(sources.TERSOFF)
     potential = models.model("tersoff")
-    name = export_potential(potential, "kim", tmp_path)["model"]
+    name = export_potential(potential, "kim", tmp_path).model
     potential.free_parameters()[0].value *= 1.001
     record = check.check_model_folder(potential, tmp_path, name, sources.TERSOFF)
     assert record.passed is False and "is off by" in record.detail

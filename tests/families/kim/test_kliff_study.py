@@ -33,9 +33,9 @@ def frames():
 def test_our_kernels_reach_kliffs_minimum(frames):
     model = {"family": "sw", "cutoff": 3.77118, "parameters": {"p": {"value": 4, "fixed": True}}}
     record = fitted(frames, model, **KLIFF_SETTINGS).record
-    ours = {name.split(": ")[1]: value for name, value in record["parameters"].items()}
+    ours = {name.split(": ")[1]: value for name, value in record.parameters.items()}
     ours |= {"A": ours["B"], "B": ours["A"] / ours["B"] / ours["delta"] ** 4, "sigma": ours["delta"]}
-    assert record["cost"] / 2 == pytest.approx(KLIFF_COST, abs=1e-4)
+    assert record.cost / 2 == pytest.approx(KLIFF_COST, abs=1e-4)
     assert {name: ours[name] for name in KLIFF_VALUES} == pytest.approx(KLIFF_VALUES, rel=2e-3)
 
 
@@ -43,8 +43,8 @@ def test_our_kernels_reach_kliffs_minimum(frames):
 def test_the_kim_model_reaches_it_too(frames):
     model = {"family": "kim", "name": installed(SW), "parameters": {name: {} for name in KLIFF_VALUES}}
     record = fitted(frames, model, **KLIFF_SETTINGS).record
-    assert record["cost"] / 2 == pytest.approx(KLIFF_COST, abs=1e-4)
-    assert record["parameters"] == pytest.approx(KLIFF_VALUES, rel=2e-3)
+    assert record.cost / 2 == pytest.approx(KLIFF_COST, abs=1e-4)
+    assert record.parameters == pytest.approx(KLIFF_VALUES, rel=2e-3)
 
 
 def test_the_papers_parameters_give_its_table_3():

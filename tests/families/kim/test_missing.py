@@ -6,10 +6,10 @@ import pytest
 from kim_cases import EDIP, SW
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.engine.external.kim import library, model
 from forcemill.project.checks import check_setup
 from forcemill.project.project import Project
-from forcemill.settings.load import complete
 
 SILICON = {"crystals": [{"formula": "Si", "structure": "diamond", "a": 5.43}], "elements": ["Si"]}
 SILICON["labeller"] = {"calculator": "lj"}

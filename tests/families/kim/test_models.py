@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import forcemill
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.cli.main import main
 from forcemill.engine.external.kim.term import KimTerm
@@ -19,7 +20,6 @@ from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
 from forcemill.formats.native import write_native
 from forcemill.refinement.labelling import Labeller
-from forcemill.settings.load import complete
 from forcemill.validation.verification.identities import computer
 
 
@@ -85,14 +85,14 @@ def test_a_fit_recovers_parameters_and_a_longer_cutoff(tmp_path):
     truth = {"A": 16.0, "lambda": 50.0, "cutoff": 3.95}
     frames = labelled(changed(SW, ("Si",), **truth), "Si")
     fit = fitted(frames, {"family": "kim", "name": SW, "parameters": {name: {} for name in truth}})
-    assert {name: fit.record["parameters"][name] for name in truth} == pytest.approx(truth, rel=1e-6)
+    assert {name: fit.record.parameters[name] for name in truth} == pytest.approx(truth, rel=1e-6)
     write_native("potential.json", fit.potential)
     again = forcemill.read_potential("potential.json")
     assert again.cutoff == pytest.approx(3.95)
     assert_allclose(computer(again)(frames[0]).forces, frames[0].forces, atol=1e-5)
     # A refit of fewer parameters keeps the others at their fitted values.
     fewer = {"family": "kim", "name": SW, "parameters": {"A": {}}}
-    assert fitted(frames, fewer, previous=again).record["start_cost"] < 1e-6
+    assert fitted(frames, fewer, previous=again).record.start_cost < 1e-6
 
 
 def test_a_frozen_model_is_the_base_of_a_correction():
@@ -108,8 +108,8 @@ def test_a_frozen_model_is_the_base_of_a_correction():
 def test_elements_of_arrays_are_chosen_by_pattern():
     frames = labelled(published(TERSOFF), "Si", 2)
     fit = fitted(frames, {"family": "kim", "name": TERSOFF, "parameters": {"A: 0": {"value": 1700}, "m": {}}})
-    assert fit.record["parameters"].keys() == {"A: 0", "offset Si"}
-    assert fit.record["parameters"]["A: 0"] == pytest.approx(1830.8)
+    assert fit.record.parameters.keys() == {"A: 0", "offset Si"}
+    assert fit.record.parameters["A: 0"] == pytest.approx(1830.8)
 
 
 def test_the_stored_sample_opens():

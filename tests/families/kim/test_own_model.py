@@ -87,9 +87,9 @@ def test_offered_derivatives_replace_differences():
 
 def test_a_fit_recovers_the_truth_and_a_refit_starts_from_it(frames):
     first = fitted(frames, {"family": "python", "name": CODE})
-    assert {name: first.record["parameters"][name] for name in TRUTH} == pytest.approx(TRUTH, rel=1e-6)
+    assert {name: first.record.parameters[name] for name in TRUTH} == pytest.approx(TRUTH, rel=1e-6)
     again = fitted(frames, {"family": "python", "name": CODE}, previous=first.potential)
-    assert again.record["start_cost"] < 1e-7 < first.record["start_cost"]
+    assert again.record.start_cost < 1e-7 < first.record.start_cost
 
 
 def test_atoms_get_no_share_of_the_energy():

@@ -4,10 +4,10 @@ import needs
 import pytest
 
 from forcemill import read_structures
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
-from forcemill.fitting.fit import fit_potential
+from forcemill.families.fit import fit_potential
 from forcemill.fitting.scores import score
-from forcemill.settings.load import complete
 
 pytestmark = pytest.mark.slow
 
@@ -21,9 +21,9 @@ def errors_on(element, **settings):
 @pytest.mark.parametrize(("element", "energy", "force"), [("mo", 0.0093, 0.376), ("si", 0.0081, 0.205)])
 def test_default_snap_is_as_good_as_the_published_fit(element, energy, force):
     errors = errors_on(element, model={"family": "snap"})
-    assert errors["energy_rmse"] <= energy and errors["force_rmse"] <= force
+    assert errors.energy_rmse <= energy and errors.force_rmse <= force
 
 
 def test_a_briefly_trained_network_has_better_forces_than_published_snap():
     needs.package("torch")
-    assert errors_on("si", model={"family": "nn", "cutoff": 5.2}, nn={"epochs": 15})["force_rmse"] < 0.205
+    assert errors_on("si", model={"family": "nn", "cutoff": 5.2}, nn={"epochs": 15}).force_rmse < 0.205

@@ -5,16 +5,16 @@ import pytest
 from learned_models import ELEMENTS, fitted, labelled, network, salt, salt_frame, snap
 
 from forcemill import Calculator, InputError
+from forcemill.api.configuration import complete
 from forcemill.engine.functions.forms import form_named
 from forcemill.engine.functions.kinds import Analytic
-from forcemill.engine.learned import snap as snap_module
+from forcemill.engine.learned import linear
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm, indexed
-from forcemill.fitting.fit import fit_potential
-from forcemill.fitting.learned.cache import Cache
+from forcemill.families.fit import fit_potential
+from forcemill.families.learned.cache import Cache
 from forcemill.fitting.scores import score
-from forcemill.formats.native import write_native
-from forcemill.settings.load import complete
+from forcemill.formats.native import read_native, write_native
 
 FRAMES = labelled(snap(), 16)
 
@@ -31,9 +31,9 @@ def noisy(frames, size=0.02):
 
 def test_the_fit_finds_the_teachers_coefficients_and_its_cutoff():
     fit = fitted(FRAMES, "snap", model={"cutoff": None})
-    assert fit.record["cutoff"] == 4.5
+    assert fit.record.cutoff == 4.5
     assert coefficients(fit.potential) == pytest.approx(coefficients(snap()), abs=1e-5)
-    assert fit.record["train"]["energy_rmse"] < 1e-5
+    assert fit.record.train.energy_rmse < 1e-5
     assert [term.family for term in fit.potential.terms] == ["snap", "core"]
 
 
@@ -58,9 +58,9 @@ def test_quadratic_snap_on_a_frozen_potential(tmp_path):
         "descriptors": {"bispectrum": {"twojmax": 2, "weights": {"Na": 1, "Cl": 0.7}}},
         "model": {"core": False, "frozen": [str(tmp_path / "frozen.json")]},
     }
-    assert score(fitted(frames[:10], "snap", **changes).potential, frames[10:])["force_rmse"] > 1e-3
+    assert score(fitted(frames[:10], "snap", **changes).potential, frames[10:]).force_rmse > 1e-3
     quadratic = fitted(frames[:10], "snap", snap={"quadratic": True}, **changes)
-    assert score(quadratic.potential, frames[10:])["force_rmse"] < 1e-4
+    assert score(quadratic.potential, frames[10:]).force_rmse < 1e-4
 
 
 def test_cross_validation_holds_back_a_model_that_is_too_free():
@@ -68,8 +68,8 @@ def test_cross_validation_holds_back_a_model_that_is_too_free():
     chosen, none = (
         fitted(frames[:8], "snap", snap={"quadratic": True, "ridge": ridge}) for ridge in (None, 0)
     )
-    errors = [score(fit.potential, FRAMES[8:])["force_rmse"] for fit in (chosen, none)]
-    assert chosen.record["ridge"] > 1e-9 and errors[0] < errors[1] / 2
+    errors = [score(fit.potential, FRAMES[8:]).force_rmse for fit in (chosen, none)]
+    assert chosen.record.ridge > 1e-9 and errors[0] < errors[1] / 2
 
 
 def test_the_ensembles_spread_is_about_the_error_that_noise_causes():
@@ -84,7 +84,7 @@ def test_a_robust_loss_and_bounds_reach_the_solver():
     squared, robust = (
         fitted(frames, "snap", fit={"loss": loss}, snap={"ridge": 0}) for loss in ("squared", "cauchy")
     )
-    assert score(robust.potential, FRAMES)["force_rmse"] < score(squared.potential, FRAMES)["force_rmse"] / 10
+    assert score(robust.potential, FRAMES).force_rmse < score(squared.potential, FRAMES).force_rmse / 10
     bounded = fitted(FRAMES, "snap", model={"parameters": {"snap Na 2": {"max": -0.5}}})
     assert coefficients(bounded.potential)[0, 1] == -0.5
 
@@ -92,11 +92,11 @@ def test_a_robust_loss_and_bounds_reach_the_solver():
 @pytest.mark.parametrize("missing", [{"energy": None, "stress": None}, {"forces": None}])
 def test_missing_labels_are_left_out(missing):
     fit = fitted([replace(frame, **missing) for frame in FRAMES], "snap")
-    assert score(fit.potential, FRAMES)["force_rmse"] < 1e-3
+    assert score(fit.potential, FRAMES).force_rmse < 1e-3
 
 
 def test_one_structure_is_enough_to_run():
-    assert fitted(FRAMES[:1], "snap").record["train"]["force_rmse"] < 0.01
+    assert fitted(FRAMES[:1], "snap").record.train.force_rmse < 0.01
 
 
 def test_a_refit_keeps_the_form_unless_another_is_asked_for():
@@ -106,17 +106,17 @@ def test_a_refit_keeps_the_form_unless_another_is_asked_for():
     changed = fitted(
         FRAMES, "snap", first, model={"cutoff": None}, descriptors={"bispectrum": {"twojmax": 2}}
     )
-    assert (changed.potential.terms[0].descriptor.twojmax, changed.record["cutoff"]) == (2, 4.5)
-    assert fitted(FRAMES, "snap", network()).record["train"]["force_rmse"] < 1e-4
+    assert (changed.potential.terms[0].descriptor.twojmax, changed.record.cutoff) == (2, 4.5)
+    assert fitted(FRAMES, "snap", network()).record.train.force_rmse < 1e-4
 
 
 def test_each_structure_is_described_once_even_without_memory(tmp_path, monkeypatch):
-    calls, design_matrix = [], snap_module.design_matrix
-    monkeypatch.setattr(snap_module, "design_matrix", lambda *given: calls.append(1) or design_matrix(*given))
+    calls, design_matrix = [], linear.design_matrix
+    monkeypatch.setattr(linear, "design_matrix", lambda *given: calls.append(1) or design_matrix(*given))
     fitted(FRAMES[:10], "snap", cache=tmp_path, descriptors={"memory_mb": 0})
     assert len(calls) == 10
     fit = fitted(FRAMES, "snap", cache=tmp_path, descriptors={"memory_mb": 0})
-    assert len(calls) == 16 and fit.record["train"]["force_rmse"] < 1e-4
+    assert len(calls) == 16 and fit.record.train.force_rmse < 1e-4
     fitted(FRAMES, "snap", cache=tmp_path, model={"cutoff": 4.4})
     assert len(calls) == 32
 
@@ -151,3 +151,10 @@ def test_the_cache_survives_damage_and_a_folder_it_cannot_write(tmp_path, caplog
 def test_unusable_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         fitted(FRAMES, "snap", **changes)
+
+
+def test_the_best_potential_so_far_is_kept(tmp_path):
+    fit = fitted(FRAMES, "snap", folder=tmp_path)
+    kept = score(read_native(tmp_path / "best.json"), FRAMES)
+    assert kept.force_rmse == pytest.approx(fit.record.train.force_rmse, abs=1e-9) and kept.force_rmse < 1e-4
+    assert not (tmp_path / "checkpoint.json").exists()

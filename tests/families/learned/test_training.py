@@ -13,17 +13,17 @@ from ase import Atoms
 from learned_models import ELEMENTS, FUNCTIONS, fitted, labelled, salt, settings, snap
 
 from forcemill import Calculator, InputError, read_potential
+from forcemill.api.configuration import complete
 from forcemill.data.sets import write_set
 from forcemill.engine.learned.network import NetworkTerm
 from forcemill.engine.potential import Potential
-from forcemill.fitting.fit import Interrupted
-from forcemill.fitting.learned import checks
-from forcemill.fitting.learned.cache import Cache
-from forcemill.fitting.model import check_model
+from forcemill.families import network as network_family
+from forcemill.families.fit import check_model
+from forcemill.families.learned.cache import Cache
 from forcemill.fitting.scores import score
+from forcemill.fitting.solvers.monitor import Interrupted
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.settings.load import complete
 
 FRAMES = labelled(snap(quadratic=True), 24)
 SMALL = {"layers": [8], "committee": 2, "epochs": 6, "batch_size": 6, "learning_rate": 0.03, "patience": 99}
@@ -43,11 +43,11 @@ def forces_of(potential):
 
 
 def shard_of(activation, members, weighting):
-    from forcemill.fitting.learned.committee import Committee, inputs_from
-    from forcemill.fitting.learned.shard import Shard
+    from forcemill.families.network.committee import Committee, inputs_from
+    from forcemill.families.network.shard import NetworkShard
 
     frames = {index: (frame, weighting) for index, frame in enumerate(FRAMES[:3])}
-    shard = Shard(frames, Potential(ELEMENTS, []), FUNCTIONS, Cache(None, 1e9))
+    shard = NetworkShard(frames, Potential(ELEMENTS, []), FUNCTIONS, Cache(None, 1e9))
     shard.adopt(
         Committee(
             inputs_from(shard.moments(range(3))), [5, 4], members, activation, 0.7, np.array([-3, -2.5])
@@ -90,7 +90,7 @@ def test_a_network_learns_and_knows_what_it_has_not_seen(nn):
     few = {"g2": [[2, centre] for centre in (2, 2.5, 3, 3.5)], "g5": [[1, 1, 0.05], [2, -1, 0.05]]}
     potential = trained(FRAMES[:20], nn, descriptors={"symmetry_functions": few}).potential
     errors = score(potential, FRAMES[20:])
-    assert errors["force_rmse"] < 0.45 * errors["force_rms"]
+    assert errors.force_rmse < 0.45 * errors.force_rms
     squeezed = salt(99)
     squeezed.rattle(0.4)
     usual, strange = (
@@ -102,14 +102,14 @@ def test_a_network_learns_and_knows_what_it_has_not_seen(nn):
 
 def test_isolated_atoms_get_their_given_energy():
     fit = trained(nn={"epochs": 60}, isolated_atom_energies={"Na": -1.0, "Cl": -2.0})
-    assert fit.potential.provenance["cohesive_energy_determined"] and fit.record["train"]["energy_rmse"] < 0.1
+    assert fit.potential.cohesive_energy_determined and fit.record.train.energy_rmse < 0.1
     assert max(abs(Calculator(fit.potential).get_potential_energy(Atoms(name))) for name in ELEMENTS) < 0.02
 
 
 def test_the_seed_decides_the_result_and_the_cache_does_not(tmp_path):
     first = trained(FRAMES[:20], cache=tmp_path)
     second = trained(cache=tmp_path, descriptors={"memory_mb": 0})
-    assert (first.record["described"], second.record["described"]) == (20, 4)
+    assert (first.record.described, second.record.described) == (20, 4)
     assert np.array_equal(forces_of(second.potential), forces_of(trained().potential))
     assert not np.allclose(forces_of(second.potential), forces_of(trained(seed=5).potential))
 
@@ -118,14 +118,14 @@ def test_training_stops_early_and_keeps_the_best_epoch():
     rng = np.random.default_rng(0)
     noise = [replace(frame, forces=rng.normal(size=frame.forces.shape), energy=None) for frame in FRAMES]
     record = trained(noise, {"epochs": 200, "patience": 3, "validation": 0.5}).record
-    costs = [validation for _, validation in record["history"]]
-    assert record["epochs"] == record["best_epoch"] + 3 == np.argmin(costs) + 4 < 200
-    assert "has not fallen" in record["stopped_because"] and record["validation"]["structures"] == 12
+    costs = [validation for _, validation in record.history]
+    assert record.epochs == record.best_epoch + 3 == np.argmin(costs) + 4 < 200
+    assert "has not fallen" in record.stopped_because and record.validation.structures == 12
 
 
 def test_a_time_budget_ends_training_with_a_usable_network():
     fit = trained(nn={"epochs": 10**6, "patience": 10**6}, time_budget=1e-6)
-    assert fit.record["stopped_because"] == "the time budget is spent"
+    assert fit.record.stopped_because == "the time budget is spent"
     assert np.isfinite(forces_of(fit.potential)).all()
 
 
@@ -139,14 +139,14 @@ def test_a_later_round_goes_on_from_the_earlier_network():
     first = trained(FRAMES[:20], {"epochs": 20}).potential
     later = trained(nn={"epochs": 1, "learning_rate": 1e-9}, previous=first)
     assert forces_of(later.potential) == pytest.approx(forces_of(first), abs=1e-5)
-    assert later.record["train"]["energy_rmse"] < 1.01 * score(first, FRAMES)["energy_rmse"]
+    assert later.record.train.energy_rmse < 1.01 * score(first, FRAMES).energy_rmse
     assert trained(nn={"layers": [3, 3]}, previous=first).potential.terms[0].shape[1] == (2, 3, 3)
 
 
 def terminate_at_step(monkeypatch, step):
-    from forcemill.fitting.learned.shard import Shard
+    from forcemill.families.network.shard import NetworkShard
 
-    calls, gradient = [], Shard.gradient
+    calls, gradient = [], NetworkShard.gradient
 
     def counted(*arguments):
         calls.append(1)
@@ -154,7 +154,7 @@ def terminate_at_step(monkeypatch, step):
             signal.raise_signal(signal.SIGTERM)
         return gradient(*arguments)
 
-    monkeypatch.setattr(Shard, "gradient", counted)
+    monkeypatch.setattr(NetworkShard, "gradient", counted)
     return calls
 
 
@@ -175,7 +175,7 @@ def test_a_terminated_run_resumes_to_the_same_network(tmp_path, monkeypatch):
 
 
 def test_checkpoints_of_each_format(tmp_path):
-    from forcemill.fitting.learned.optimisers import resume
+    from forcemill.families.network.optimisers import resume
 
     sample, path = needs.ROOT / "tests/samples/network-checkpoint-v1.json", tmp_path / "checkpoint.json"
     assert resume(sample, "sample", np.zeros(3)).best.tolist() == [0.5, -1.0, 0.25]
@@ -189,7 +189,7 @@ def test_checkpoints_of_each_format(tmp_path):
 def test_settings_are_refused_before_any_work(monkeypatch):
     with pytest.raises(InputError, match=r"nn\.dropout: L-BFGS"):
         check_model(complete(settings("nn", nn={"dropout": 0.1, "optimiser": "lbfgs"})))
-    monkeypatch.setattr(checks, "find_spec", lambda name: None)  # as without the extra
+    monkeypatch.setattr(network_family, "find_spec", lambda name: None)  # as without the extra
     with pytest.raises(InputError, match=r"pip install 'forcemill\[nn\]'"):
         check_model(complete(settings("nn")))
 

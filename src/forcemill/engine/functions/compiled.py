@@ -1,7 +1,9 @@
 """A function of one variable in the form that the kernels read."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +12,11 @@ from forcemill._kernels import ffi, lib
 from forcemill.base.arrays import Floats
 from forcemill.engine.binding import aligned_zeros, pointer, pointers, round_up
 from forcemill.engine.functions.bsplines import basis_polynomials, interpolate
-from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
 from forcemill.engine.functions.programs import compile_form
 from forcemill.engine.parameters import Parameter
+
+if TYPE_CHECKING:
+    from forcemill.engine.functions.kinds import Analytic, Function, Spline, Table
 
 
 class Samples(NamedTuple):
@@ -38,22 +42,15 @@ class CompiledFunction:
         self.struct.cutoff = function.cutoff
         self.struct.low, self.struct.high = function.linear_outside
         self._values = np.array([parameter.at() for parameter in function.parameters])
-        match function:
-            case Spline():
-                self._set_up_spline(function)
-            case Table():
-                knots = function.start + function.step * np.arange(len(function.cubics) + 1)
-                self._set_cubics(knots, np.ascontiguousarray(function.cubics, dtype=float))
-                self.struct.over_x = function.over_x
-            case Analytic():
-                self._set_up_program(function)
+        self._is_spline = self._is_program = False
+        function.set_up(self)
         self.update(self._values[self._varies])
 
     def update(self, values: Floats) -> None:
-        if isinstance(self.function, Spline):
+        if self._is_spline:
             coefficients = self._fixed_part + (self.column_map @ values if len(values) else 0.0)
             np.einsum("kpb,kb->kp", self._basis, coefficients[self._touched], out=self._cubics)
-        elif isinstance(self.function, Analytic):
+        elif self._is_program:
             self._registers[1 : 1 + len(values)] = values[:, None]
             setup = self._program.setup
             lib.fm_run(pointer(setup), len(setup), self.struct.registers, lib.FM_CHUNK)
@@ -70,7 +67,7 @@ class CompiledFunction:
         samples = ffi.new("fm_samples *", [*pointers(values, slopes, curvatures, columns, lanes), n_lanes])
         lib.fm_sample(self.struct, n, pointer(places), pointer(x), samples)
         tangents = lanes[:, :, :width]
-        if width and isinstance(self.function, Spline):
+        if width and self._is_spline:
             tangents = tangents @ self.column_map[self._touched[columns - self.struct.column]]
         return Samples(values, slopes, curvatures, tangents[:, 0], tangents[:, 1])
 
@@ -81,7 +78,13 @@ class CompiledFunction:
         self.struct.n_intervals, self.struct.inverse_step = len(cubics), 1 / step if even else 0.0
         self.struct.knots, self.struct.cubics = pointer(self._knots), pointer(cubics)
 
-    def _set_up_spline(self, spline: Spline) -> None:
+    def set_up_table(self, table: Table) -> None:
+        knots = table.start + table.step * np.arange(len(table.cubics) + 1)
+        self._set_cubics(knots, np.ascontiguousarray(table.cubics, dtype=float))
+        self.struct.over_x = table.over_x
+
+    def set_up_spline(self, spline: Spline) -> None:
+        self._is_spline = True
         self._basis = basis_polynomials(spline.knots)
         self._touched = np.arange(len(self._basis))[:, None] + np.arange(4)
         given = spline.left_slope is not None, spline.right_slope is not None
@@ -92,7 +95,8 @@ class CompiledFunction:
             self.column_map = interpolate(spline.knots, self._basis, *given, units)
             self.struct.basis, self.struct.width = pointer(self._basis), 4
 
-    def _set_up_program(self, function: Analytic) -> None:
+    def set_up_program(self, function: Analytic) -> None:
+        self._is_program = True
         names = np.array(function.form.parameters, dtype=str)
         constants = zip(names[~self._varies].tolist(), self._values[~self._varies].tolist(), strict=True)
         varied = tuple(names[self._varies].tolist())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from forcemill.base.arrays import Floats
 from forcemill.engine.functions.forms import Form
 from forcemill.engine.parameters import Parameter
+
+if TYPE_CHECKING:
+    from forcemill.engine.functions.compiled import CompiledFunction
 
 
 @dataclass(eq=False, kw_only=True)
@@ -70,6 +73,9 @@ class Spline(_Function):
     def cutoff(self) -> float:
         return float(self.knots[-1])
 
+    def set_up(self, compiled: "CompiledFunction") -> None:
+        compiled.set_up_spline(self)
+
 
 @dataclass(eq=False)
 class Table(_Function):
@@ -84,6 +90,9 @@ class Table(_Function):
     @property
     def parameters(self) -> list[Parameter]:
         return []
+
+    def set_up(self, compiled: "CompiledFunction") -> None:
+        compiled.set_up_table(self)
 
 
 @dataclass(eq=False)
@@ -102,6 +111,9 @@ class Analytic(_Function):
 
     def named(self) -> dict[str, Parameter]:
         return dict(zip(self.form.parameters, self.parameters, strict=True))
+
+    def set_up(self, compiled: "CompiledFunction") -> None:
+        compiled.set_up_program(self)
 
 
 Function = Spline | Table | Analytic

@@ -7,14 +7,15 @@ import pytest
 from ionic_cases import CHARGE, DIPOLES, ELEMENTS, MORSE, SETTINGS, magnesia, magnesia_cells
 
 from forcemill import InputError, read_potential
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.ionic.charges import charges_in
-from forcemill.fitting.model import build_model, check_model
+from forcemill.families.assemble import build_model
+from forcemill.families.fit import check_model
+from forcemill.families.ionic.charges import neutral_charges
 from forcemill.fitting.scores import score
-from forcemill.fitting.starts.ionic import neutral_charges
 from forcemill.formats.export import export_potential
 from forcemill.formats.native import write_native
-from forcemill.settings.load import complete
 
 BRIEF = dict(method="lm", max_iterations=30)
 
@@ -35,10 +36,10 @@ def test_a_blank_start_recovers_charges_and_dipoles(frames):
     for pair, values in MORSE.items():
         names = (f"pair {'-'.join(pair)}: {name}" for name in ("D", "a", "r0"))
         expected |= zip(names, values, strict=True)
-    assert {name: fit.record["parameters"][name] for name in expected} == pytest.approx(expected, rel=1e-4)
+    assert {name: fit.record.parameters[name] for name in expected} == pytest.approx(expected, rel=1e-4)
 
     again = labelled.fit(frames, fit.potential, solver=dict(method="lm", max_iterations=1))
-    assert again.record["family"] == "dipole" and again.record["train"]["force_rmse"] < 1e-5
+    assert again.record.family == "dipole" and again.record.train.force_rmse < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -57,14 +58,14 @@ def test_charges_join_a_short_range_family_and_lammps_agrees(family, charges, tm
     model = dict(family=family, cutoff=SETTINGS["cutoff"], charges=SETTINGS["charges"] | charges)
     potential = labelled.fit(frames[:5] + frames[8:], model=model, solver=BRIEF).potential
     errors, found = score(potential, frames[5:8]), charges_in(potential.terms)
-    assert errors["force_rmse"] < 0.05 * errors["force_rms"]
+    assert errors.force_rmse < 0.05 * errors.force_rms
     assert found.values["Mg"].at() == -found.values["O"].at() == pytest.approx(CHARGE, rel=0.2)
     assert found.variant == charges.get("sum", "wolf")
-    assert export_potential(potential, "lammps", tmp_path, frames=frames[:3])["passed"]
+    assert export_potential(potential, "lammps", tmp_path, frames=frames[:3]).passed
     if family == "coulomb":
         export_potential(potential, "potfit", tmp_path)
         again = score(read_potential(tmp_path / "potential.potfit"), frames[5:8])
-        assert again["force_rmse"] == pytest.approx(errors["force_rmse"], abs=1e-9)
+        assert again.force_rmse == pytest.approx(errors.force_rmse, abs=1e-9)
 
 
 def test_dipoles_are_added_to_a_start_without_them_and_dropped_again(frames, tmp_path):
