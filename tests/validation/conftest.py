@@ -2,13 +2,13 @@
 
 import pytest
 
+from forcemill.api.configuration import complete
 from forcemill.engine.functions.forms import define
 from forcemill.engine.functions.kinds import Analytic
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm, indexed
-from forcemill.settings.load import complete
-from forcemill.validation import jobs
-from forcemill.validation.crystals.named import read_crystals
+from forcemill.validation.configured import read_crystals
+from forcemill.validation.run import properties_of
 from forcemill.validation.subject import Subject
 
 # Exactly a Morse well up to 2.9 Å, and zero from 3.4 Å: in a close-packed crystal only neighbours interact.
@@ -29,13 +29,16 @@ def springs():
 
 @pytest.fixture(scope="session")
 def validated():
-    """Return a function of a potential or calculator, crystals (entries or a dict of Atoms) and jobs."""
+    """Return a function of a potential or calculator, crystals (entries or a dict of Atoms) and names.
+
+    It gives the content of properties.json.
+    """
 
     def run(model, crystals, names=(), **settings):
         named = isinstance(crystals, dict)
         config = complete({"crystals": [] if named else crystals, "validate": settings})
         build = Subject.of_potential if isinstance(model, Potential) else Subject
-        structures = crystals if named else read_crystals(config["crystals"])
-        return jobs.validate(build(model, config["validate"]), structures, config, names)
+        structures = crystals if named else read_crystals(config.crystals)
+        return properties_of(build(model, config.validate), structures, names, config.crystals).as_mapping()
 
     return run

@@ -9,16 +9,16 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
-from forcemill.settings.load import complete
+from forcemill.validation.configured import choose_crystals, read_crystals
 from forcemill.validation.crystals.cells import deformed, shortest_distance, supercell, symmetry
-from forcemill.validation.crystals.ground_state import choose_crystals, likely_ground_states
-from forcemill.validation.crystals.named import read_crystals
+from forcemill.validation.crystals.ground_state import likely_ground_states
 from forcemill.validation.crystals.prototypes import PROTOTYPES, build_prototype, reduced_composition
 
 
 def crystals(*entries):
-    return read_crystals(complete({"crystals": list(entries)})["crystals"])
+    return read_crystals(complete({"crystals": list(entries)}).crystals)
 
 
 @pytest.mark.parametrize("name", PROTOTYPES)
@@ -113,7 +113,7 @@ def test_the_lowest_bulk_structure_wins_and_is_announced(caplog):
     ]
     frames[1].origin = "OUTCAR, step 7"
     with caplog.at_level("INFO", "forcemill"):
-        found = choose_crystals(complete({}), frames)
+        found = choose_crystals([], frames)
     assert found["Fe"].cell.lengths() == approx([2.85] * 3)
     assert "Fe in Im-3m, the likely ground state of the reference set (from OUTCAR, step 7)" in caplog.text
 

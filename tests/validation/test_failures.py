@@ -7,27 +7,26 @@ import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 from pytest import approx
+from validating import QUICK, judged
 
 from forcemill import InputError
+from forcemill.api.configuration import complete
 from forcemill.base.output import to_json
-from forcemill.settings.load import complete
-from forcemill.validation import jobs
 from forcemill.validation.properties.holes import find_hole
-from forcemill.validation.verdict import judge
 
-ACCEPT = complete({})["accept"]
+ACCEPT = complete({}).accept
 FCC = [{"formula": "Cu", "structure": "fcc", "a": 3.55}]
 SMALL = {"supercell_atoms": 32, "md_steps": 200}
 
 
 def failed_checks(properties):
     return [
-        check["name"] for check in judge(ACCEPT, properties=properties)["checks"] if check["passed"] is False
+        check["name"] for check in judged(ACCEPT, properties=properties)["checks"] if check["passed"] is False
     ]
 
 
 def test_a_sound_potential_is_accepted(springs, validated):
-    verdict = judge(ACCEPT, properties=validated(springs(), FCC, jobs.QUICK, **SMALL))
+    verdict = judged(ACCEPT, properties=validated(springs(), FCC, QUICK, **SMALL))
     assert verdict["accepted"], verdict["reasons"]
     assert sum(check["passed"] is True for check in verdict["checks"]) == 7
 
@@ -39,7 +38,7 @@ def test_an_unstable_crystal_is_rejected(validated):
     assert properties["phonon_min_thz"] < -0.5
     assert properties["phonons"]["thermal"] is None
     assert failed_checks(properties) == ["elastic stability of Cu-bcc", "phonons of Cu-bcc"]
-    assert [hint["kind"] for hint in judge(ACCEPT, properties=properties)["explore"]] == ["strain", "rattle"]
+    assert [hint["kind"] for hint in judged(ACCEPT, properties=properties)["explore"]] == ["strain", "rattle"]
 
 
 @pytest.mark.parametrize(
@@ -52,7 +51,7 @@ def test_a_hole_is_rejected(springs, validated, hole, near):
     assert properties["born_stable"] is True
     assert failed_checks(properties) == ["short range of Cu-fcc", "dimers"]
     assert properties["dimers"][0]["hole"]["distance"] == approx(near, abs=0.1)
-    verdict = judge(ACCEPT, properties=properties)
+    verdict = judged(ACCEPT, properties=properties)
     assert all("a hole in the" in reason for reason in verdict["reasons"])
     assert {hint["kind"] for hint in verdict["explore"]} == {"compress"}
 
@@ -79,14 +78,14 @@ def test_md_falls_into_a_shallow_walled_hole(springs, validated):
 def test_what_counts_as_a_hole(energy, cause, barrier):
     distances = np.linspace(5, 0.3, 480)
     hole = find_hole(distances, energy(distances), short=1.25)
-    assert (hole and hole["cause"]) == cause
-    assert hole is None or hole["barrier"] == approx(barrier, rel=0.2, abs=0.01)
+    assert (hole and hole.cause) == cause
+    assert hole is None or hole.barrier == approx(barrier, rel=0.2, abs=0.01)
 
 
 def test_a_change_of_symmetry_gives_no_numbers_and_stops_nothing_else(springs, validated):
     squashed = bulk("Cu", cubic=True, a=3.6)
     squashed.set_cell([3.5, 3.5, 3.8], scale_atoms=True)
-    properties = validated(springs(), {"bct": squashed}, [*jobs.QUICK, "vacancies"], **SMALL)
+    properties = validated(springs(), {"bct": squashed}, [*QUICK, "vacancies"], **SMALL)
     assert (
         properties["failures"]["relaxation"] == "the symmetry changed from I4/mmm to Fm-3m in the relaxation"
     )
@@ -104,7 +103,7 @@ def test_a_crystal_that_gains_from_defects_is_rejected(springs, validated):
     potential = springs("(0.5 if r < 3.2 else 0)")
     properties = validated(potential, FCC, ["elastic", "vacancies"], **SMALL)
     assert properties["born_stable"] is True
-    assert judge(ACCEPT, properties=properties)["reasons"] == [
+    assert judged(ACCEPT, properties=properties)["reasons"] == [
         "defects of Cu-fcc: the vacancy has an energy of -0.6 eV"
     ]
 
@@ -129,7 +128,7 @@ def test_a_crystal_without_a_minimum_is_reported(springs, validated, extra, a, r
     properties = validated(springs(extra), [{**FCC[0], "a": a}], ["elastic"])
     assert any(word in properties["failures"]["relaxation"] for word in reason.split("|"))
     assert properties["lattice_constants"] is None
-    assert not judge(ACCEPT, properties=properties)["accepted"]
+    assert not judged(ACCEPT, properties=properties)["accepted"]
 
 
 def test_a_calculator_that_raises_fails_one_job_and_rejects_nothing(validated):
@@ -142,13 +141,13 @@ def test_a_calculator_that_raises_fails_one_job_and_rejects_nothing(validated):
     properties = validated(OnlySmallCells(), FCC, ["phonons", "elastic"], **SMALL)
     assert properties["failures"] == {"phonons": "MemoryError: too many atoms"}
     assert json.loads(to_json(properties))["born_stable"] is True
-    verdict = judge(ACCEPT, properties=properties)
+    verdict = judged(ACCEPT, properties=properties)
     assert verdict["accepted"]
     assert "phonons of Cu-fcc: MemoryError: too many atoms" in verdict["not_run"]
 
 
 def test_without_a_crystal_the_dimers_are_still_scanned(springs, validated):
-    properties = validated(springs("(-60*(1.5 - r)^2/r^6 if r < 1.5 else 0)"), {}, jobs.QUICK)
+    properties = validated(springs("(-60*(1.5 - r)^2/r^6 if r < 1.5 else 0)"), {}, QUICK)
     assert properties["lattice_constants"] is None
     assert failed_checks(properties) == ["dimers"]
 

@@ -4,11 +4,10 @@ import needs
 import numpy as np
 import pytest
 from pytest import approx
+from validating import judged, numbers
 
 import forcemill
-from forcemill.settings.load import complete
-from forcemill.validation.merge import scalars
-from forcemill.validation.verdict import judge
+from forcemill.api.configuration import complete
 
 # File: crystal, and values as a, c in Å, energies in eV, constants in GPa, THz and J/m².
 CASES = {
@@ -79,11 +78,11 @@ def test_published_values(validated, file):
     properties = validated(
         forcemill.read_potential(needs.lammps_potential(file)), [crystal], [*names, "holes"]
     )
-    values = scalars(properties)
+    values = numbers(properties)
     assert {name: values[name] for name in expected} == {
         name: approx(value, **tolerance(name)) for name, value in expected.items()
     }
-    verdict = judge(complete({})["accept"], properties=properties)
+    verdict = judged(complete({}).accept, properties=properties)
     assert verdict["accepted"], verdict["reasons"]
 
 
@@ -99,14 +98,16 @@ def test_lattice_and_elastic_tensor_against_lammps_own_relaxations(validated, fi
     """LAMMPS relaxes the cell, and the ions in each strained cell; we only difference its stresses."""
     from forcemill.base.frames import Frame
     from forcemill.formats.lammps.session import session_for
+    from forcemill.validation.configured import read_crystals
     from forcemill.validation.crystals.cells import strained
-    from forcemill.validation.crystals.named import read_crystals
 
     potential, crystal = forcemill.read_potential(needs.lammps_potential(file)), [entry]
     properties = validated(potential, crystal, ["elastic"])
     minimise = "minimize 0 1e-10 2000 20000"
     with session_for(potential) as session:
-        session.load(Frame.from_atoms(next(iter(read_crystals(crystal).values()))))
+        session.load(
+            Frame.from_atoms(next(iter(read_crystals(complete({"crystals": crystal}).crystals).values())))
+        )
         session.run(f"fix box all box/relax x 0 y 0 z 0 couple xy\n{minimise}\n{minimise}")
         relaxed = session.frame().to_atoms()
 

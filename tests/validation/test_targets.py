@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from pytest import approx
+from validating import numbers
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.functions.forms import define, form_named
 from forcemill.engine.functions.kinds import Analytic
@@ -15,8 +17,6 @@ from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.settings.load import complete
-from forcemill.validation.merge import scalars
 from forcemill.validation.targets import property_rows
 
 HEXAGONAL = {"lattice_constants": [2.5, 4.1], "elastic_constants": {"C11": 200, "c21": 90, "C44": 50}}
@@ -79,7 +79,7 @@ def with_targets(entry):
 def test_rows_hold_what_validation_reports_with_exact_derivatives(case, validated):
     target, rows, entry = with_targets(CASES[case])
     x, count = target.start, len(rows.targets)
-    reported = scalars(validated(target.potential, [entry], ["elastic", "ranking"]))
+    reported = numbers(validated(target.potential, [entry], ["elastic", "ranking"]))
     values = target.residuals(x)[-count:] / rows.factors + list(rows.targets.values())
     assert values == approx([reported[name] for name in rows.targets], rel=5e-4)
 
@@ -94,7 +94,7 @@ def test_rows_hold_what_validation_reports_with_exact_derivatives(case, validate
 def test_a_fit_meets_its_targets_and_marks_them(validated):
     reference = {"lattice_constants": [3.63], "cohesive_energy": 3.3, "elastic_constants": {"C44": 70}}
     target, _, entry = with_targets({"formula": "Cu", "reference": reference})
-    before = scalars(validated(target.potential, [entry], ["elastic"]))
+    before = numbers(validated(target.potential, [entry], ["elastic"]))
     with Monitor() as monitor:
         fitted = target.potential_at(solve(target, "lm", monitor).x)
     entry["reference"] = {**reference, "bulk_modulus": 140}

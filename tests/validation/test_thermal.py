@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from forcemill.base.arrays import BOLTZMANN
-from forcemill.validation.properties.thermal import vibrational_spectrum
+from forcemill.validation.properties.dynamics import vibrational_spectrum
 
 FCC = [{"formula": "Cu", "structure": "fcc", "a": 3.55}]
 
@@ -43,7 +43,7 @@ def test_the_spectrum_of_one_oscillator():
     spectrum = vibrational_spectrum(
         np.cos(2 * np.pi * 7 * times)[:, None, None] * np.ones((1, 3)), [1.0], 0.01
     )
-    assert spectrum["frequencies"][np.argmax(spectrum["states"])] == approx(7, abs=0.05)
+    assert spectrum.frequencies[np.argmax(spectrum.states)] == approx(7, abs=0.05)
 
 
 def test_the_first_shell_holds_twelve_atoms(cold):

@@ -17,7 +17,9 @@ def scalars(record: CrystalProperties) -> dict[str, float]:
     }
 
 
-def configured_values(entry: CrystalSettings, quantity: Quantity, context: CrystalContext) -> dict[str, float]:
+def configured_values(
+    entry: CrystalSettings, quantity: Quantity, context: CrystalContext
+) -> dict[str, float]:
     """Return a quantity's reference values in the configuration, by the names of their rows."""
     given = (entry.reference or {}).get(quantity.key)
     return {} if given is None else dict(quantity.references(given, context))

@@ -1,4 +1,4 @@
-"""The crystals to validate: those of the configuration, with their reference values checked, or else a guess."""
+"""The crystals to validate: the configuration's, with their reference values checked, or else a guess."""
 
 import logging
 from collections.abc import Mapping, Sequence

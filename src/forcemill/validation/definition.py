@@ -1,10 +1,8 @@
-"""What a property is. The verdict, the fit's targets, the labeller, the configuration and the report read this."""
+"""What a property is. The verdict, the fit, the labeller, the configuration and the report all read this."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Annotated, Any
-
-import msgspec
+from typing import TYPE_CHECKING, Any
 
 from forcemill.base.arrays import Floats
 from forcemill.base.figures import Plot
@@ -16,8 +14,6 @@ from forcemill.validation.subject import Subject
 
 if TYPE_CHECKING:
     from forcemill.validation.moving_crystal import FittedCrystal
-
-PositiveNumber = Annotated[float, msgspec.Meta(gt=0)]
 
 
 @dataclass(frozen=True)
@@ -124,6 +120,8 @@ class CommonPart:
     compute: Callable[[Subject, Sequence[str]], PropertyResult]
     checks: Callable[[AcceptSettings, Computed], Iterable[Check]] = _nothing
     plots: Callable[[Computed], Iterable[Plot]] = _nothing
+    heading: str = ""  # above its plots in the report
+    explanation: str = ""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ the engine's exact Jacobian. Those by the few q are central differences of exact
 Quantities are arrays whose last axis holds the value, followed by its derivatives by θ if they are wanted.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,16 @@ from ase import Atoms
 
 from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
-from forcemill.validation.crystals.cells import VOIGT_PAIRS, point_group, strain_tensor, symmetry
-from forcemill.validation.properties.elastic import symmetrised
+from forcemill.validation.crystals.cells import (
+    VOIGT_PAIRS,
+    deformed,
+    point_group,
+    primitive_cell,
+    strain_tensor,
+    symmetry,
+)
+from forcemill.validation.crystals.named import rival
+from forcemill.validation.crystals.tensors import standard_axes, symmetrised
 from forcemill.validation.subject import FINE, Failed
 
 # Frames of n atoms each → (frames, 3n + 7, 1 or 1 + parameters): forces, energy, then dE/d(strain).
@@ -147,6 +155,42 @@ class MovingCrystal:
             )
             total[..., 1:] += (plus - minus) / (2 * _DIFFERENCE) * response
         return total
+
+
+class FittedCrystal:
+    """A named crystal and its rivals during a fit. Call ``relax`` after each change of the potential."""
+
+    def __init__(self, name: str, crystals: Mapping[str, Atoms]) -> None:
+        self._name, self._crystals, self._primitive = name, crystals, primitive_cell(crystals[name])
+        # The given cell's vectors, as multiples of the primitive ones.
+        self.multiples = np.rint(crystals[name].cell.array @ np.linalg.inv(self._primitive.cell.array))
+        self.own = MovingCrystal(deformed(self._primitive, standard_axes(self._primitive).T))
+        self._rivals: dict[str, MovingCrystal] = {}
+
+    def relax(self, predict: Predict, derivatives: bool, cutoff: float) -> None:
+        self._cutoff = cutoff
+        self._stiffness: Floats | None = None
+        self.own.relax(predict, derivatives)
+
+    def stiffness(self) -> Floats:
+        """Return the crystal's elastic tensor, which several targets share."""
+        if self._stiffness is None:
+            self._stiffness = self.own.stiffness()
+        return self._stiffness
+
+    def atom_energy(self) -> Floats:
+        """Return the mean energy of the crystal's atoms in isolation, in eV."""
+        box = 3 * self._cutoff * np.eye(3)
+        alone = [Frame((element,), np.zeros((1, 3)), box) for element in self.own.start.species]
+        return np.asarray(self.own.predict(alone, self.own.derivatives)[:, -7].mean(axis=0))
+
+    def rival(self, name: str) -> MovingCrystal:
+        """Return another structure or named crystal of the same composition, relaxed."""
+        if name not in self._rivals:
+            start = rival(name, self._name, self._crystals, self._primitive)
+            self._rivals[name] = MovingCrystal(primitive_cell(start))
+        self._rivals[name].relax(self.own.predict, self.own.derivatives)
+        return self._rivals[name]
 
 
 def _all_moves(atoms: int) -> Moves:

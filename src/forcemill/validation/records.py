@@ -1,4 +1,4 @@
-"""What validation finds: the properties, as in ``properties.json``, and the verdict, as in ``verdict.json``."""
+"""What validation finds: the content of ``properties.json`` and of ``verdict.json``."""
 
 from dataclasses import dataclass, field
 from typing import Any, TypeVar

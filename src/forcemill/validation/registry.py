@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
-import msgspec
+from forcemill.settings.kinds import NotNegative
+from forcemill.settings.vocabulary import Key
 
 if TYPE_CHECKING:
     from forcemill.settings.validation import ValidateSettings
@@ -69,22 +70,18 @@ def labeller_properties() -> list[str]:
     return [name for name, definition in all_properties().items() if definition.labeller]
 
 
-def reference_keys() -> dict[str, Any]:
-    """Return the type of each key under ``crystals[].reference``, annotated with its description."""
+def reference_keys() -> dict[str, Key]:
+    """Return the keys under ``crystals[].reference``."""
     return {
-        each.key: Annotated[each.reference.type, msgspec.Meta(description=each.reference.description)]
+        each.key: Key(each.reference.type, each.reference.description)
         for _, each in quantities()
         if each.reference
     }
 
 
-def fit_keys() -> dict[str, Any]:
-    """Return the type of each weight under ``crystals[].fit``, annotated with its description."""
-    return {
-        each.key: Annotated[float, msgspec.Meta(ge=0, description=each.target.description)]
-        for _, each in quantities()
-        if each.target
-    }
+def fit_keys() -> dict[str, Key]:
+    """Return the keys under ``crystals[].fit``, whose values are weights."""
+    return {each.key: Key(NotNegative, each.target.description) for _, each in quantities() if each.target}
 
 
 def citations_of(properties: "Properties") -> list[str]:

@@ -7,7 +7,7 @@ from ase import Atoms
 from ase.filters import FrechetCellFilter
 from ase.optimize import BFGS, FIRE, LBFGS
 
-from forcemill.validation.crystals.cells import shortest_distance
+from forcemill.validation.crystals.cells import SYMMETRY_TOLERANCE, scaled, shortest_distance, symmetry
 from forcemill.validation.subject import Failed, Subject
 
 _LONGEST_STEP = 0.1  # Å
@@ -19,6 +19,12 @@ _NOISE = 5e-3  # eV/Å
 # So has one that two methods leave at the same energy, on a kink where the force jumps by this much.
 _KINK = 0.05  # eV/Å
 _SAME_ENERGY = 2e-3  # eV
+# A given cell counts as having any symmetry that it shows within one of these tolerances, in Å.
+_TOLERANCES = (SYMMETRY_TOLERANCE, 0.03, 0.06)
+# A rattled or randomly strained cell has next to no symmetry, and may settle into the one it came from.
+_LAST_MONOCLINIC_GROUP = 15
+_RATTLE = 0.15  # of a bond
+_LEAST_BULK_MODULUS = 1e-4  # eV/Å³
 
 
 def relax(
@@ -61,3 +67,32 @@ def _check_volume(ratio: float) -> None:
         raise Failed(f"the cell collapsed, to under {1 / _VOLUME_RATIO:.0%} of its volume")
     if ratio > _VOLUME_RATIO:
         raise Failed(f"the cell flew apart, to over {_VOLUME_RATIO:g} times its volume")
+
+
+def relax_structure(subject: Subject, start: Atoms) -> tuple[Atoms, float]:
+    """Return the structure with cell and ions relaxed, and its energy per atom. Its symmetry must hold."""
+    relaxed, energy = relax(subject, start, subject.precision.force, cell=True)
+    before, after = symmetry(start), symmetry(relaxed)
+    untidy = before.number <= _LAST_MONOCLINIC_GROUP and after.number > before.number
+    if after.number not in _space_groups(start) and not (untidy and _settled(start, relaxed)):
+        raise Failed(
+            f"the symmetry changed from {before.international} to {after.international} in the relaxation"
+        )
+    # Atoms that are out of each other's reach feel no force either.
+    tension = subject.stress(scaled(relaxed, 1.01))[:3].mean()
+    if tension < 0.03 * _LEAST_BULK_MODULUS:
+        raise Failed("the crystal is not bound: nothing resists its expansion")
+    return relaxed, energy / len(relaxed)
+
+
+def _space_groups(atoms: Atoms) -> set[int]:
+    return {symmetry(atoms, tolerance).number for tolerance in _TOLERANCES}
+
+
+def _settled(start: Atoms, relaxed: Atoms) -> bool:
+    """Return whether the relaxation only undid a rattle and a small distortion."""
+    stretches = np.linalg.svd(np.linalg.solve(start.cell.array, relaxed.cell.array), compute_uv=False)
+    fractions = relaxed.get_scaled_positions(wrap=False) - start.get_scaled_positions(wrap=False)
+    moves = np.linalg.norm((fractions - fractions.mean(axis=0)) @ relaxed.cell.array, axis=1)
+    rms_move = np.sqrt(np.mean(moves**2))
+    return bool(stretches.max() < 1.08 * stretches.min() and rms_move < _RATTLE * shortest_distance(relaxed))

@@ -98,7 +98,9 @@ def properties_of(
 ) -> Properties:
     """Return the named properties of any calculator."""
     relaxed = relax_crystals(subject, crystals)
-    return merge(entries, relaxed, [compute_property(name, subject, relaxed) for name in names], labelled, bars)
+    return merge(
+        entries, relaxed, [compute_property(name, subject, relaxed) for name in names], labelled, bars
+    )
 
 
 def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[str, Relaxation]:
@@ -179,7 +181,9 @@ def merge(
             record.add(run.name, run.by_crystal[name])
         record.labeller = theirs.get(name)
         record.error_bars = None if bars is None else bars.get(name, {})
-        record.comparison = compare(record, configured.get(name, CrystalSettings()), rival_names(name, givens))
+        record.comparison = compare(
+            record, configured.get(name, CrystalSettings()), rival_names(name, givens)
+        )
         record.notes += [
             f"The labeller gave no reference value for {what}: {reason}."
             for what, reason in (record.labeller.failures if record.labeller else {}).items()
@@ -197,7 +201,9 @@ def spoilt_by_refit(
     """Return the quick checks that a refit fails, if the fit before it passes them all and so should stay."""
 
     def reasons(potential: "Potential") -> list[str]:
-        return judge(config.accept, None, compute_properties(potential, crystals, config, Scope.QUICK)).reasons
+        return judge(
+            config.accept, None, compute_properties(potential, crystals, config, Scope.QUICK)
+        ).reasons
 
     own = reasons(refitted)
     if not own or reasons(judged):

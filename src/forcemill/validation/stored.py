@@ -101,7 +101,9 @@ def _run_from(mapping: Json) -> PropertyRun:
     definition = property_named(name)
     by_crystal: dict[str, ResultOrReason] = {}
     for crystal, found in runs[name].items():
-        kind = definition.common.result if crystal == ALL_ELEMENTS and definition.common else definition.result
+        kind = (
+            definition.common.result if crystal == ALL_ELEMENTS and definition.common else definition.result
+        )
         if "failed" in found:
             by_crystal[crystal] = str(found["failed"])
         else:

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import msgspec
 import numpy as np
 
-from forcemill.base.arrays import Floats, Settings
+from forcemill.base.arrays import Floats
+from forcemill.settings.validation import ValidateSettings
 
 if TYPE_CHECKING:
     from ase import Atoms
 
     from forcemill.engine.potential import Potential
-
-_CHARGED_FAMILIES = ("coulomb", "dipole")
 
 
 class Failed(Exception):
@@ -40,26 +40,27 @@ COARSE = Precision(3e-3, 2e-2, 0.01, 0.02, 11.0, 10.0, 50, 1)
 @dataclass(frozen=True)
 class Subject:
     calculator: Any  # an ASE calculator with energy, forces and stress
-    settings: Settings  # the configuration's section `validate`
+    settings: ValidateSettings
     precision: Precision = FINE
     # The energies of isolated atoms in eV. None: the calculator gives them. Empty: they are unknown.
     atom_energies: Mapping[str, float] | None = None
     zero_is_arbitrary: bool = False  # the fit did not tie the energy zero to isolated atoms
     charged: bool = False  # atoms carry fixed charges, so that an element alone has no crystal
     potential: "Potential | None" = None
-    memory: dict[str, Any] = field(default_factory=dict, repr=False)  # results that several jobs need
+    # The name and the energy per atom of each pure element, kept since several properties need them.
+    element_states: dict[str, tuple[str, float]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of_potential(cls, potential: "Potential", settings: Settings) -> "Subject":
+    def of_potential(cls, potential: "Potential", settings: ValidateSettings) -> "Subject":
         from forcemill.engine.calculator import Calculator
 
-        settings = {**settings, "te": electron_temperature(potential, settings["te"])}
+        settings = msgspec.structs.replace(settings, te=electron_temperature(potential, settings.te))
         return cls(
-            Calculator(potential, te=settings["te"]),
+            Calculator(potential, te=settings.te),
             settings,
             replace(FINE, vacuum=max(FINE.vacuum, potential.cutoff + 4)),
-            zero_is_arbitrary=potential.provenance.get("cohesive_energy_determined") is False,
-            charged=any(term.family in _CHARGED_FAMILIES for term in potential.terms),
+            zero_is_arbitrary=potential.cohesive_energy_determined is False,
+            charged=potential.charged,
             potential=potential,
         )
 

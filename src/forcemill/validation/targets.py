@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Settings
+from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
-from forcemill.validation.comparison import configured_scalars, kind_of
-from forcemill.validation.crystals.named import named_entries, read_crystals, rival_names
+from forcemill.settings.config import Config
+from forcemill.validation.comparison import configured_values, fit_weight
+from forcemill.validation.configured import context_of, read_crystals
+from forcemill.validation.crystals.named import Entry, named_entries
+from forcemill.validation.definition import FitTarget
+from forcemill.validation.registry import quantities
 from forcemill.validation.subject import Failed, electron_temperature
 
 if TYPE_CHECKING:
@@ -18,43 +22,49 @@ if TYPE_CHECKING:
 
     from forcemill.fitting.rows import Point, Rows
 
-# At weight 1, missing a target by its unit costs as much as _FORCE_UNIT in every force component.
-_UNITS = {
-    "lattice_constants": 0.001,  # Å
-    "cohesive_energy": 0.001,  # eV/atom
-    "structure_energies": 0.001,
-    "elastic_constants": 1.0,  # GPa
-    "bulk_modulus": 1.0,
-}
+# At weight 1, missing a target by its unit costs as much as this error in every force component.
 _FORCE_UNIT = 0.01  # eV/Å
 
 
-def has_targets(config: Settings) -> bool:
-    return any(any(entry.get("fit", {}).values()) for entry in named_entries(config["crystals"]).values())
+class _Aim(NamedTuple):
+    """One quantity that is fitted."""
+
+    target: FitTarget
+    values: Mapping[str, float]  # by the name of the row
+    factor: float
 
 
-def property_rows(config: Settings, frames: Sequence[Frame]) -> "list[Rows]":
+def has_targets(entries: Sequence[Entry]) -> bool:
+    """Return whether any of the configuration's ``crystals`` has a property with a weight above 0."""
+    return any(any((entry.fit or {}).values()) for entry in named_entries(entries).values())
+
+
+def property_rows(config: Config, frames: Sequence[Frame]) -> "list[Rows]":
     """Return the rows of each crystal that has ``fit`` entries. The training frames set their scale.
 
     They can be evaluated only where the crystal has a minimum, so add them after a fit to the frames.
     """
-    if not has_targets(config):
+    if not has_targets(config.crystals):
         return []
-    crystals = read_crystals(config["crystals"])
+    crystals = read_crystals(config.crystals)
     scale = _FORCE_UNIT * np.sqrt(3 * sum(frame.weight * len(frame) for frame in frames))
     rows: list[Rows] = []
-    for name, entry in named_entries(config["crystals"]).items():
-        known = configured_scalars(entry.get("reference", {}), rival_names(name, crystals))
-        weights = {key: entry.get("fit", {}).get(kind_of(key), 0) for key in known}
-        if targets := {key: value for key, value in known.items() if weights[key] > 0}:
-            if missing := sorted(set(crystals[name].symbols) - set(elements_of(frames))):
-                raise InputError(
-                    f"crystal {name} holds {', '.join(missing)}, which the training data lacks",
-                    place="crystals",
-                    remedy="remove its `fit` entry",
-                )
-            factors = [scale * np.sqrt(weights[key]) / _UNITS[kind_of(key)] for key in targets]
-            rows.append(PropertyRows(name, crystals, targets, np.array(factors), config["validate"]["te"]))
+    for name, entry in named_entries(config.crystals).items():
+        aims = [
+            _Aim(quantity.target, values, scale * np.sqrt(weight) / quantity.target.unit)
+            for _, quantity in quantities()
+            if quantity.target and (weight := fit_weight(entry, quantity)) > 0
+            if (values := configured_values(entry, quantity, context_of(name, crystals)))
+        ]
+        if not aims:
+            continue
+        if missing := sorted(set(crystals[name].symbols) - set(elements_of(frames))):
+            raise InputError(
+                f"crystal {name} holds {', '.join(missing)}, which the training data lacks",
+                place="crystals",
+                remedy="remove its `fit` entry",
+            )
+        rows.append(PropertyRows(name, crystals, aims, config.validate.te))
     return rows
 
 
@@ -62,65 +72,37 @@ class PropertyRows:
     """One row for each target of one crystal: factor · (value - target)."""
 
     def __init__(
-        self,
-        name: str,
-        crystals: "Mapping[str, Atoms]",
-        targets: Mapping[str, float],
-        factors: Floats,
-        te: float | None,
+        self, name: str, crystals: "Mapping[str, Atoms]", aims: Sequence[_Aim], te: float | None
     ) -> None:
-        from forcemill.validation.crystals.cells import deformed, primitive_cell
-        from forcemill.validation.moving_crystal import MovingCrystal
-        from forcemill.validation.properties.elastic import standard_axes
-        from forcemill.validation.properties.energetics import rival
+        from forcemill.validation.moving_crystal import FittedCrystal
 
-        self.name, self.targets, self.factors, self.te = f"properties of {name}", targets, factors, te
-        primitive = primitive_cell(crystals[name])
-        self.multiples = np.rint(crystals[name].cell.array @ np.linalg.inv(primitive.cell.array))
-        self.crystal = MovingCrystal(deformed(primitive, standard_axes(primitive).T))
-        self.rivals = {}
-        for key in targets:
-            if other := key.partition("structure_energies.")[2]:
-                start = crystals[other] if other != name and other in crystals else rival(other, primitive)
-                self.rivals[key] = MovingCrystal(primitive_cell(start))
+        self.name, self.aims, self.te = f"properties of {name}", aims, te
+        self.targets = {row: value for aim in aims for row, value in aim.values.items()}
+        self.factors = np.array([aim.factor for aim in aims for _ in aim.values])
+        self.crystal = FittedCrystal(name, crystals)
 
     def evaluate(self, point: "Point") -> tuple[Floats, Floats | None]:
         from forcemill.engine.prediction import EvaluationError
 
         try:
-            quantities = self._quantities(point)
+            found = self._values(point)
         except Failed as failure:
             raise EvaluationError(
                 f"the {self.name} cannot be fitted: a structure has no minimum ({failure})",
                 place="crystals",
                 remedy="add reference data near that structure, or remove the `fit` entry",
             ) from failure
-        table = np.array([quantities[key] for key in self.targets])
+        table = np.array([found[key] for key in self.targets])
         residuals = self.factors * (table[:, 0] - list(self.targets.values()))
         return residuals, self.factors[:, None] * table[:, 1:] if point.derivatives else None
 
-    def _quantities(self, point: "Point") -> dict[str, Floats]:
+    def _values(self, point: "Point") -> dict[str, Floats]:
         """Return each property's value, followed by its derivatives if the point wants them."""
-        from forcemill.validation.properties.elastic import bulk_weights
-
-        predict, kinds = partial(self._predict, point), set(map(kind_of, self.targets))
-        self.crystal.relax(predict, point.derivatives)
-        quantities = dict(zip("abc", self.crystal.lengths(self.multiples), strict=True))
-        if "cohesive_energy" in kinds:
-            alone = [
-                Frame((element,), np.zeros((1, 3)), 3 * point.engine.potential.cutoff * np.eye(3))
-                for element in self.crystal.start.species
-            ]
-            atom_energy = predict(alone, point.derivatives)[:, -7].mean(axis=0)
-            quantities["cohesive_energy"] = atom_energy - self.crystal.energy()
-        for key, other in self.rivals.items():
-            other.relax(predict, point.derivatives)
-            quantities[key] = other.energy() - self.crystal.energy()
-        if kinds & {"elastic_constants", "bulk_modulus"}:
-            tensor = GPA_PER_EV_PER_A3 * self.crystal.stiffness()
-            quantities |= {f"C{i + 1}{j + 1}": tensor[i, j] for i, j in np.ndindex(6, 6)}
-            quantities["bulk_modulus"] = np.tensordot(bulk_weights(tensor[..., 0]), tensor)
-        return quantities
+        self.crystal.relax(partial(self._predict, point), point.derivatives, point.engine.potential.cutoff)
+        found: dict[str, Floats] = {}
+        for aim in self.aims:
+            found |= aim.target.values(self.crystal, list(aim.values))
+        return found
 
     def _predict(self, point: "Point", frames: Sequence[Frame], derivatives: bool) -> Floats:
         from forcemill.engine.batch import Batch

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forcemill.base.arrays import Settings
 from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
 from forcemill.report.gallery import Gallery, columns_of, literal
 from forcemill.report.markup import (
@@ -21,9 +20,11 @@ from forcemill.report.markup import (
     table,
     tag,
 )
-from forcemill.report.property_figures import property_plots
 from forcemill.report.result import Result
-from forcemill.validation.merge import each_crystal
+from forcemill.validation.plots import crystal_plots
+from forcemill.validation.properties.elastic import Elastic
+from forcemill.validation.records import Computed, CrystalProperties, Row
+from forcemill.validation.registry import all_properties, quantity_of
 
 _DECIMALS = {"Å": 3, "eV/atom": 3, "eV": 2, "GPa": 1, "THz": 2, "J/m²": 3, "K": 0}
 _BADGES = {"fitted": "marked", "predicted": "neutral", "not determined": "warning", "no value": "bad"}
@@ -34,11 +35,11 @@ _BESIDE_THE_TABLE = ("phonons", "equation-of-state", "ranking")
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
     properties = result.properties
-    records = list(each_crystal(properties))
-    if any(record.get("error_bars") for record in records):
-        calibration = result.summary["calibration"]
+    records = properties.crystals
+    if any(record.error_bars for record in records):
+        calibration = result.summary.calibration
         widened = (
-            f"times the {number(calibration['scale'])} that the held-out data call for"
+            f"times the {number(calibration.scale)} that the held-out data call for"
             if calibration
             else "uncalibrated"
         )
@@ -46,34 +47,32 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
             f"± is the half-width of a 95% interval over the ensemble, {widened}. It leaves out the errors "
             "of the reference method. A fitted property was a target of the fit; a predicted one was not."
         )
-    if records and not any(row["source"] for record in records for row in record["comparison"]):
+    if records and not any(row.source for record in records for row in record.comparison):
         yield aside(
             "There are no reference values. Give them under a crystal's ", tag("code", "reference"),
             ", or have the labeller compute them with ", tag("code", "validate.labeller_properties"), ".",
         )  # fmt: skip
-    for note in dict.fromkeys(note for record in records or [properties] for note in record["notes"]):
+    for note in properties.notes:
         yield notice("neutral", "Note.", note)
     for record in records:
         yield from _crystal(record, gallery, is_first=record is records[0])
-    if not records:
-        yield _failures(properties)
-    if properties.get("dimers"):
-        yield tag("h3", "Dimers")
-        yield aside(
-            "Two atoms alone, far from any data. The energy must rise as they meet, or dynamics can collapse."
-        )
-        yield gallery.grid(property_plots({"crystal": None, "dimers": properties["dimers"]}))
+    yield _failures(properties.common)
+    for part in (definition.common for definition in all_properties().values() if definition.common):
+        if plots := list(part.plots(properties.common)):
+            yield tag("h3", part.heading)
+            yield aside(part.explanation)
+            yield gallery.grid(plots)
 
 
-def _crystal(record: Settings, gallery: Gallery, is_first: bool) -> Iterator[object]:
-    crystal = record["crystal"]
-    yield tag("h3", crystal["name"])
-    known = [crystal["origin"], crystal["space_group"] and f"space group {crystal['space_group']}"]
-    known.append(record.get("te") and f"at an electron temperature of {record['te']:g} K")
+def _crystal(record: CrystalProperties, gallery: Gallery, is_first: bool) -> Iterator[object]:
+    crystal = record.crystal
+    yield tag("h3", crystal.name)
+    known = [crystal.origin, crystal.space_group and f"space group {crystal.space_group}"]
+    known.append(f"at an electron temperature of {record.te:g} K" if record.te else None)
     yield aside("; ".join(filter(None, known)))
     yield _failures(record)
-    plots = list(property_plots({**record, "other_crystals": {}, "dimers": None}))
-    by_kind = {plot.name.removeprefix(f"{crystal['name']}-"): plot for plot in plots}
+    plots = crystal_plots(record)
+    by_kind = {plot.name.removeprefix(f"{crystal.name}-"): plot for plot in plots}
     deviations = _deviations(record)
     leading = [
         by_kind.pop(kind) for kind in _BESIDE_THE_TABLE[: 1 if deviations else None] if kind in by_kind
@@ -83,79 +82,82 @@ def _crystal(record: Settings, gallery: Gallery, is_first: bool) -> Iterator[obj
     yield side_by_side([_comparison(record), _tensor(record)], gallery.grid([deviations, *leading]))
     # The widest first, so that they leave no holes in the rows.
     if others := sorted(by_kind.values(), key=lambda plot: -plot.figure.get_figwidth()):
-        yield folded(f"More figures of {crystal['name']}", gallery.grid(others), is_open=is_first)
+        yield folded(f"More figures of {crystal.name}", gallery.grid(others), is_open=is_first)
 
 
-def _failures(record: Settings) -> Html | None:
-    failed = [f"{job}: {reason}" for job, reason in record["failures"].items()]
+def _failures(record: Computed) -> Html | None:
+    failed = [f"{job}: {reason}" for job, reason in record.failures.items()]
     return notice("warning", "Not computed:", bullets(failed)) if failed else None
 
 
-def _kind(record: Settings, row: Settings) -> str:
-    if row["value"] is None:
+def _kind(record: CrystalProperties, row: Row) -> str:
+    if row.value is None:
         return "no value"
-    if row["property"] == "cohesive_energy" and not record["cohesive_energy_determined"]:
+    if (quantity := quantity_of(row.property)) and quantity.why_undetermined(record):
         return "not determined"
-    return "fitted" if row["fitted"] else "predicted"
+    return "fitted" if row.fitted else "predicted"
 
 
-def _half_width(record: Settings, row: Settings) -> float | None:
-    bars = record.get("error_bars", {}).get(row["property"])
-    return (
-        (bars["high"] - bars["low"]) / 2 if bars and _kind(record, row) in ("fitted", "predicted") else None
-    )
+def _half_width(record: CrystalProperties, row: Row) -> float | None:
+    bars = (record.error_bars or {}).get(row.property)
+    return (bars.high - bars.low) / 2 if bars and _kind(record, row) in ("fitted", "predicted") else None
 
 
-def _deviation(record: Settings, row: Settings) -> float | None:
+def _deviation(record: CrystalProperties, row: Row) -> float | None:
     """Return the deviation from the reference value in %, where that means something."""
     comparable = _kind(record, row) in ("fitted", "predicted")
-    if not comparable or abs(row["reference"] or 0) <= _NEARLY_ZERO.get(row["unit"], 0):
+    if not comparable or row.value is None or row.reference is None:
         return None
-    return float(100 * (row["value"] - row["reference"]) / abs(row["reference"]))
+    if abs(row.reference) <= _NEARLY_ZERO.get(row.unit, 0):
+        return None
+    return float(100 * (row.value - row.reference) / abs(row.reference))
 
 
 def _in_unit(value: float | None, unit: str) -> Number | None:
     return fixed(value, _DECIMALS[unit]) if unit in _DECIMALS else number(value)
 
 
-def _comparison(record: Settings) -> Html:
+def _comparison(record: CrystalProperties) -> Html:
     rows = []
-    for row in record["comparison"]:
-        unit, kind = row["unit"], _kind(record, row)
+    for row in record.comparison:
+        unit, kind = row.unit, _kind(record, row)
         half, deviation = _half_width(record, row), _deviation(record, row)
         rows.append(
             [
-                row["label"].removesuffix(" (not determined)"),
-                _in_unit(row["value"], unit),
+                row.label.removesuffix(" (not determined)"),
+                _in_unit(row.value, unit),
                 "" if half is None else Number(f"± {_in_unit(half, unit)}"),
-                _in_unit(row["reference"], unit) or "",
+                _in_unit(row.reference, unit) or "",
                 unit,
                 "" if deviation is None else Number(f"{deviation:+z.1f}%".replace("-", "−")),
                 badge(_BADGES[kind], kind),
             ]
         )
-    sources = dict.fromkeys(row["source"] for row in record["comparison"] if row["source"])
-    configured = [row["label"] for row in record["comparison"] if row["source"] == "configuration"]
+    sources = dict.fromkeys(row.source for row in record.comparison if row.source)
+    configured = [row.label for row in record.comparison if row.source == "configuration"]
     origin = "the labeller, except for those in the configuration: " + ", ".join(configured)
     origin = origin if len(sources) > 1 else f"the {next(iter(sources), '')}"
     heads = ["Property", "Value", "95%", "Reference", "Unit", "Deviation", ""]
     return tag("div", table(heads, rows), aside(f"Reference values come from {origin}.") if sources else None)
 
 
-def _tensor(record: Settings) -> Html | None:
-    if not (tensor := record["elastic_constants"]):
+def _tensor(record: CrystalProperties) -> Html | None:
+    if (elastic := record.result(Elastic)) is None:
         return None
     names = ["xx", "yy", "zz", "yz", "xz", "xy"]
-    rows = ([name, *(fixed(x, 1) for x in row)] for name, row in zip(names, tensor, strict=True))
+    rows = (
+        [name, *(fixed(x, 1) for x in row)]
+        for name, row in zip(names, elastic.elastic_constants, strict=True)
+    )
     return folded("Elastic tensor, in the axes of the given cell", table(["GPa", *names], rows))
 
 
-def _deviations(record: Settings) -> Plot | None:
+def _deviations(record: CrystalProperties) -> Plot | None:
     rows = [
-        (row["label"], _kind(record, row), row["unit"], row["value"], row["reference"], deviation,
-         100 * (_half_width(record, row) or np.nan) / abs(row["reference"]))
-        for row in record["comparison"]
-        if (deviation := _deviation(record, row)) is not None
+        (row.label, _kind(record, row), row.unit, row.value, row.reference, deviation,
+         100 * (_half_width(record, row) or np.nan) / abs(row.reference))
+        for row in record.comparison
+        if row.reference and (deviation := _deviation(record, row)) is not None
     ]  # fmt: skip
     if not rows:
         return None
@@ -171,5 +173,5 @@ def _deviations(record: Settings) -> Plot | None:
     figure.legend(loc="outside upper right", ncols=2)
     headings = ["property", "kind", "unit", "value", "reference", "deviation (%)", "95% half-width (%)"]
     columns = columns_of(headings, ((*row[:-1], None if np.isnan(row[-1]) else row[-1]) for row in rows))
-    name = record["crystal"]["name"]
+    name = record.crystal.name
     return Plot(f"{name}-deviations", f"{name}: properties against their references", figure, columns)

@@ -3,58 +3,42 @@
 from collections.abc import Iterator
 
 from forcemill.data.record import counted
+from forcemill.families.registry import family_named
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, badge, bullets, folded, join, notice, number, sentence, table, tag
 from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.data import warnings_of
 
-_FAMILIES = {
-    "eam": "embedded-atom",
-    "tbeam": "two-band embedded-atom",
-    "adp": "angular-dependent",
-    "meam": "MEAM",
-    "tbmeam": "two-band MEAM",
-    "ang": "pair and angle",
-    "sw": "Stillinger-Weber",
-    "tersoff": "Tersoff",
-    "tersoff-mod": "modified Tersoff",
-    "snap": "SNAP",
-    "nn": "neural-network",
-    "coulomb": "fixed-charge",
-    "dipole": "polarisable",
-    "kim": "KIM",
-    "python": "user-defined",
-}
 _OUTCOMES = {False: ("bad", "failed"), None: ("neutral", "not run"), True: ("good", "passed")}
 
 
 def title(result: Result) -> str:
-    family = result.summary["family"]
-    return f"{'–'.join(result.summary['elements'])} {_FAMILIES.get(family, family)} potential"
+    summary = result.summary
+    return f"{'–'.join(summary.elements)} {family_named(summary.family).title} potential"
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
     summary = result.summary
-    checks = {outcome: [c for c in summary["checks"] if c["passed"] is outcome] for outcome in _OUTCOMES}
+    checks = {outcome: [c for c in summary.checks if c.passed is outcome] for outcome in _OUTCOMES}
     tally = f"{counted(len(checks[True]), 'check')} passed, {len(checks[False]) or 'none'} failed"
     tally += f", and {len(checks[None])} could not run." if checks[None] else "."
-    if summary["accepted"]:
+    if summary.accepted:
         yield notice("good", "Accepted", tally)
     else:
-        yield notice("bad", "Rejected", tally, " Do not use it as it is:", bullets(summary["reasons"]))
-    if declined := summary["declined"]:
+        yield notice("bad", "Rejected", tally, " Do not use it as it is:", bullets(summary.reasons))
+    if declined := summary.declined:
         yield notice(
             "warning",
             "This is still the earlier potential.",
-            f"The refit to {counted(len(declined['files']), 'new file')} was declined: {declined['reason']}.",
+            f"The refit to {counted(len(declined.files), 'new file')} was declined: {declined.reason}.",
         )
     yield tag("div", _tiles(result), class_="tiles")
     yield from _caveats(result)
     if checks[None]:
-        names = "; ".join(check["name"] for check in checks[None])
+        names = "; ".join(check.name for check in checks[None])
         yield notice("neutral", "Not checked:", f"{names}. A check that cannot run rejects nothing.")
     rows = [
-        [badge(*_OUTCOMES[outcome]), check["name"], check["detail"]]
+        [badge(*_OUTCOMES[outcome]), check.name, check.detail]
         for outcome, alike in checks.items()
         for check in alike
     ]
@@ -64,15 +48,13 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
 
 def _tiles(result: Result) -> Iterator[Html]:
     summary = result.summary
-    errors, side = (
-        (summary["errors"], "held out") if summary["errors"] else (summary["final"]["train"], "training")
-    )
+    errors, side = (summary.errors, "held out") if summary.errors else (summary.final.train, "training")
     for quantity in QUANTITIES:
-        if value := number(errors[quantity.rmse], quantity.factor):
+        if value := number(getattr(errors, quantity.rmse), quantity.factor):
             yield _tile(f"{quantity.name.title()} RMSE, {side}", value, quantity.unit)
-    yield _tile("Fitted to", f"{summary['final']['structures']:,}", "structures")
-    if len(summary["rounds"]) > 1:
-        yield _tile("From round", summary["best_round"], f"of {len(summary['rounds'])}")
+    yield _tile("Fitted to", f"{summary.final.structures:,}", "structures")
+    if len(summary.rounds) > 1:
+        yield _tile("From round", summary.best_round, f"of {len(summary.rounds)}")
 
 
 def _tile(name: str, value: object, unit: str) -> Html:
@@ -80,9 +62,9 @@ def _tile(name: str, value: object, unit: str) -> Html:
 
 
 def _caveats(result: Result) -> Iterator[Html]:
-    if not result.summary["errors"]:
+    if not result.summary.errors:
         yield notice("warning", "No structure was held out.", "Training errors understate the true ones.")
-    if any(str(run.get("code")).lower() == "emt" for run in result.provenance["dft_settings"]):
+    if any(str(run.get("code")).lower() == "emt" for run in result.provenance.dft_settings):
         text = (
             "labels come from ASE's EMT, a toy model, so this potential does not describe the real material"
         )

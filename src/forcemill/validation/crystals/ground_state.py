@@ -4,7 +4,6 @@ A crystal's Bragg peaks survive thermal motion and a few vacancies. They span it
 gives the primitive cell. Folding all atoms into that cell averages the motion away and leaves the sites.
 """
 
-import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import islice, product
@@ -13,7 +12,7 @@ import numpy as np
 from ase import Atoms
 from ase.geometry import find_mic
 
-from forcemill.base.arrays import Floats, Ints, Settings
+from forcemill.base.arrays import Floats, Ints
 from forcemill.base.frames import Frame
 from forcemill.validation.crystals.cells import (
     SYMMETRY_TOLERANCE,
@@ -23,10 +22,8 @@ from forcemill.validation.crystals.cells import (
     symmetry,
     widths,
 )
-from forcemill.validation.crystals.named import read_crystals, safe_name
+from forcemill.validation.crystals.named import safe_name
 from forcemill.validation.crystals.prototypes import formula_of, reduced_composition
-
-log = logging.getLogger(__name__)
 
 _FRAMES_TRIED = 8  # of each composition, the lowest in energy
 _VOTES = 5  # crystals of one composition that are compared
@@ -38,18 +35,6 @@ _LARGEST_ALLOY = 128  # atoms
 _VACUUM = 4.5  # Å without atoms, across the whole cell
 _PEAK_HEIGHTS = (0.75, 0.6, 0.45, 0.3)  # of the structure factor, which is 1 at most
 _AT_REST = 0.01  # eV/Å
-
-
-def choose_crystals(config: Settings, frames: Sequence[Frame]) -> dict[str, Atoms]:
-    """Return the configuration's crystals or, if it names none, those that the frames suggest."""
-    if config["crystals"]:
-        return read_crystals(config["crystals"])
-    crystals = likely_ground_states(frames)
-    for name, atoms in crystals.items():
-        log.info("No crystal is named, so taking %s: %s", name, atoms.info["origin"])
-    if not crystals:
-        log.warning("No crystal is named, and the reference set shows none; name one under `crystals`")
-    return crystals
 
 
 def likely_ground_states(frames: Sequence[Frame]) -> dict[str, Atoms]:

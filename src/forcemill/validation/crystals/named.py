@@ -1,12 +1,12 @@
 """The configuration's ``crystals``, as ASE structures."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from forcemill.base.arrays import Settings
 from forcemill.base.errors import InputError
+from forcemill.settings.validation import CrystalSettings
 from forcemill.validation.crystals.prototypes import (
     build_prototype,
     prototype_name,
@@ -14,23 +14,25 @@ from forcemill.validation.crystals.prototypes import (
     reduced_composition,
     usual_structure,
 )
+from forcemill.validation.crystals.structure import Structure
 
 if TYPE_CHECKING:
     from ase import Atoms
 
-Entry = str | Settings
+Entry = str | CrystalSettings
 _SHORTEST_BOND = 0.5  # Å
 
 
-def named_entries(entries: Sequence[Entry]) -> dict[str, Settings]:
-    """Return the entries as mappings, under names that are unique and safe in file names."""
-    named: dict[str, Settings] = {}
-    for entry in map(_as_mapping, entries):
-        if "file" in entry:
-            default = Path(entry["file"]).name.split(".")[0]
+def named_entries(entries: Sequence[Entry]) -> dict[str, CrystalSettings]:
+    """Return the entries as settings, under names that are unique and safe in file names."""
+    named: dict[str, CrystalSettings] = {}
+    for given in entries:
+        entry = CrystalSettings(file=given) if isinstance(given, str) else given
+        if entry.file is not None:
+            default = Path(entry.file).name.split(".")[0]
         else:
-            default = "-".join(entry[key] for key in ("formula", "structure") if key in entry)
-        stem = name = safe_name(entry.get("name", default))
+            default = "-".join(word for word in (entry.formula, entry.structure) if word is not None)
+        stem = name = safe_name(default if entry.name is None else entry.name)
         count = 1
         while name.lower() in map(str.lower, named):
             count += 1
@@ -43,83 +45,63 @@ def safe_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_+-]+", "_", name).strip("_-")[:60] or "crystal"
 
 
-def read_crystals(entries: Sequence[Entry]) -> "dict[str, Atoms]":
+def build_crystals(entries: Sequence[Entry]) -> "dict[str, Atoms]":
     """Return each crystal by its name. ``atoms.info["origin"]`` says where it came from."""
     named, crystals = named_entries(entries), {}
     for index, (name, entry) in enumerate(named.items()):
         try:
-            crystals[name] = _from_file(entry) if "file" in entry else _from_description(entry)
-            _check_geometry(crystals[name], entry.get("file"))
+            crystals[name] = _from_description(entry) if entry.file is None else _from_file(entry.file, entry)
+            _check_geometry(crystals[name], entry.file)
         except InputError as error:
             if error.path is not None:
                 raise
             raise InputError(error.cause, place=f"crystals[{index}]", remedy=error.remedy) from error
-    for index, (name, entry) in enumerate(named.items()):
-        _check_references(entry, name, crystals, f"crystals[{index}]")
     return crystals
 
 
-def to_json(atoms: "Atoms") -> dict[str, Any]:
-    return {
-        "symbols": atoms.get_chemical_symbols(),
-        "cell": atoms.cell.array.tolist(),
-        "positions": atoms.positions.tolist(),
-    }
-
-
-def from_json(record: Settings) -> "Atoms":
-    from ase import Atoms
-
-    return Atoms(record["symbols"], positions=record["positions"], cell=record["cell"], pbc=True)
-
-
-def _as_mapping(entry: Entry) -> Settings:
-    return {"file": entry} if isinstance(entry, str) else entry
-
-
-def _from_file(entry: Settings) -> "Atoms":
+def _from_file(path: str, entry: CrystalSettings) -> "Atoms":
     from forcemill.data.read import read_structures
 
-    if extra := sorted({"formula", "structure", "a", "c"} & set(entry)):
+    if extra := [key for key in ("a", "c", "formula", "structure") if getattr(entry, key) is not None]:
         raise InputError(f"both file and {extra[0]} are given", remedy="remove one of them")
-    structures = read_structures(entry["file"])
+    structures = read_structures(path)
     if not structures:
-        raise InputError("holds no complete structure", path=entry["file"], remedy="name another file")
+        raise InputError("holds no complete structure", path=path, remedy="name another file")
     if not structures[-1].pbc.all():
         raise InputError(
             "the structure is not periodic in three directions",
-            path=entry["file"],
+            path=path,
             remedy="give a crystal with three lattice vectors",
         )
-    atoms = from_json(to_json(structures[-1]))
-    atoms.info["origin"] = entry["file"]
+    atoms = Structure.of(structures[-1]).to_atoms()
+    atoms.info["origin"] = path
     return atoms
 
 
-def _from_description(entry: Settings) -> "Atoms":
+def _from_description(entry: CrystalSettings) -> "Atoms":
     from ase.data import atomic_numbers
     from ase.formula import Formula
 
-    if "formula" not in entry:
+    if entry.formula is None:
         raise InputError(
             "neither file nor formula is given", remedy="write, say, {formula: Cu, structure: fcc, a: 3.6}"
         )
     try:
-        counts = Formula(entry["formula"].replace(" ", "")).count()
+        counts = Formula(entry.formula.replace(" ", "")).count()
     except ValueError:
         counts = {}
     if not counts or not all(atomic_numbers.get(name) and 0 < n < 1000 for name, n in counts.items()):
         raise InputError(
-            f"{entry['formula']!r} is not a chemical formula", remedy="write it like Cu, NiAl or Ni3Al"
+            f"{entry.formula!r} is not a chemical formula", remedy="write it like Cu, NiAl or Ni3Al"
         )
     composition = reduced_composition(name for name, count in counts.items() for _ in range(count))
-    structure = entry.get("structure") or (len(counts) == 1 and usual_structure(next(iter(counts))))
+    structure = entry.structure or (len(counts) == 1 and usual_structure(next(iter(counts))))
     if not structure:
         choices = ", ".join(prototypes_for(composition))
         remedy = f"add one of {choices}, or give a file" if choices else "give a structure file"
-        raise InputError(f"{entry['formula']} has no structure", remedy=remedy)
-    atoms = build_prototype(structure, composition, entry.get("a"), entry.get("c"))
-    atoms.info["origin"] = f"{entry['formula']} in the {structure} structure"
+        raise InputError(f"{entry.formula} has no structure", remedy=remedy)
+    atoms = build_prototype(structure, composition, entry.a, entry.c)
+    atoms.info["origin"] = f"{entry.formula} in the {structure} structure"
     return atoms
 
 
@@ -137,34 +119,7 @@ def _check_geometry(atoms: "Atoms", path: str | None) -> None:
         )
 
 
-def _check_references(entry: Settings, name: str, crystals: "dict[str, Atoms]", place: str) -> None:
-    reference = entry.get("reference", {})
-    if missing := [key for key in entry.get("fit", {}) if key not in reference]:
-        raise InputError(
-            f"{missing[0]} is to be fitted but has no value",
-            place=f"{place}.fit",
-            remedy=f"add reference.{missing[0]}",
-        )
-    rivals = rival_names(name, crystals)
-    for key in reference.get("structure_energies", {}):
-        if rival_name(key, rivals) is None:
-            raise InputError(
-                f"{key!r} is neither a structure nor another crystal of this composition",
-                place=f"{place}.reference.structure_energies",
-                remedy=f"use one of: {', '.join(rivals)}" if rivals else "add it to crystals",
-            )
-    elements = sorted(set(crystals[name].symbols))
-    for key in ("vacancy_formation_energy", "interstitial_formation_energy"):
-        value = reference.get(key, {})
-        if set(value) - set(elements) if isinstance(value, dict) else len(elements) > 1:
-            raise InputError(
-                f"expected energies by element, found {value!r}",
-                place=f"{place}.reference.{key}",
-                remedy="write {" + ", ".join(f"{element}: ..." for element in elements) + "}",
-            )
-
-
-def rival_names(name: str, crystals: "dict[str, Atoms]") -> list[str]:
+def rival_names(name: str, crystals: "Mapping[str, Atoms | Structure]") -> list[str]:
     """Return the prototypes and the other crystals that have the composition of crystal ``name``."""
     composition = reduced_composition(crystals[name].symbols)
     alike = [key for key, atoms in crystals.items() if reduced_composition(atoms.symbols) == composition]
@@ -174,3 +129,15 @@ def rival_names(name: str, crystals: "dict[str, Atoms]") -> list[str]:
 def rival_name(word: str, rivals: Sequence[str]) -> str | None:
     """Return the rival that a key of ``structure_energies`` means."""
     return next((name for name in (safe_name(word), prototype_name(word)) if name in rivals), None)
+
+
+def rival(word: str, name: str, crystals: "Mapping[str, Atoms]", crystal: "Atoms") -> "Atoms":
+    """Return a rival of crystal ``name``: another crystal, or a prototype with a like bond and volume."""
+    from forcemill.validation.crystals.cells import scaled, shortest_distance
+
+    if word != name and word in crystals:
+        return crystals[word]
+    atoms = build_prototype(word, reduced_composition(crystal.symbols))
+    same_bond = shortest_distance(crystal) / shortest_distance(atoms)
+    same_volume = (crystal.get_volume() / len(crystal) / (atoms.get_volume() / len(atoms))) ** (1 / 3)
+    return scaled(atoms, same_bond ** (2 / 3) * same_volume ** (1 / 3))

@@ -1,31 +1,73 @@
 """Elastic constants with relaxed ions, the moduli that follow, and Born's stability criterion."""
 
-from typing import Any
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from ase import Atoms
+from msgspec import Meta
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
-from forcemill.validation.crystals.cells import VOIGT_PAIRS, point_group, strained, symmetry
-from forcemill.validation.properties.lattice import Crystal
+from forcemill.settings.kinds import Positive
+from forcemill.settings.validation import AcceptSettings
+from forcemill.validation.checks import Check, excused, not_run
+from forcemill.validation.crystals.cells import point_group, strained
+from forcemill.validation.crystals.tensors import rotated, standard_axes, symmetrised
+from forcemill.validation.definition import (
+    CrystalContext,
+    FitTarget,
+    Property,
+    Quantity,
+    ReferenceKey,
+    Tolerance,
+)
+from forcemill.validation.moving_crystal import FittedCrystal
+from forcemill.validation.records import CrystalProperties, PropertyResult, Region
 from forcemill.validation.relax import relax
+from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Failed, Subject
 
-_FIRST_TETRAGONAL_GROUP = 75
 _LARGEST_SHIFT = 0.2  # Å; ions that move further under a small strain have left the structure
 _LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
+# The first space group of each Laue class or system, and its independent elastic constants.
+_INDEPENDENT = (
+    (195, "11 12 44"),
+    (168, "11 12 13 33 44"),
+    (143, "11 12 13 14 15 33 44"),
+    (75, "11 12 13 16 33 44 66"),
+    (1, " ".join(f"{i}{j}" for i in range(1, 7) for j in range(i, 7))),
+)
 
 
-def elastic(subject: Subject, crystal: Crystal) -> dict[str, Any]:
-    """Return the tensor in GPa, in the axes of the given cell and in the standard ones, and the moduli."""
+class Elastic(PropertyResult):
+    """In GPa. The moduli are Hill's averages; an unstable crystal has only the bulk modulus."""
+
+    elastic_constants: list[list[float]]  # in the axes of the given cell
+    elastic_constants_standard: list[list[float]]  # in the standard axes
+    elastic_eigenvalues: list[float]
+    born_stable: bool
+    bulk_modulus: float
+    shear_modulus: float | None = None
+    youngs_modulus: float | None = None
+    poisson_ratio: float | None = None
+
+
+def elastic(subject: Subject, crystal: Crystal) -> Elastic:
     tensor = GPA_PER_EV_PER_A3 * stiffness(subject, crystal.primitive)
-    return {
-        "elastic_constants": _tidy(tensor),
-        "elastic_constants_standard": _tidy(rotated(tensor, standard_axes(crystal.primitive))),
-        "elastic_eigenvalues": np.linalg.eigvalsh(tensor).tolist(),
-        "born_stable": is_stable(tensor),
-        **_moduli(tensor),
-    }
+    bulk = float((bulk_weights(tensor) * tensor).sum())
+    result = Elastic(
+        elastic_constants=_tidy(tensor),
+        elastic_constants_standard=_tidy(rotated(tensor, standard_axes(crystal.primitive))),
+        elastic_eigenvalues=np.linalg.eigvalsh(tensor).tolist(),
+        born_stable=is_stable(tensor),
+        bulk_modulus=bulk,
+    )
+    if result.born_stable:
+        result.shear_modulus = shear = _shear_modulus(tensor)
+        result.youngs_modulus = 9 * bulk * shear / (3 * bulk + shear)
+        result.poisson_ratio = (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
+    return result
 
 
 def stiffness(subject: Subject, atoms: Atoms) -> Floats:
@@ -45,34 +87,6 @@ def _relaxed_stress(subject: Subject, atoms: Atoms) -> Floats:
     return subject.stress(relaxed)
 
 
-def standard_axes(atoms: Atoms) -> Floats:
-    """Return the rotation to the axes in which constants are quoted.
-
-    Below tetragonal symmetry authors differ on the order of the axes, so the given ones are kept.
-    """
-    dataset = symmetry(atoms)
-    return np.array(dataset.std_rotation_matrix) if dataset.number >= _FIRST_TETRAGONAL_GROUP else np.eye(3)
-
-
-def rotated(tensor: Floats, rotation: Floats) -> Floats:
-    """Return stiffness tensors (..., 6, 6) after the rotation r → rotation @ r."""
-    bond = np.array(
-        [
-            [
-                rotation[i, k] * rotation[j, m] + (k != m) * rotation[i, m] * rotation[j, k]
-                for k, m in VOIGT_PAIRS
-            ]
-            for i, j in VOIGT_PAIRS
-        ]
-    )
-    return np.asarray(bond @ tensor @ bond.T)
-
-
-def symmetrised(tensor: Floats, rotations: Floats) -> Floats:
-    mean = np.mean([rotated(tensor, rotation) for rotation in rotations], axis=0)
-    return np.asarray((mean + np.swapaxes(mean, -1, -2)) / 2)
-
-
 def is_stable(tensor: Floats) -> bool:
     """Born's criterion, for any symmetry: every strain costs energy."""
     eigenvalues = np.linalg.eigvalsh(tensor)
@@ -89,25 +103,94 @@ def bulk_weights(tensor: Floats) -> Floats:
     return np.asarray((voigt + np.outer(strain, strain) / (strain @ hydrostatic) ** 2) / 2)
 
 
-def _moduli(tensor: Floats) -> dict[str, float]:
-    """Return Hill's averages for a polycrystal."""
-    bulk = float((bulk_weights(tensor) * tensor).sum())
-    if not is_stable(tensor):
-        return {"bulk_modulus": bulk}
+def _shear_modulus(tensor: Floats) -> float:
     compliance = np.linalg.inv(tensor)
     voigt_shear = (np.trace(tensor[:3, :3]) / 2 - tensor[:3, :3].sum() / 6 + np.trace(tensor[3:, 3:])) / 5
     reuss_shear = 15 / (
         6 * np.trace(compliance[:3, :3]) - 2 * compliance[:3, :3].sum() + 3 * np.trace(compliance[3:, 3:])
     )
-    shear = float(voigt_shear + reuss_shear) / 2
-    return {
-        "bulk_modulus": bulk,
-        "shear_modulus": shear,
-        "youngs_modulus": 9 * bulk * shear / (3 * bulk + shear),
-        "poisson_ratio": (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear),
-    }
+    return float(voigt_shear + reuss_shear) / 2
 
 
 def _tidy(tensor: Floats) -> Any:
     """Return lists in which what symmetry forbids is exactly zero."""
     return np.where(np.abs(tensor) < 1e-6 * np.abs(tensor).max(), 0.0, tensor).tolist()
+
+
+class _Stiffness(Quantity):
+    def scale(self, reference: float, record: CrystalProperties) -> float:
+        """Small constants are differences of large terms, so all are judged on the scale of the largest."""
+        rows = (row for row in record.comparison if _CONSTANTS.owns(row.property) or _BULK.owns(row.property))
+        return max(abs(row.reference or 0.0) for row in rows)
+
+
+class _ElasticConstants(_Stiffness):
+    def owns(self, name: str) -> bool:
+        return re.fullmatch(r"C[1-6][1-6]", name) is not None
+
+    def values(self, result: Elastic, record: CrystalProperties, also: Sequence[str]) -> dict[str, float]:
+        tensor, group = result.elastic_constants_standard, record.crystal.space_group_number or 1
+        independent = next(names for first, names in _INDEPENDENT if group >= first).split()
+        return {
+            f"C{i}{j}": tensor[i - 1][j - 1]
+            for i in range(1, 7)
+            for j in range(i, 7)
+            if f"C{i}{j}" in also or (f"{i}{j}" in independent and tensor[i - 1][j - 1] != 0)
+        }
+
+    def references(self, given: Mapping[str, float], context: CrystalContext) -> dict[str, float]:
+        return {"C" + "".join(sorted(key[1:])): value for key, value in given.items()}
+
+    def label_of(self, name: str, record: CrystalProperties) -> str:
+        return name
+
+
+def _fitted(crystal: FittedCrystal, names: Sequence[str]) -> dict[str, Floats]:
+    tensor = GPA_PER_EV_PER_A3 * crystal.stiffness()
+    constants = {f"C{i + 1}{j + 1}": tensor[i, j] for i, j in np.ndindex(6, 6)}
+    return {**constants, "bulk_modulus": np.tensordot(bulk_weights(tensor[..., 0]), tensor)}
+
+
+def _checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check]:
+    if accept.stable_crystals:
+        yield excused(_born_check, record)
+
+
+def _born_check(record: CrystalProperties) -> Check:
+    name = "elastic stability"
+    if (result := record.result(Elastic)) is None:
+        return not_run(name, record, "elastic")
+    detail = f"the lowest eigenvalue of the elastic tensor is {result.elastic_eigenvalues[0]:.3g} GPa"
+    if not result.born_stable:
+        detail = f"unstable by Born's criteria: {detail}"
+    return Check(name, result.born_stable, detail, Region("strain"))
+
+
+_CONSTANTS = _ElasticConstants(
+    "elastic_constants",
+    "elastic constant",
+    "GPa",
+    reference=ReferenceKey(
+        "In GPa, such as {C11: 170, C12: 122, C44: 76}.",
+        dict[Annotated[str, Meta(pattern="^[Cc][1-6][1-6]$")], float],
+    ),
+    tolerance=Tolerance("elastic_constants", "strain"),
+    target=FitTarget("The unit is 1 GPa.", 1.0, _fitted),
+)
+_BULK = _Stiffness(
+    "bulk_modulus",
+    "bulk modulus",
+    "GPa",
+    reference=ReferenceKey("In GPa.", Positive),
+    tolerance=Tolerance("elastic_constants", "strain"),
+    target=FitTarget("The unit is 1 GPa.", 1.0, _fitted),
+)
+ELASTIC = Property(
+    Elastic,
+    elastic,
+    [_CONSTANTS, _BULK, Quantity("shear_modulus", "shear modulus", "GPa")],
+    checks=_checks,
+    quick=True,
+    error_bars=True,
+    labeller=True,
+)

@@ -1,138 +1,146 @@
-"""The relaxed crystal, from which every other property starts."""
+"""The lattice constants and the cohesive energy, which the relaxation itself gives."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
 from ase import Atoms
+from msgspec import Meta
+from msgspec.structs import replace
 
-from forcemill.base.arrays import Settings
-from forcemill.validation.crystals.cells import (
-    SYMMETRY_TOLERANCE,
-    conventional_cell,
-    primitive_cell,
-    scaled,
-    shortest_distance,
-    symmetry,
+from forcemill.base.arrays import Floats
+from forcemill.settings.kinds import Positive
+from forcemill.settings.validation import AcceptSettings
+from forcemill.validation.checks import Check, excused
+from forcemill.validation.crystals.cells import primitive_cell, symmetry
+from forcemill.validation.crystals.structure import Structure
+from forcemill.validation.definition import (
+    CrystalContext,
+    FitTarget,
+    Property,
+    Quantity,
+    ReferenceKey,
+    Tolerance,
 )
-from forcemill.validation.crystals.named import from_json, to_json
-from forcemill.validation.relax import relax
+from forcemill.validation.moving_crystal import FittedCrystal
+from forcemill.validation.records import CrystalProperties, PropertyResult, Region
+from forcemill.validation.relax import relax_structure
+from forcemill.validation.relaxed import Relaxation
 from forcemill.validation.subject import Failed, Subject
 
-# A given cell counts as having any symmetry that it shows within one of these tolerances, in Å.
-_TOLERANCES = (SYMMETRY_TOLERANCE, 0.03, 0.06)
-# A rattled or randomly strained cell has next to no symmetry, and may settle into the one it came from.
-_LAST_MONOCLINIC_GROUP = 15
-_RATTLE = 0.15  # of a bond
-_LEAST_BULK_MODULUS = 1e-4  # eV/Å³
+
+class Lattice(PropertyResult):
+    lattice_constants: list[float]  # Å, of the given cell
+    lattice_angles: list[float]
+    volume_per_atom: float  # Å³
+    cohesive_energy: float | None  # eV/atom; None if the energies of isolated atoms are not known
 
 
-@dataclass(frozen=True)
-class Crystal:
-    """A crystal after the relaxation job. If that failed, asking for the relaxed cell raises ``Failed``."""
-
-    name: str
-    relaxed: Mapping[str, Settings]  # the relaxation job's records of all crystals
-
-    @property
-    def record(self) -> Settings:
-        return self.relaxed[self.name]
-
-    @property
-    def has_relaxed(self) -> bool:
-        return "failed" not in self.record
-
-    @property
-    def others(self) -> "list[Crystal]":
-        return [Crystal(name, self.relaxed) for name in self.relaxed if name != self.name]
-
-    @cached_property
-    def given(self) -> Atoms:
-        return from_json(self.record["given"])
-
-    @property
-    def elements(self) -> list[str]:
-        return list(dict.fromkeys(self.record["given"]["symbols"]))
-
-    @cached_property
-    def primitive(self) -> Atoms:
-        """The relaxed primitive cell, in the axes of the given one."""
-        return from_json(self._result("primitive"))
-
-    @cached_property
-    def conventional(self) -> Atoms:
-        """The relaxed conventional cell, in the standard axes."""
-        return conventional_cell(self.primitive)
-
-    @property
-    def nearest_conventional(self) -> Atoms:
-        """The relaxed conventional cell, or else the given one, for checks that need no equilibrium."""
-        return self.conventional if self.has_relaxed else conventional_cell(self.given)
-
-    @property
-    def energy(self) -> float:
-        """eV/atom."""
-        return float(self._result("energy"))
-
-    def _result(self, key: str) -> Any:
-        if not self.has_relaxed:
-            raise Failed("needs the relaxed crystal")
-        return self.record[key]
-
-
-def relax_lattice(subject: Subject, given: Atoms) -> dict[str, Any]:
-    """Return the lattice constants of the given cell, the cohesive energy and the relaxed primitive cell."""
+def relax_lattice(subject: Subject, given: Atoms, record: Relaxation) -> Relaxation:
+    """Return the record with the given cell's lattice constants, the energies and the primitive cell."""
     start = primitive_cell(given)
     relaxed, energy = relax_structure(subject, start)
     multiples = np.rint(given.cell.array @ np.linalg.inv(start.cell.array))
     parameters = Atoms(cell=multiples @ relaxed.cell.array).cell.cellpar()
     try:
-        cohesive_energy: float | None = mean_atom_energy(subject, given) - energy
+        cohesive_energy: float | None = _mean_atom_energy(subject, given) - energy
     except Failed:
         cohesive_energy = None
-    return {
-        "lattice_constants": parameters[:3].tolist(),
-        "lattice_angles": parameters[3:].tolist(),
-        "volume_per_atom": relaxed.get_volume() / len(relaxed),
-        "cohesive_energy": cohesive_energy,
-        "energy": energy,
-        "space_group": symmetry(relaxed).international,
-        "space_group_number": int(symmetry(relaxed).number),
-        "primitive": to_json(primitive_cell(relaxed)),
-    }
+    return replace(
+        record,
+        lattice_constants=parameters[:3].tolist(),
+        lattice_angles=parameters[3:].tolist(),
+        volume_per_atom=float(relaxed.get_volume() / len(relaxed)),
+        cohesive_energy=cohesive_energy,
+        energy=energy,
+        space_group=symmetry(relaxed).international,
+        space_group_number=int(symmetry(relaxed).number),
+        primitive=Structure.of(primitive_cell(relaxed)),
+    )
 
 
-def mean_atom_energy(subject: Subject, atoms: Atoms) -> float:
+def lattice_of(record: Relaxation) -> Lattice | None:
+    if record.lattice_constants is None or record.lattice_angles is None or record.volume_per_atom is None:
+        return None
+    return Lattice(
+        record.lattice_constants, record.lattice_angles, record.volume_per_atom, record.cohesive_energy
+    )
+
+
+def _mean_atom_energy(subject: Subject, atoms: Atoms) -> float:
     counts = atoms.symbols.formula.count()
     return float(sum(n * subject.atom_energy(element) for element, n in counts.items()) / len(atoms))
 
 
-def relax_structure(subject: Subject, start: Atoms) -> tuple[Atoms, float]:
-    """Return the structure with cell and ions relaxed, and its energy per atom. Its symmetry must hold."""
-    relaxed, energy = relax(subject, start, subject.precision.force, cell=True)
-    before, after = symmetry(start), symmetry(relaxed)
-    untidy = before.number <= _LAST_MONOCLINIC_GROUP and after.number > before.number
-    if after.number not in _space_groups(start) and not (untidy and _settled(start, relaxed)):
-        raise Failed(
-            f"the symmetry changed from {before.international} to {after.international} in the relaxation"
-        )
-    # Atoms that are out of each other's reach feel no force either.
-    tension = subject.stress(scaled(relaxed, 1.01))[:3].mean()
-    if tension < 0.03 * _LEAST_BULK_MODULUS:
-        raise Failed("the crystal is not bound: nothing resists its expansion")
-    return relaxed, energy / len(relaxed)
+class _LatticeConstants(Quantity):
+    def owns(self, name: str) -> bool:
+        return name in ("a", "b", "c")
+
+    def values(self, result: Lattice, record: CrystalProperties, also: Sequence[str]) -> dict[str, float]:
+        lengths = dict(zip("abc", result.lattice_constants, strict=True))
+        return {
+            name: x for name, x in lengths.items() if name in ("a", *also) or abs(x - lengths["a"]) > 1e-5
+        }
+
+    def references(self, given: Sequence[float], context: CrystalContext) -> dict[str, float]:
+        return dict(zip(("a", "ac", "abc")[len(given) - 1], given, strict=True))
+
+    def label_of(self, name: str, record: CrystalProperties) -> str:
+        return name
 
 
-def _space_groups(atoms: Atoms) -> set[int]:
-    return {symmetry(atoms, tolerance).number for tolerance in _TOLERANCES}
+class _CohesiveEnergy(Quantity):
+    def label_of(self, name: str, record: CrystalProperties) -> str:
+        return self.label if record.cohesive_energy_determined else f"{self.label} (not determined)"
+
+    def why_undetermined(self, record: CrystalProperties) -> str | None:
+        return None if record.cohesive_energy_determined else "not determined without isolated_atom_energies"
 
 
-def _settled(start: Atoms, relaxed: Atoms) -> bool:
-    """Return whether the relaxation only undid a rattle and a small distortion."""
-    stretches = np.linalg.svd(np.linalg.solve(start.cell.array, relaxed.cell.array), compute_uv=False)
-    fractions = relaxed.get_scaled_positions(wrap=False) - start.get_scaled_positions(wrap=False)
-    moves = np.linalg.norm((fractions - fractions.mean(axis=0)) @ relaxed.cell.array, axis=1)
-    rms_move = np.sqrt(np.mean(moves**2))
-    return bool(stretches.max() < 1.08 * stretches.min() and rms_move < _RATTLE * shortest_distance(relaxed))
+def _fitted_lengths(crystal: FittedCrystal, names: Sequence[str]) -> dict[str, Floats]:
+    return dict(zip("abc", crystal.own.lengths(crystal.multiples), strict=True))
+
+
+def _fitted_cohesion(crystal: FittedCrystal, names: Sequence[str]) -> dict[str, Floats]:
+    return {"cohesive_energy": crystal.atom_energy() - crystal.own.energy()}
+
+
+def _checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check]:
+    if accept.stable_crystals:
+        # A labeller that merely crashed in the relaxation is no witness, so the reasons must agree.
+        yield excused(_relaxation_check, record, same_detail=True)
+
+
+def _relaxation_check(record: CrystalProperties) -> Check:
+    failure = record.failures.get("relaxation")
+    detail = failure or f"it stays {record.crystal.space_group}"
+    return Check("relaxation", failure is None, detail, Region("strain"))
+
+
+LATTICE = Property(
+    Lattice,
+    lambda _, crystal: lattice_of(crystal.record),
+    [
+        _LatticeConstants(
+            "lattice_constants",
+            "lattice constant",
+            "Å",
+            reference=ReferenceKey(
+                "[a], [a, c] or [a, b, c] of the given cell, in Å.",
+                Annotated[list[Positive], Meta(min_length=1, max_length=3)],
+            ),
+            tolerance=Tolerance("lattice_constants", "strain"),
+            target=FitTarget("The unit is 0.001 Å.", 0.001, _fitted_lengths),
+        ),
+        _CohesiveEnergy(
+            "cohesive_energy",
+            "cohesive energy",
+            "eV/atom",
+            reference=ReferenceKey("In eV/atom, positive.", Positive),
+            tolerance=Tolerance("energies", "strain", relative=False),
+            target=FitTarget("The unit is 1 meV/atom.", 0.001, _fitted_cohesion),
+        ),
+    ],
+    checks=_checks,
+    labeller=True,
+)

@@ -4,6 +4,7 @@ Half of a long cell is melted, and the whole then runs at zero pressure without 
 drives the temperature to the melting point. If one phase vanishes first, the next try starts from there.
 """
 
+from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,19 @@ import numpy as np
 from ase import Atoms
 
 from forcemill.base.arrays import Floats
+from forcemill.base.figures import GREY, Plot
 from forcemill.base.frames import Frame
+from forcemill.base.records import Record
 from forcemill.engine.dynamics import safe_timestep
+from forcemill.settings.kinds import Positive
+from forcemill.validation.charts import Chart
 from forcemill.validation.crystals.cells import repeats_for
-from forcemill.validation.properties.lattice import Crystal
-from forcemill.validation.properties.thermal import rough_melting_point
+from forcemill.validation.definition import Property, Quantity, ReferenceKey, Tolerance
+from forcemill.validation.records import CrystalProperties, PropertyResult
+from forcemill.validation.relaxed import Crystal
+from forcemill.validation.short_runs import (
+    rough_melting_point,
+)
 from forcemill.validation.subject import Failed, Subject
 
 if TYPE_CHECKING:
@@ -31,7 +40,20 @@ _SAMPLES = 100  # of the temperature in a stage
 _SETTLED = 0.007  # relative change of the mean temperature from one stage to the next
 
 
-def melting(subject: Subject, crystal: Crystal) -> dict[str, Any]:
+class Coexistence(Record):
+    atoms: int
+    solid_fraction: float
+    scatter: float  # K, between the quarters of the averaged time
+    times: list[float]  # ps
+    temperatures: list[float]  # K
+
+
+class Melting(PropertyResult):
+    melting_point: float  # K
+    melting: Coexistence
+
+
+def melting(subject: Subject, crystal: Crystal) -> Melting:
     from forcemill.formats.lammps.session import session_for, why_no_lammps
 
     if subject.potential is None:
@@ -39,13 +61,13 @@ def melting(subject: Subject, crystal: Crystal) -> dict[str, Any]:
     if obstacle := why_no_lammps():
         raise Failed(obstacle)
     unit = crystal.conventional
-    cube = repeats_for(unit, 2.5 * subject.settings["supercell_atoms"])
+    cube = repeats_for(unit, 2.5 * subject.settings.supercell_atoms)
     atoms = unit.repeat(cube * [1, 1, _ASPECT])
     peak = _bragg_peak(unit) * cube[:2]
-    temperature = subject.settings["hot_temperature"] or rough_melting_point(subject, unit)
-    with session_for(subject.potential.at(subject.settings["te"])) as session:
+    temperature = subject.settings.hot_temperature or rough_melting_point(subject, unit)
+    with session_for(subject.potential.at(subject.settings.te)) as session:
         for _ in range(_TRIES):
-            trial = _Trial(session, atoms, peak, temperature, subject.settings["md_steps"])
+            trial = _CoexistenceTry(session, atoms, peak, temperature, subject.settings.md_steps)
             if result := trial.run():
                 return result
             temperature = trial.better_temperature
@@ -61,7 +83,7 @@ def _bragg_peak(unit: Atoms) -> Floats:
     return np.asarray(indices[np.argmax(heights * np.exp(-((0.2 * wave_numbers) ** 2) / 2))])
 
 
-class _Trial:
+class _CoexistenceTry:
     def __init__(
         self, session: "Session", atoms: Atoms, peak: Floats, temperature: float, steps: int
     ) -> None:
@@ -70,7 +92,7 @@ class _Trial:
         self.timestep = safe_timestep(atoms.symbols, 1.5 * temperature) / 1000  # ps
         self.perfect_order = abs(self._phases(atoms.get_scaled_positions()).mean())
 
-    def run(self) -> dict[str, Any] | None:
+    def run(self) -> Melting | None:
         """Return the result, or None after setting ``better_temperature``."""
         thermostat = f"temp {self.temperature} {self.temperature} {100 * self.timestep}"
         pressure = f"0 0 {1000 * self.timestep}"
@@ -97,7 +119,7 @@ class _Trial:
             self._advance("upper", f"nvt temp {hot} {hot} {100 * self.timestep}", self.steps)
         self._advance("upper", f"nvt temp {hot} {self.temperature} {100 * self.timestep}", self.steps)
 
-    def _coexist(self) -> dict[str, Any] | None:
+    def _coexist(self) -> Melting | None:
         interval, temperatures, means = max(10 * self.steps // _SAMPLES, 1), [], []
         for _ in range(_STAGES):
             for _ in range(_SAMPLES):
@@ -113,16 +135,15 @@ class _Trial:
                 return None
             if len(means) > 2 and abs(means[-1] - means[-2]) < _SETTLED * means[-1]:
                 blocks = np.reshape(temperatures[-2 * _SAMPLES :], (4, -1)).mean(axis=1)
-                details = {
-                    "atoms": len(self.atoms),
-                    "solid_fraction": solid,
-                    "scatter": float(blocks.std(ddof=1)),  # K, between the quarters of the averaged time
-                    "times": (self.timestep * interval * (1 + np.arange(len(temperatures))))
-                    .round(4)
-                    .tolist(),
-                    "temperatures": np.round(temperatures, 2).tolist(),
-                }
-                return {"melting_point": float(blocks.mean()), "melting": details}
+                times = self.timestep * interval * (1 + np.arange(len(temperatures)))
+                details = Coexistence(
+                    atoms=len(self.atoms),
+                    solid_fraction=solid,
+                    scatter=float(blocks.std(ddof=1)),
+                    times=times.round(4).tolist(),
+                    temperatures=np.round(temperatures, 2).tolist(),
+                )
+                return Melting(float(blocks.mean()), details)
         self.better_temperature = means[-1]
         return None
 
@@ -136,3 +157,28 @@ class _Trial:
         fractions = self.session.frame().to_atoms().get_scaled_positions()
         slices = np.array_split(self._phases(fractions)[np.argsort(fractions[:, 2])], _SLICES)
         return float(np.mean([abs(phases.mean()) > _ORDERED * self.perfect_order for phases in slices]))
+
+
+def _plots(record: CrystalProperties) -> Iterator[Plot]:
+    if result := record.result(Melting):
+        chart = Chart("Time (ps)", "Temperature (K)")
+        chart.draw("solid and liquid", result.melting.times, result.melting.temperatures, linewidth=1)
+        chart.axes.axhline(result.melting_point, color=GREY, linewidth=0.8)
+        yield chart.finish("melting", f"solid and liquid coexist at {result.melting_point:.0f} K")
+
+
+MELTING = Property(
+    Melting,
+    melting,
+    [
+        Quantity(
+            "melting_point",
+            "melting point",
+            "K",
+            reference=ReferenceKey("In K.", Positive),
+            tolerance=Tolerance("thermal", "hot"),
+        )
+    ],
+    plots=_plots,
+    in_search=False,
+)

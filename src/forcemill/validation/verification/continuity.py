@@ -10,7 +10,7 @@ import numpy as np
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
 from forcemill.engine.recipes import ROLES
-from forcemill.validation.verification.identities import OPEN, Compute, Result
+from forcemill.validation.verification.identities import OPEN, Compute, Response
 
 _ACROSS = 1e-9  # Å to either side of a cutoff
 _NOTHING = 1e-11  # eV and eV/Å; rounding
@@ -20,13 +20,13 @@ _INNERMOST = 0.5  # Å
 _ASIDE = np.array([np.cos(np.radians(125)), np.sin(np.radians(125)), 0.0])
 
 
-class Step(NamedTuple):
+class CutoffStep(NamedTuple):
     where: str
     energy: float  # eV
     force: float  # eV/Å, the largest change of a component
 
 
-def steps(compute: Compute, potential: Potential, elements: Sequence[str]) -> Iterator[Step]:
+def steps(compute: Compute, potential: Potential, elements: Sequence[str]) -> Iterator[CutoffStep]:
     """Yield the steps at every cutoff, for each pair of elements, alone and with a third atom.
 
     Cutoffs are those of the potential's functions, and the distance at which the pair is seen to let go.
@@ -44,14 +44,14 @@ def steps(compute: Compute, potential: Potential, elements: Sequence[str]) -> It
             for cutoff in sorted(each for each in {*stated, _letting_go(at, reach)} if each > _INNERMOST):
                 inside, outside = at(cutoff - _ACROSS), at(cutoff + _ACROSS)
                 work = _ACROSS * (inside.forces[1, 0] + outside.forces[1, 0])
-                yield Step(
+                yield CutoffStep(
                     f"{centre}-{mover}{' beside a third atom' * bool(resting)} at {cutoff:.4f} Å",
                     abs(outside.energy - inside.energy + work),
                     float(np.abs(outside.forces - inside.forces).max()),
                 )
 
 
-def _at(compute: Compute, centre: str, mover: str, resting: float | None, distance: float) -> Result:
+def _at(compute: Compute, centre: str, mover: str, resting: float | None, distance: float) -> Response:
     species, positions = [centre, mover], [np.zeros(3), np.array([distance, 0.0, 0.0])]
     if resting:
         species.append(centre)
@@ -59,7 +59,7 @@ def _at(compute: Compute, centre: str, mover: str, resting: float | None, distan
     return compute(Frame(tuple(species), np.array(positions), np.zeros((3, 3)), OPEN))
 
 
-def _letting_go(at: partial[Result], reach: float) -> float:
+def _letting_go(at: partial[Response], reach: float) -> float:
     """Return the longest distance at which the moving atom is felt, or 0."""
     apart = at(2 * reach + 1).energy
 

@@ -18,23 +18,23 @@ _FROM_VOIGT = [[0, 5, 4], [5, 1, 3], [4, 3, 2]]
 _STEP, _STRAIN = 1e-5, 1e-6  # Å, and a pure number
 
 
-class Result(NamedTuple):
+class Response(NamedTuple):
     energy: float  # eV
     forces: Floats  # (atoms, 3), eV/Å
     strain_slopes: Floats  # (6,), eV: the stress times the volume
 
 
-Compute = Callable[[Frame], Result]
-Sides = tuple[Result, Result]
+Compute = Callable[[Frame], Response]
+Sides = tuple[Response, Response]
 """What was found, and what it should be."""
 
 
 def computer(potential: Potential) -> Compute:
     engine, cutoff = Engine(potential), potential.cutoff
 
-    def compute(frame: Frame) -> Result:
+    def compute(frame: Frame) -> Response:
         prediction = engine.predict(Batch([frame], potential.elements, cutoff))
-        return Result(float(prediction.energies[0]), prediction.forces, prediction.strain_slopes[0])
+        return Response(float(prediction.energies[0]), prediction.forces, prediction.strain_slopes[0])
 
     return compute
 
@@ -54,7 +54,7 @@ def gradient(compute: Compute, frame: Frame, atoms: Sequence[int] | None = None)
     forces = [[moved(atom, -step) - moved(atom, step) for step in _STEP * np.eye(3)] for atom in chosen]
     slopes = [strained(strain) - strained(-strain) for strain in _STRAIN * np.eye(6)]
     found = compute(frame)
-    expected = Result(found.energy, np.array(forces) / (2 * _STEP), np.array(slopes) / (2 * _STRAIN))
+    expected = Response(found.energy, np.array(forces) / (2 * _STEP), np.array(slopes) / (2 * _STRAIN))
     return found._replace(forces=found.forces[chosen]), expected
 
 
@@ -97,7 +97,7 @@ def supercell(compute: Compute, frame: Frame, repeats: Sequence[int] = (2, 1, 2)
     positions = (shifts[:, None] + frame.positions).reshape(-1, 3)
     repeated = Frame(frame.species * len(shifts), positions, frame.cell * counts[:, None], frame.pbc)
     (energy, forces, slopes), times = compute(frame), len(shifts)
-    return compute(repeated), Result(times * energy, np.tile(forces, (times, 1)), times * slopes)
+    return compute(repeated), Response(times * energy, np.tile(forces, (times, 1)), times * slopes)
 
 
 def open_boundaries(compute: Compute, frame: Frame, reach: float) -> Sides:
@@ -114,7 +114,7 @@ def separation(compute: Compute, frame: Frame, reach: float) -> Sides:
     shift = np.array([0, 0, np.ptp(frame.positions[:, 2]) + 2 * reach + 1])
     two = replace(one, species=one.species * 2, positions=np.vstack([one.positions, one.positions + shift]))
     energy, forces, slopes = compute(one)
-    return compute(two), Result(2 * energy, np.vstack([forces, forces]), 2 * slopes)
+    return compute(two), Response(2 * energy, np.vstack([forces, forces]), 2 * slopes)
 
 
 def transformed(frame: Frame, matrix: Floats) -> Frame:
@@ -123,5 +123,5 @@ def transformed(frame: Frame, matrix: Floats) -> Frame:
 
 def _turned(compute: Compute, frame: Frame, turn: Floats) -> Sides:
     energy, forces, slopes = compute(frame)
-    expected = Result(energy, forces @ turn, (turn.T @ slopes[_FROM_VOIGT] @ turn)[_VOIGT])
+    expected = Response(energy, forces @ turn, (turn.T @ slopes[_FROM_VOIGT] @ turn)[_VOIGT])
     return compute(transformed(frame, turn)), expected

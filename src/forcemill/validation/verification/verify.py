@@ -13,7 +13,7 @@ from forcemill.engine.prediction import EvaluationError
 from forcemill.formats.probes import probe_frames
 from forcemill.validation.verification import identities
 from forcemill.validation.verification.continuity import steps
-from forcemill.validation.verification.identities import OPEN, Compute, Result, Sides
+from forcemill.validation.verification.identities import OPEN, Compute, Response, Sides
 
 # Shares of the largest value, or of 1 eV/atom and 1 eV/Å if that is more.
 _EXACT, _DIFFERENCED = 1e-8, 1e-5
@@ -105,7 +105,7 @@ def _errors(rule: Identity, compute: Compute, frame: Frame) -> tuple[list[float]
     try:
         found, expected = rule(compute, frame)
     except EvaluationError as error:
-        return [np.inf] * len(Result._fields), f"{where}: {error.cause}"
+        return [np.inf] * len(Response._fields), f"{where}: {error.cause}"
     floors = len(frame), 1, len(frame)
     errors = [
         float(np.abs(one - other).max() / max(floor, np.abs(other).max()))

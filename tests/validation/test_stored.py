@@ -1,0 +1,78 @@
+"""What validation writes is read again, and the workflow's steps give what one call does."""
+
+import json
+
+import needs
+import pytest
+from ase.calculators.emt import EMT
+
+from forcemill import InputError
+from forcemill.api.configuration import complete
+from forcemill.base.output import write_json
+from forcemill.base.records import read_record
+from forcemill.validation import run, stored
+from forcemill.validation.configured import read_crystals
+from forcemill.validation.crystals.structure import load_crystals, save_crystals
+from forcemill.validation.records import Verdict
+from forcemill.validation.subject import Subject
+from forcemill.validation.verdict import judge
+
+SAMPLE = needs.ROOT / "tests/samples/properties-v1.json"
+
+
+def test_a_file_of_version_1_is_read_whole():
+    properties = stored.read_properties(SAMPLE)
+    assert list(properties.crystals[0].results) == ["lattice", "elastic"]
+    assert properties.as_mapping() == json.loads(SAMPLE.read_text())
+
+
+@pytest.mark.parametrize("damage", [{"born_stable": "yes"}, {"comparison": None}, {"other_crystals": [1]}])
+def test_a_damaged_file_is_named(tmp_path, damage):
+    write_json(path := tmp_path / "properties.json", json.loads(SAMPLE.read_text()) | damage)
+    with pytest.raises(InputError, match=r"properties\.json.*does not hold"):
+        stored.read_properties(path)
+
+
+def test_steps_that_meet_in_files_give_what_one_call_gives(springs, tmp_path):
+    entries = [{"formula": "Cu", "reference": {"bulk_modulus": 400}}, {"formula": "Cu", "a": 6}]
+    settings = {"properties": ["formation", "elastic", "holes"], "labeller_properties": ["elastic"]}
+    config, potential = complete({"crystals": entries, "validate": settings}), springs()
+    whole = run.compute_properties(
+        potential, read_crystals(config.crystals), config, labeller=EMT(), with_error_bars=True
+    )
+
+    def through_file(content, read):
+        write_json(tmp_path / "step.json", content)
+        return read(tmp_path / "step.json")
+
+    save_crystals(tmp_path / "crystals.json", read_crystals(config.crystals))
+    crystals, subject = (
+        load_crystals(tmp_path / "crystals.json"),
+        Subject.of_potential(potential, config.validate),
+    )
+    relaxed = through_file(run.relax_crystals(subject, crystals), stored.read_relaxed)
+    runs = [
+        through_file(run.compute_property(name, subject, relaxed).as_mapping(), stored.read_run)
+        for name in config.validate.properties
+    ]
+    labelled = through_file(run.labeller_values(EMT(), crystals, config).as_mapping(), stored.read_properties)
+    bars = through_file(run.error_bars(potential, crystals, config), stored.read_error_bars)
+    merged = run.merge(config.crystals, relaxed, runs, labelled, bars)
+    assert through_file(merged.as_mapping(), stored.read_properties) == merged == whole
+    assert whole.crystals[1].failures["elastic"] == "needs the relaxed crystal"
+
+    verdict = judge(config.accept, properties=whole)
+    assert verdict.explore
+    assert through_file(verdict, lambda path: read_record(path, Verdict)) == verdict
+
+
+def test_a_refit_is_spoilt_only_if_the_fit_before_it_was_sound(springs):
+    config = complete({"crystals": [{"formula": "Cu"}], "validate": {"properties": ["holes"]}})
+    crystals, sound, holed = (
+        read_crystals(config.crystals),
+        springs(),
+        springs("(-15*exp(-((r - 1.55)/0.1)^2))"),
+    )
+    assert run.spoilt_by_refit(holed, sound, crystals, config)[0].startswith("short range of Cu: a hole")
+    assert run.spoilt_by_refit(holed, holed, crystals, config) == []
+    assert run.spoilt_by_refit(sound, holed, crystals, config) == []
