@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 from forcemill.base.errors import InputError
 from forcemill.families.family import Family
 from forcemill.fitting.decided import decided
+from forcemill.settings.config import Config
 
 if TYPE_CHECKING:
     from forcemill.engine.learned.linear import LinearTerm
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from forcemill.engine.terms import Term
     from forcemill.fitting.model import FitJob
     from forcemill.fitting.starts.scales import Scales
-    from forcemill.settings.config import Config
 
 Learned = TypeVar("Learned", bound="LinearTerm[Any] | NetworkTerm")
 
@@ -59,5 +59,5 @@ class LearnedFamily(Family, Generic[Learned]):
         }
         for place, (given, remedy) in unusable.items():
             if given:
-                raise InputError(f"this does not apply to the family {self.name}", place=place, remedy=remedy)
+                raise InputError(f"does not apply to the family {self.name}", place=place, remedy=remedy)
         super().check(config)
