@@ -184,6 +184,7 @@ class Driver:
             function.seen = seen
         uncertainty = self.uncertainty(target, x)
         if self.monitor.terminated:
+            self.job.keep_best(lambda: self.potential)
             raise Interrupted
         if uncertainty.members is not None:
             self.potential.ensemble = Ensemble(

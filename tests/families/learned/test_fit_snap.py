@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from forcemill.engine.potential import Potential
 from forcemill.engine.terms import FunctionTerm, indexed
 from forcemill.families.fit import fit_potential
 from forcemill.families.learned.cache import Cache
+from forcemill.fitting.penalties import LinearRows
 from forcemill.fitting.scores import score
+from forcemill.fitting.solvers.monitor import Interrupted
 from forcemill.formats.native import read_native, write_native
 
 FRAMES = labelled(snap(), 16)
@@ -153,8 +156,12 @@ def test_unusable_settings_are_refused(changes, message):
         fitted(FRAMES, "snap", **changes)
 
 
-def test_the_best_potential_so_far_is_kept(tmp_path):
-    fit = fitted(FRAMES, "snap", folder=tmp_path)
-    kept = score(read_native(tmp_path / "best.json"), FRAMES)
-    assert kept.force_rmse == pytest.approx(fit.record.train.force_rmse, abs=1e-9) and kept.force_rmse < 1e-4
-    assert not (tmp_path / "checkpoint.json").exists()
+@pytest.mark.parametrize("rows", [[], [LinearRows("target", np.zeros((1, 30)), np.ones(1))]])
+def test_a_terminated_fit_leaves_its_best_potential(rows, tmp_path):
+    def targets():
+        signal.raise_signal(signal.SIGTERM)  # with rows it meets the solver, and without them the ensemble
+        return rows
+
+    with pytest.raises(Interrupted):
+        fit_potential(FRAMES, complete(settings("snap")), folder=tmp_path, targets=targets)
+    assert score(read_native(tmp_path / "best.json"), FRAMES).force_rmse < 1e-4

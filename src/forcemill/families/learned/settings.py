@@ -11,7 +11,7 @@ AngularFunction = tuple[Annotated[float, Meta(ge=1)], Annotated[float, Meta(ge=-
 """zeta, lambda and eta."""
 
 
-class BispectrumSettings(Section):
+class BispectrumSettings(Section, frozen=True):
     """The bispectrum, with the keywords of LAMMPS's compute sna/atom."""
 
     twojmax: Annotated[int, Meta(ge=0, le=20)] = 8
@@ -27,7 +27,7 @@ class BispectrumSettings(Section):
     the cube of the number of elements."""
 
 
-class SymmetryFunctionSettings(Section):
+class SymmetryFunctionSettings(Section, frozen=True):
     """Behler's symmetry functions. If none is given, 44 are spread over the distances in the data."""
 
     g1: bool = False
@@ -42,7 +42,7 @@ class SymmetryFunctionSettings(Section):
     """Angular functions that decay with the two bonds only, each as [zeta, lambda, eta in 1/Å²]."""
 
 
-class DescriptorSettings(Section):
+class DescriptorSettings(Section, frozen=True):
     """How the families snap and nn describe an atom's surroundings. Their cutoff is model.cutoff."""
 
     bispectrum: BispectrumSettings = field(default_factory=BispectrumSettings)

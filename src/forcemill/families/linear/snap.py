@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from forcemill.settings.config import Config
 
 
-class SnapSettings(Section):
+class SnapSettings(Section, frozen=True):
     """The family snap."""
 
     quadratic: bool = False

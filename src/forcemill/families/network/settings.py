@@ -8,7 +8,7 @@ from forcemill.settings.kinds import Count, NotNegative, Share
 from forcemill.settings.section import Section
 
 
-class NetworkSettings(Section):
+class NetworkSettings(Section, frozen=True):
     """The family nn, one neural network for each element. It needs the extra of the same name."""
 
     descriptor: Literal["bispectrum", "symmetry-functions"] = "bispectrum"

@@ -13,6 +13,7 @@ from forcemill.engine.functions.kinds import Analytic, Spline
 from forcemill.engine.parameters import free_among
 from forcemill.engine.potential import Placed, Potential
 from forcemill.engine.recipes import ROLES
+from forcemill.families.registry import family_of
 from forcemill.report.gallery import Gallery, columns_of, logarithmic
 from forcemill.report.markup import Html, aside, facts, folded, link, number, tag
 from forcemill.report.result import Result
@@ -41,7 +42,8 @@ def fitted_functions(potential: Potential) -> list[Placed]:
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
     potential = result.potential
-    yield facts(_terms(potential))
+    size = family_of(potential).size(potential)
+    yield facts([*_terms(potential), ("Fitted numbers", f"{size:,}")])
     if not (functions := fitted_functions(potential)):
         yield tag(
             "p",

@@ -26,7 +26,7 @@ _NOT_EXPORTED = "NOT_EXPORTED.txt"
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    if not result.summary["accepted"]:
+    if not result.summary.accepted:
         yield notice(
             "bad", "This potential is rejected.", "Its files are written so that you can find out why."
         )
@@ -40,7 +40,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         yield aside(
             f"To compare an energy from LAMMPS or ASE with the references, add per atom: {values}{where}."
         )
-    for form in result.provenance["config"]["export"]["formats"]:
+    for form in result.provenance.config["export"]["formats"]:
         if form != "lammps" and (note := result.folder / form / _NOT_EXPORTED).exists():
             yield notice("warning", f"Not exported for {form}:", read_text(note))
         elif form != "lammps":
@@ -62,7 +62,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
 
 
 def _lammps(result: Result) -> Iterator[object]:
-    folder, check = result.folder / "lammps", result.summary["lammps"]
+    folder, check = result.folder / "lammps", result.summary.lammps
     if (folder / _NOT_EXPORTED).exists():
         yield notice("warning", "There are no files for LAMMPS:", read_text(folder / _NOT_EXPORTED))
         return
@@ -79,19 +79,19 @@ def _lammps(result: Result) -> Iterator[object]:
     commands = [line for line in read_text(folder / "pair.in").splitlines() if not line.startswith("#")]
     yield code("\n".join(commands))
     if result.potential.te_range:
-        te = electron_temperature(result.potential, result.provenance["config"]["export"]["te"])
+        te = electron_temperature(result.potential, result.provenance.config["export"]["te"])
         yield tag("p", f"The files hold for Te = {te:g} K.")
-    if check["passed"] is False:
-        yield notice("bad", "Do not use these files:", f"{check['detail']}.")
+    if check.passed is False:
+        yield notice("bad", "Do not use these files:", f"{check.detail}.")
     else:
-        yield aside(sentence(check["detail"]))
+        yield aside(sentence(check.detail))
 
 
 def ase_example(result: Result) -> str:
     potential = result.potential
     te = f", te={potential.te_range[0]:.6g}" if potential.te_range else ""
-    own_class = result.summary["family"] == "python"
-    code = f", model_class={result.provenance['config']['model']['name']!r}" if own_class else ""
+    own_class = any(term.needs_class for term in potential.terms)
+    code = f", model_class={result.provenance.config['model']['name']!r}" if own_class else ""
     lines = [
         "import ase.io",
         "import forcemill",
@@ -101,29 +101,28 @@ def ase_example(result: Result) -> str:
         f"atoms.calc = forcemill.Calculator(potential{te})" + "  # electron temperature, K" * bool(te),
         "energy, forces = atoms.get_potential_energy(), atoms.get_forces()",
     ]
-    own = any(getattr(term, "has_uncertainty", False) for term in potential.terms)
-    if own or (potential.ensemble and not te):
+    if potential.has_own_uncertainty or (potential.ensemble and not te):
         lines.append('uncertainty = atoms.calc.get_property("uncertainty", atoms)  # per atom, eV/Å')
     return "\n".join(lines)
 
 
 def _validity(result: Result) -> Iterator[tuple[str, str]]:
-    potential, diagnosis, (_, extent) = result.potential, result.data["diagnosis"], result.fitted
+    potential, diagnosis, (_, extent) = result.potential, result.data.diagnosis, result.fitted
     if len(potential.elements) > 1:
         shares = (f"{name} {_span(*ends, '.0%')}" for name, ends in extent.shares.items())
         yield "Composition", ", ".join(shares)
     if extent.volumes:
         yield "Volume", f"{_span(*extent.volumes, '.1f')} Å³ per atom, in periodic cells (vacuum included)"
-    if diagnosis["pairs"]:
-        pairs = (f"{name} {pair['shortest']:.2f} Å" for name, pair in diagnosis["pairs"].items())
+    if diagnosis.pairs:
+        pairs = (f"{name} {pair.shortest:.2f} Å" for name, pair in diagnosis.pairs.items())
         yield "Shortest distances", ", ".join(pairs)
-    if diagnosis["unseen_pairs"]:
-        yield "Never seen together", ", ".join(diagnosis["unseen_pairs"])
+    if diagnosis.unseen_pairs:
+        yield "Never seen together", ", ".join(diagnosis.unseen_pairs)
     if extent.largest_force is not None:
         yield "Forces", f"up to {number(extent.largest_force)} eV/Å on an atom"
     if potential.te_range:
         yield "Electron temperature", f"{_span(*potential.te_range, '.0f')} K"
-    if not potential.provenance.get("cohesive_energy_determined", True):
+    if potential.cohesive_energy_determined is False:
         yield "Energy zero", "fitted, so energies against free atoms mean nothing"
 
 
