@@ -7,7 +7,6 @@ import pytest
 from ase.build import bulk, molecule
 from ase.calculators.emt import EMT
 from ase.calculators.morse import MorsePotential
-from forcemill.validation.records import Hint
 
 import forcemill
 from forcemill.api.configuration import complete
@@ -18,6 +17,7 @@ from forcemill.refinement.explore import explore, run_trajectory
 from forcemill.refinement.fitted_range import FittedRange
 from forcemill.refinement.plan import plan_trajectories
 from forcemill.refinement.trajectory import TrajectoryPlan
+from forcemill.validation.records import Hint
 
 COPPER = {"Cu": bulk("Cu", cubic=True)}
 METALS = {**COPPER, "Ni": bulk("Ni", cubic=True)}

@@ -1,6 +1,6 @@
 """The first structures to label when there is no reference data yet."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from ase import Atoms
@@ -29,7 +29,7 @@ def starting_cells(config: Config, crystals: Mapping[str, Atoms]) -> list[Frame]
     random = np.random.default_rng(config.seed)
     elements = explored_elements(config, crystals)
     volumes = geometry.atomic_volumes(list(crystals.values()), elements)
-    electron_temperatures = config.explore.electron_temperatures or [None]
+    electron_temperatures: Sequence[float | None] = config.explore.electron_temperatures or (None,)
     frames: list[Frame] = []
     for position, (name, crystal) in enumerate(crystals.items()):
         share = len(range(position, count, len(crystals)))

@@ -96,7 +96,7 @@ def _candidate(plan: TrajectoryPlan, step: int, frame: Frame, stopped: str | Non
         frame.cell,
         frame.pbc,
         group=plan.kind,
-        origin=f"round {plan['round']}, trajectory {plan['name']}, step {step}",
+        origin=f"round {plan.round}, trajectory {plan.name}, step {step}",
         te=plan.te,
         info={"trajectory": plan.name} | ({"stopped": stopped} if stopped else {}),
     )

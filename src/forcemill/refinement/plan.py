@@ -94,7 +94,7 @@ class _Planner:
         self.fitted_range = FittedRange.of(train)
         fitted = sorted({frame.te for frame in train if frame.te is not None})
         self.electron_temperatures = self.settings.electron_temperatures or (
-            fitted if len(fitted) > 1 else [None]
+            fitted if len(fitted) > 1 else (None,)
         )
 
     def choices(self) -> Iterator[_Conditions]:

@@ -106,7 +106,8 @@ def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
         hints = family_named(family).search
         # Unless the user asks for it, several guesses are worth their time only where there are many minima.
         if guess_is_open and hints.guesses > 1 and (hints.many_minima or config.model.guess == axes.AUTO):
-            yield from (({axes.FAMILY: family, axes.GUESS: n + 1}, None) for n in range(hints.guesses))
+            for guess in range(1, hints.guesses + 1):
+                yield {axes.FAMILY: family, axes.GUESS: guess}, None
         else:
             yield {axes.FAMILY: family}, None
 

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_blocks
 from forcemill.data.dft_settings import differences
 from forcemill.refinement.labellers.method import Attempt, Killed, Label, LabelFailed
+from forcemill.settings.config import Config
+from forcemill.settings.data import ReadingSettings
 from forcemill.settings.refinement import LabellerSettings
 
 _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
@@ -253,16 +255,15 @@ class DftProgram(ABC):
         )
 
 
-def _only_step(output: Path, energy: str) -> Frame:
+def _only_step(output: Path, energy: Literal["free", "sigma0"]) -> Frame:
     from forcemill.data.read import read_frames
-    from forcemill.settings.load import complete
 
     try:
-        frames, record = read_frames(output, complete({"reading": {"energy": energy}}))
+        frames, record = read_frames(output, Config(reading=ReadingSettings(energy=energy)))
     except InputError as error:
         raise LabelFailed(f"{output.name}: {error.cause}") from error
     if not frames:
-        reasons = ", ".join(record["dropped"]) or "no complete step"
+        reasons = ", ".join(record.dropped) or "no complete step"
         raise LabelFailed(f"{output.name} has no usable step: {reasons}")
     return frames[0]
 
