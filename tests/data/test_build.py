@@ -111,9 +111,7 @@ def test_structures_in_memory_get_the_checks_and_weights_of_a_file(build, tmp_pa
     assert (frames[0].weight, frames[0].energy, frames[0].origin) == (1, -9, "")
     kept, record = build_set_from([frames[1], tmp_path / "a.extxyz", cell(4)], config)
     assert [file.kept for file in record.files] == [2, 1]
-    assert kept[
-        -1
-    ].origin == "the given structures, step 1"
+    assert kept[-1].origin == "the given structures, step 1"
 
 
 @pytest.mark.parametrize(

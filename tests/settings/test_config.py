@@ -1,40 +1,58 @@
-"""Configuration files as they are typed, against a schema of their own and against the real one."""
+"""Configuration files as they are typed, against settings of their own and against the real ones."""
 
 import contextlib
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import Meta, field
 
 from forcemill import InputError
+from forcemill.api.configuration import Registries, changed, complete, read_config
+from forcemill.api.generate import COMMAND, generated_files
 from forcemill.base import limits
-from forcemill.settings.load import complete, conform, named_keys, read_config, read_yaml, schema
-from forcemill.settings.reference_page import render
-from forcemill.settings.safe_yaml import read_document
+from forcemill.base.elements import SYMBOLS
+from forcemill.base.template import TEMPLATE
+from forcemill.settings.config import Config
+from forcemill.settings.data import LimitSettings
+from forcemill.settings.descriptions import description_of
+from forcemill.settings.kinds import UNIQUE, Auto, Element, IfGiven, Positive
+from forcemill.settings.load import conform
+from forcemill.settings.reference_page import page_text
+from forcemill.settings.safe_yaml import read_document, read_yaml
+from forcemill.settings.schema import schema_text
+from forcemill.settings.section import Section, as_mapping, fields_of, section_of, with_values
+from forcemill.settings.vocabulary import named_keys
 
-SCHEMA = yaml.safe_load("""
-type: object
-additionalProperties: false
-$defs: {length: {type: number, exclusiveMinimum: 0}}
-properties:
-  files: {type: array, items: {type: string}, default: []}
-  elements: {type: array, items: {type: string, format: element}, uniqueItems: true}
-  extra: {type: object, maxProperties: 1}
-  limit: {type: [number, boolean], not: {const: true}}
-  solver: {type: [string, object], if: {type: string}, then: {enum: [lm]}}
-  name: {type: string, pattern: "^[a-z]+$"}
-  model:
-    type: object
-    additionalProperties: false
-    default: {}
-    properties:
-      family: {enum: [eam, tersoff-mod, "off"], default: eam}
-      cutoff: {anyOf: [{enum: [auto]}, {$ref: "#/$defs/length"}], default: auto}
-      knots: {type: [integer, array], items: {type: integer}, minItems: 2, default: 10}
-      core: {type: boolean, default: true}
-""")
+SCHEMA_FILE = TEMPLATE / "workflow/schemas/config.schema.yaml"
+
+
+class ToyModel(Section, frozen=True):
+    family: Literal["eam", "tersoff-mod", "off"] = "eam"
+    cutoff: Auto | Positive = "auto"
+    knots: int | Annotated[list[int], Meta(min_length=2)] = 10
+    core: bool = True
+
+
+class Toy(Section, frozen=True):
+    files: list[str] = field(default_factory=list)
+    elements: IfGiven[Annotated[list[Element], UNIQUE]] = None
+    extra: IfGiven[Annotated[dict[str, Any], Meta(max_length=1)]] = None
+    limit: IfGiven[float | Literal[False]] = None
+    solver: IfGiven[Literal["lm"] | dict[str, Any]] = None
+    name: IfGiven[Annotated[str, Meta(pattern="^[a-z]+$")]] = None
+    model: ToyModel = field(default_factory=ToyModel)
+
+
+TOY_SCHEMA = yaml.safe_load(schema_text(Toy, Registries(), COMMAND))
 CLEAN = "files: [a b]\nmodel:\n  family: tersoff-mod\n  cutoff: 0.001\n  knots: 10\n"
 
 
@@ -42,7 +60,7 @@ CLEAN = "files: [a b]\nmodel:\n  family: tersoff-mod\n  cutoff: 0.001\n  knots: 
 def load(tmp_path):
     def load(text):
         (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
-        return conform(read_document(tmp_path / "c.yaml"), SCHEMA)
+        return as_mapping(conform(read_document(tmp_path / "c.yaml"), Toy, Registries()))
 
     return load
 
@@ -107,7 +125,7 @@ def test_empty_files_and_sections_take_the_defaults(load):
         ("elements: [Ni, Xx]", r"elements\[1\]: unknown element 'Xx'"),
         ("elements: [Ni, ni]", "'Ni' is given twice"),
         ("name: A1", "line 1, name: 'A1' does not match"),
-        ("extra: {a: 1, b: 2}", "extra: .* has too many properties"),
+        ("extra: {a: 1, b: 2}", "extra: has 2 entries; give at most 1"),
         ("limit: yes", "True is not a valid choice"),
         ("solver: LMM", "did you mean 'lm'"),
         ("files: *.xyz", "line 1: .*quotes"),
@@ -140,34 +158,129 @@ def test_any_edit_gives_a_valid_configuration_or_input_error(tmp_path_factory, a
     path = tmp_path_factory.getbasetemp() / "edited.yaml"
     path.write_text(CLEAN[:at] + inserted + CLEAN[at + removed :], encoding="utf-8")
     with contextlib.suppress(InputError):
-        jsonschema.validate(conform(read_document(path), SCHEMA), SCHEMA)
+        jsonschema.validate(as_mapping(conform(read_document(path), Toy, Registries())), TOY_SCHEMA)
 
 
 def test_the_real_schema_is_valid_and_completing_twice_changes_nothing(tmp_path):
-    jsonschema.Draft202012Validator.check_schema(schema())
+    schema = yaml.safe_load(SCHEMA_FILE.read_text(encoding="utf-8"))
+    jsonschema.Draft202012Validator.check_schema(schema)
     (tmp_path / "c.yaml").write_bytes("references: é.xyz\r\nseed: 1e3\r\n".encode("utf-16"))
     config = read_config(tmp_path / "c.yaml")
     assert read_yaml(tmp_path / "c.yaml") == {"references": "é.xyz", "seed": 1000}
     assert config == complete(config) == complete({"references": ["é.xyz"], "seed": "1e3"})
-    jsonschema.validate(config, schema())
+    jsonschema.validate(as_mapping(config), schema)
 
 
 def test_element_keys(tmp_path):
     (tmp_path / "c.yaml").write_text("isolated_atom_energies: {ni: -0.25, No: 1e-3}")
-    assert read_config(tmp_path / "c.yaml")["isolated_atom_energies"] == {"Ni": -0.25, "No": 0.001}
+    assert read_config(tmp_path / "c.yaml").isolated_atom_energies == {"Ni": -0.25, "No": 0.001}
 
 
 def test_defaults_are_not_shared_between_calls():
-    complete({})["references"].append("a")
-    assert complete({})["references"] == []
+    complete({}).references.append("a")
+    assert complete({}).references == []
 
 
 def test_every_configurable_limit_exists():
-    assert set(schema()["properties"]["limits"]["properties"]) < set(limits.DEFAULTS)
+    assert set(fields_of(LimitSettings)) < set(limits.DEFAULTS)
 
 
 def test_the_reference_page_covers_every_key():
-    page = render(schema())
-    for name, _ in named_keys(schema(), schema()):
+    page = page_text(Config, Registries(), COMMAND)
+    for name, key, holder in named_keys(Config, Registries()):
         assert f"| `{name}` |" in page or f"## {name}\n" in page
-    assert "| `model.cutoff` | `auto` or a number, above 0 | `auto` |" in render(SCHEMA)
+        assert description_of(name.rpartition(".")[2], key, holder), f"{name} has no docstring"
+    assert "| `model.cutoff` | `auto` or a number, above 0 | `auto` |" in page_text(
+        Toy, Registries(), COMMAND
+    )
+
+
+def test_the_schema_and_the_reference_page_are_current():
+    for name, text in generated_files().items():
+        assert (TEMPLATE / name).read_text(encoding="utf-8") == text, f"run {COMMAND}"
+
+
+def test_snakemake_checks_and_completes_with_the_schema():
+    from snakemake.exceptions import WorkflowError
+    from snakemake.utils import validate
+
+    given = {"model": {"family": "adp"}, "resources": {"label": {"tasks": 2}}, "groups": {"a": 2, "b": {}}}
+    expected = as_mapping(complete(given))
+    validate(given, str(SCHEMA_FILE))
+    assert given == expected
+    for wrong in ({"model": {"cutoff": -1}}, {"modle": {}}, {"crystals": [{"fit": {"colour": 1}}]}):
+        with pytest.raises(WorkflowError):
+            validate(wrong, str(SCHEMA_FILE))
+
+
+def test_the_json_of_a_section_holds_only_what_was_given_or_has_a_default():
+    """Its hash names DFT labels and checkpoints, so 5 must not become 5.0, nor an absent key null."""
+    config = complete(
+        {"solver": {"damping": 5, "tolerance": 1.0}, "labeller": {"parameters": {"b": 1, "a": 2.0}}}
+    )
+    assert json.dumps(as_mapping(config.solver), sort_keys=True) == '{"damping": 5, "tolerance": 1.0}'
+    labeller = as_mapping(config.labeller)
+    assert json.dumps(labeller["parameters"]) == '{"b": 1, "a": 2.0}' and "command" not in labeller
+    assert as_mapping(config.model)["cutoff"] is None
+
+
+def test_python_callers_may_pass_paths_tuples_and_numpy_numbers():
+    explore = {
+        "temperatures": np.array([300.0, 600.0]),
+        "pressures": (0, np.float32(0.5)),
+        "steps": np.int64(7),
+    }
+    config = complete({"references": Path("a"), "explore": explore, "final_refit": np.False_})
+    plain = {"temperatures": [300.0, 600.0], "pressures": [0, 0.5], "steps": 7}
+    expected = complete({"references": ["a"], "explore": plain, "final_refit": False})
+    assert json.dumps(as_mapping(config)) == json.dumps(as_mapping(expected))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"model": {"family": "aem"}}, "model.family: 'aem' is not a valid choice; did you mean 'eam'"),
+        ({"model": {"functions": [{"form": "morse"}]}}, r"functions\[0\]: the key 'role' is missing"),
+        ({"model": {"charges": {"cutoff": None}}}, "expected a number, found nothing"),
+        ({"split": {"test_fraction": 1}}, "1 is out of range; make it below 1"),
+        ({"labeller": {"kspacing": 0}}, "make it at least 0.01"),
+        ({"labeller": {"store": ""}}, "'' is too short"),
+        ({"nn": {"layers": [1] * 17}}, "nn.layers: has 17 entries; give at most 16"),
+        ({"descriptors": {"symmetry_functions": {"g4": [[1, 2, 0]]}}}, r"g4\[0\]\[1\]: .*make it at most 1"),
+        ({"twojmax": 6}, "if you meant descriptors.bispectrum.twojmax, move it there"),
+        ({"extensions": {}}, "unknown key 'extensions'"),
+        ({"crystals": {"reference": {"bulk_modulos": 1}}}, "did you mean 'bulk_modulus'"),
+        ({"crystals": {"fit": {"bulk_modulus": -1}}}, "fit.bulk_modulus: -1 is out of range"),
+        ({"validate": {"properties": ["phonon"]}}, "did you mean 'phonons'"),
+    ],
+)
+def test_faults_in_the_real_settings(given, message):
+    with pytest.raises(InputError, match=message):
+        complete(given)
+
+
+def test_changed_values_are_checked_and_leave_the_original_alone():
+    config = complete({"model": {"family": "pair"}})
+    values = {"model.cutoff": 5.0, "snap.ridge": 0.1, "isolated_atom_energies.Ni": -1}
+    other = with_values(config, values)
+    assert other == changed(config, values) and config == complete({"model": {"family": "pair"}})
+    assert (other.model.family, other.model.cutoff, other.isolated_atom_energies) == ("pair", 5.0, {"Ni": -1})
+    assert section_of(other, Registries().sections["snap"]).ridge == 0.1
+    assert changed(config, {"labeller.calculator": "emt"}).labeller.retries == 1
+    with pytest.raises(InputError, match=r"model\.cutoff: -1 is out of range"):
+        changed(config, {"model.cutoff": -1})
+
+
+def test_reading_a_configuration_imports_nothing_heavy():
+    code = (
+        "import sys; from forcemill.api.configuration import complete; "
+        "complete({'elements': 'Ni', 'model': {'family': 'nn'}, 'crystals': 'POSCAR'}); "
+        "print(*{'ase', 'scipy', 'matplotlib', 'torch', 'jsonschema'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []
+
+
+def test_the_symbols_are_those_of_ase():
+    from ase.data import chemical_symbols
+
+    assert list(SYMBOLS) == chemical_symbols[1:]

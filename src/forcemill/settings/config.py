@@ -21,7 +21,7 @@ from forcemill.settings.solver import SolverSettings, UncertaintySettings
 from forcemill.settings.validation import AcceptSettings, CrystalSettings, ValidateSettings
 
 
-class Config(Extensible):
+class Config(Extensible, frozen=True):
     """The whole configuration. The sections that belong to families are found with ``section_of``."""
 
     references: list[str] = []

@@ -10,7 +10,7 @@ from forcemill.settings.kinds import Auto, Count, IfGiven, NotNegative, Positive
 from forcemill.settings.section import Section, as_mapping
 
 
-class GroupSettings(Section):
+class GroupSettings(Section, frozen=True):
     """The weights and files of one group of frames."""
 
     weight: NotNegative = 1
@@ -25,7 +25,7 @@ class GroupSettings(Section):
     """Files, folders or patterns whose frames form this group, whatever group they name themselves."""
 
 
-class KeySettings(Section):
+class KeySettings(Section, frozen=True):
     """Names of the labels in extended XYZ files, where the usual ones do not apply or two could be meant."""
 
     energy: IfGiven[list[str]] = None
@@ -44,7 +44,7 @@ class KeySettings(Section):
     """Key of the electron temperature in K."""
 
 
-class UnitSettings(Section):
+class UnitSettings(Section, frozen=True):
     """Units of extended XYZ files. Sets written by forcemill ignore them."""
 
     energy: Literal["eV", "meV", "Ry", "Hartree", "kcal/mol", "kJ/mol"] = "eV"
@@ -62,7 +62,7 @@ class UnitSettings(Section):
     as VASP prints it."""
 
 
-class ReadingSettings(Section):
+class ReadingSettings(Section, frozen=True):
     """How reference files are read."""
 
     energy: Literal["free", "sigma0"] = "free"
@@ -85,7 +85,7 @@ class ReadingSettings(Section):
     units: UnitSettings = field(default_factory=UnitSettings)
 
 
-class SplitSettings(Section):
+class SplitSettings(Section, frozen=True):
     """How test frames are split from the references."""
 
     test_fraction: Share = 0.1
@@ -97,7 +97,7 @@ class SplitSettings(Section):
     """Number of folds for cross-validation; 0 for none."""
 
 
-class LimitSettings(Section):
+class LimitSettings(Section, frozen=True):
     """Bounds on input, far above real use. docs/reference-data.md lists their defaults."""
 
     atoms: IfGiven[Positive] = None

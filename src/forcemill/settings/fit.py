@@ -8,7 +8,7 @@ from forcemill.settings.kinds import Auto, Element, IfGiven, NotNegative, Positi
 from forcemill.settings.section import Section
 
 
-class WeightSettings(Section):
+class WeightSettings(Section, frozen=True):
     """Factors on the sums of squared errors, as in potfit."""
 
     forces: NotNegative = 1
@@ -23,7 +23,7 @@ class WeightSettings(Section):
     """Divide force errors by the number of atoms too, as KLIFF does."""
 
 
-class RelativeSettings(Section):
+class RelativeSettings(Section, frozen=True):
     """Make errors relative, by dividing each by the given floor plus the size of its reference value."""
 
     forces: IfGiven[Positive] = None
@@ -34,7 +34,7 @@ class RelativeSettings(Section):
     """In eV/Å³."""
 
 
-class StageSettings(Section):
+class StageSettings(Section, frozen=True):
     """One step of a fit in stages."""
 
     elements: IfGiven[list[Element]] = None
@@ -49,7 +49,7 @@ class StageSettings(Section):
     """Vary again what earlier stages froze."""
 
 
-class FitSettings(Section):
+class FitSettings(Section, frozen=True):
     """What a fit minimises."""
 
     weights: WeightSettings = field(default_factory=WeightSettings)

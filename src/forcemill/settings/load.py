@@ -1,8 +1,8 @@
 """From what people type to typed settings.
 
 msgspec checks each value against its annotation. It is handed one value at a time, so that an error can name
-the line, and so that the value is first spelt as the annotation asks: a choice in its own letter case, a single
-value as a list, and a number that was meant as text in its original digits.
+the line. Each value is first spelt as its annotation asks: a choice in its own letter case, a single value as
+a list, and a number that was meant as text in its original digits.
 """
 
 import math
@@ -32,7 +32,7 @@ KIND_NAMES: dict[type, str] = {
     bool: "true or false",
     NoneType: "null",
 }
-_COMPARISONS = {">=": "at least", "<=": "at most", ">": "above", "<": "below"}
+COMPARISONS = {">=": "at least", "<=": "at most", ">": "above", "<": "below"}
 
 
 def conform(document: Document, kind: type[Kind], vocabulary: Vocabulary) -> Kind:
@@ -221,5 +221,5 @@ def _reworded(complaint: str, value: Any, form: Alternative) -> tuple[str, str]:
     if " matching regex " in complaint:
         return f"{quoted(value)} does not match {form.constraint('pattern')}", "correct it"
     if bound := re.search(r"` ([<>]=?) (\S+)$", complaint):
-        return f"{value} is out of range", f"make it {_COMPARISONS[bound[1]]} {float(bound[2]):g}"
+        return f"{value} is out of range", f"make it {COMPARISONS[bound[1]]} {float(bound[2]):g}"
     return f"{quoted(value)} cannot be used ({complaint})", "see docs/configuration.md"

@@ -8,7 +8,7 @@ from forcemill.settings.kinds import UNIQUE, Auto, Element, IfGiven, NotNegative
 from forcemill.settings.section import Section
 
 
-class ChargeSettings(Section):
+class ChargeSettings(Section, frozen=True):
     """Fitted point charges under a damped Coulomb sum."""
 
     formal: IfGiven[dict[Element, float]] = None
@@ -26,7 +26,7 @@ class ChargeSettings(Section):
     none."""
 
 
-class TeSettings(Section):
+class TeSettings(Section, frozen=True):
     """How parameters depend on the electron temperature."""
 
     parameters: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["*"])
@@ -35,7 +35,7 @@ class TeSettings(Section):
     """Order of the polynomials. By default 3, or less if the structures have too few temperatures."""
 
 
-class ParameterSettings(Section):
+class ParameterSettings(Section, frozen=True):
     """One parameter's start value and bounds."""
 
     value: IfGiven[float] = None
@@ -48,7 +48,7 @@ class ParameterSettings(Section):
     """Keep the value."""
 
 
-class FunctionSettings(Section):
+class FunctionSettings(Section, frozen=True):
     """Another form for one of the family's functions."""
 
     role: Literal[
@@ -88,7 +88,7 @@ class FunctionSettings(Section):
     """This function's own range, Å."""
 
 
-class ModelSettings(Section):
+class ModelSettings(Section, frozen=True):
     """The form of the potential. Only `family` is needed; all else comes from the data."""
 
     family: Annotated[str, registered("families", "auto", None)] | None = None

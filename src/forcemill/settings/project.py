@@ -8,7 +8,7 @@ from forcemill.settings.kinds import UNIQUE, Count, NotNegative, Positive, Share
 from forcemill.settings.section import Section
 
 
-class StopSettings(Section):
+class StopSettings(Section, frozen=True):
     """When the loop ends before its rounds or its budget run out."""
 
     force_rmse: Positive | None = None
@@ -21,7 +21,7 @@ class StopSettings(Section):
     """Rounds in a row without progress after which the loop stops."""
 
 
-class WatchSettings(Section):
+class WatchSettings(Section, frozen=True):
     """Reference files that arrive after the first fit lead to a refit from the last potential."""
 
     folders: list[str] = []
@@ -31,7 +31,7 @@ class WatchSettings(Section):
     replace it."""
 
 
-class JobResources(Section):
+class JobResources(Section, frozen=True):
     """One fit."""
 
     tasks: Count = 4
@@ -42,7 +42,7 @@ class JobResources(Section):
     """Time limit in minutes. It doubles with each retry."""
 
 
-class LabelResources(JobResources):
+class LabelResources(JobResources, frozen=True):
     """One DFT calculation."""
 
     tasks: Count = 1
@@ -53,7 +53,7 @@ class LabelResources(JobResources):
     """Time limit in minutes. It doubles with each retry."""
 
 
-class ResourceSettings(Section):
+class ResourceSettings(Section, frozen=True):
     """What fits and DFT calculations ask for. Changing it redoes nothing."""
 
     launcher: Text = "auto"
@@ -63,7 +63,7 @@ class ResourceSettings(Section):
     label: LabelResources = field(default_factory=LabelResources)
 
 
-class ExportSettings(Section):
+class ExportSettings(Section, frozen=True):
     """The files written for other programs."""
 
     formats: Annotated[list[Literal["lammps", "imd", "potfit", "kim"]], UNIQUE] = field(

@@ -16,7 +16,7 @@ from forcemill.settings.kinds import (
 from forcemill.settings.section import Section
 
 
-class LabellerSettings(Section):
+class LabellerSettings(Section, frozen=True):
     """What computes energies, forces and stresses for new structures. Without one there is a single round."""
 
     calculator: IfGiven[Text] = None
@@ -52,7 +52,7 @@ class LabellerSettings(Section):
     """Folder that keeps every label. Projects may share one."""
 
 
-class StartingCellSettings(Section):
+class StartingCellSettings(Section, frozen=True):
     """Rattled and strained crystals that are labelled first when there are no references."""
 
     count: Annotated[int, Meta(ge=2)] = 24
@@ -65,7 +65,7 @@ class StartingCellSettings(Section):
     """Largest change of all lengths, as a fraction. Changes of shape reach half of it."""
 
 
-class ExploreSettings(Section):
+class ExploreSettings(Section, frozen=True):
     """The molecular dynamics that finds candidates for labelling."""
 
     trajectories: Count = 8
@@ -110,7 +110,7 @@ class ExploreSettings(Section):
     """Candidates taken from a trajectory, evenly spaced."""
 
 
-class SelectSettings(Section):
+class SelectSettings(Section, frozen=True):
     """Which candidates are labelled, and the budget for labels."""
 
     method: Literal["leverage", "uncertainty", "random", "even"] = "leverage"

@@ -10,7 +10,7 @@ from forcemill.settings.section import Section
 SearchedFamily = Annotated[str, registered("searched_families")]
 
 
-class SearchSettings(Section):
+class SearchSettings(Section, frozen=True):
     """How settings that say `auto` are chosen."""
 
     families: list[SearchedFamily] = []

@@ -14,7 +14,7 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A section of the configuration. Its attributes are the keys, and their docstrings the manual."""
 
 
-class Extensible(Section):
+class Extensible(Section, frozen=True):
     """A section to which the packages above this one add sections of their own."""
 
     extensions: dict[str, Section] = {}

@@ -10,7 +10,7 @@ from forcemill.settings.section import Section
 Method = Literal["lm", "powell", "minimize", "least_squares", "multistart", "annealing", "evolution"]
 
 
-class SolverStep(Section):
+class SolverStep(Section, frozen=True):
     """One method with its options."""
 
     method: IfGiven[Method] = None
@@ -70,7 +70,7 @@ class SolverStep(Section):
 SolverSettings = Method | SolverStep | Annotated[list[Method | SolverStep], Meta(min_length=1)]
 
 
-class UncertaintySettings(Section):
+class UncertaintySettings(Section, frozen=True):
     """The ensemble of potentials behind error bars and per-atom uncertainties."""
 
     ensemble: Literal["bootstrap", "markov", "none"] = "bootstrap"

@@ -19,7 +19,7 @@ LabellerProperty = Annotated[str, registered("labeller_properties")]
 Tolerance = NotNegative | Literal[False]
 
 
-class CrystalSettings(Section):
+class CrystalSettings(Section, frozen=True):
     """A crystal, from a file or from a formula and a structure."""
 
     file: IfGiven[str] = None
@@ -43,7 +43,7 @@ class CrystalSettings(Section):
     value by its unit (below) costs as much as an error of 0.01 eV/Å in every force."""
 
 
-class ValidateSettings(Section):
+class ValidateSettings(Section, frozen=True):
     """Which properties are computed, and under what conditions."""
 
     properties: Annotated[list[PropertyName], UNIQUE, ALL_BY_DEFAULT] = []
@@ -66,7 +66,7 @@ class ValidateSettings(Section):
     """The electron temperature in K, for a potential that depends on it. By default its lowest."""
 
 
-class AcceptSettings(Section):
+class AcceptSettings(Section, frozen=True):
     """The tolerances of the verdict. `false` turns a check off."""
 
     relative_force_error: Tolerance = 0.4
@@ -87,7 +87,8 @@ class AcceptSettings(Section):
     phonons: Tolerance = 0.25
     """The relative error of the highest phonon frequency, if it has a reference value."""
     defects: Tolerance = 0.5
-    """The relative error of vacancy, interstitial and surface energies with reference values."""
+    """The relative error of vacancy, interstitial, surface and stacking-fault energies with reference
+    values."""
     thermal: Tolerance = False
     """The relative error of the thermal expansion and melting point, with reference values."""
     stable_crystals: bool = True

@@ -15,12 +15,19 @@ class Key(NamedTuple):
     """One key of a section."""
 
     kind: Any  # an annotation, such as Positive or dict[str, float]
-    description: str = ""  # given for a registry's key; a Section's keys have theirs in its source
+    description: str = ""  # of a registry's key; the keys of a Section have docstrings
     default: Any = UNSET  # UNSET if the key is simply absent, and NODEFAULT if it is required
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not UNSET and self.default is not NODEFAULT
 
 
 class Vocabulary(Protocol):
-    """Each attribute is read only when a configuration needs it, so it may import what it lists."""
+    """Each attribute is read only when a configuration needs it, so it may import what it lists.
+
+    ``reference`` and ``fit`` give the keys of those two mappings of a crystal.
+    """
 
     @property
     def families(self) -> Sequence[str]: ...
