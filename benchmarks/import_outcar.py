@@ -17,7 +17,9 @@ import tempfile
 from pathlib import Path
 from random import Random
 
-SOURCE = Path(__file__).parents[2] / "shared/data/vasp/lips-md-nostress.OUTCAR.gz"
+from common import SHARED
+
+SOURCE = SHARED / "data/vasp/lips-md-nostress.OUTCAR.gz"
 READ_WITH_ASE = "import sys, ase.io; print(sum(1 for _ in ase.io.iread(sys.argv[1], format='vasp-out')))"
 
 

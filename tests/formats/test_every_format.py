@@ -16,9 +16,10 @@ from forcemill.formats.export import WRITERS, export_potential
 
 ONE = ("Si",)
 ANGLES = {"radial": cases.RADIAL, "angular": cases.ANGULAR}
+ZERO_AT_ZERO = ("i", cases.spline(lambda rho: -2 * rho + 0.5 * rho**2, 0.0, 1.6))
 # The binary models use every freedom of their family. These keep to the forms that other programs have.
 PLAIN = {
-    "plain meam": lambda: cases.eam(ONE, "meam", **ANGLES),
+    "plain meam": lambda: cases.eam(ONE, "meam", embedding=ZERO_AT_ZERO, **ANGLES),
     "plain ang": lambda: cases.term("ang", ONE, pair=cases.PAIR, **ANGLES),
     "plain sw": lambda: cases.covalent("sw", ONE),
     "plain tersoff": lambda: cases.covalent("tersoff", ONE, lambda3=0),
@@ -28,6 +29,7 @@ POTENTIALS = {
     **{name: lambda term=term: Potential(ONE, [term()]) for name, term in PLAIN.items()},
     "snap": learned_models.snap,
     "nn": learned_models.network,
+    "nn on symmetry functions": partial(learned_models.network, learned_models.FUNCTIONS, members=1),
 }
 
 # A list gives the endings of the files that must be written. A text is part of the refusal.
@@ -56,6 +58,7 @@ EXPECTED = {
         "tersoff-mod": [".tersoff.mod"],
         "snap": [".snapcoeff", ".snapparam"],
         "nn": [".mliap.model", ".mliap.descriptor"],
+        "nn on symmetry functions": "symmetry functions",
     },
     "imd": {
         "pair": ["_phi.imd.pt"],
@@ -79,6 +82,7 @@ EXPECTED = {
         "tersoff-mod": [".tersoffmod.pot"],
         "snap": "nothing for its snap term",
         "nn": "nothing for its nn term",
+        "nn on symmetry functions": "nothing for its nn term",
     },
     "potfit": {
         "pair": POTFIT,
@@ -100,8 +104,9 @@ EXPECTED = {
         "tersoff": "no form for chi",
         "plain tersoff": POTFIT,
         "tersoff-mod": POTFIT,
-        "snap": "snap",
-        "nn": "nn",
+        "snap": "no form for .*snap",
+        "nn": "no form for .*nn",
+        "nn on symmetry functions": "no form for .*nn",
     },
     "kim": {
         "pair": [".eam.alloy"],
@@ -119,12 +124,13 @@ EXPECTED = {
         "ang": [".meam.spline"],
         "plain ang": [".meam.spline"],
         "sw": "the SW driver derives the numbers of the triplet",
-        "plain sw": [".params"],
+        "plain sw": [".sw"],
         "tersoff": [".tersoff"],
         "plain tersoff": [".tersoff"],
         "tersoff-mod": "has another cutoff",
         "snap": [".snapcoeff", ".snapparam"],
-        "nn": "averages",
+        "nn": "not on the bispectrum",
+        "nn on symmetry functions": "cannot tell elements apart",
     },
 }
 ALWAYS = {"lammps": ["pair.in", "check.json"], "kim": ["CMakeLists.txt", "check.json"]}
