@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from learned_models import ELEMENTS, fitted, labelled, network, salt, salt_frame, snap
+from learned_models import ELEMENTS, fitted, labelled, network, salt, salt_frame, settings, snap
 
 from forcemill import Calculator, InputError
 from forcemill.api.configuration import complete
