@@ -173,7 +173,7 @@ def _show(entry: Round, reason: str | None) -> None:
     lines = [
         f"Round {entry.round} is fitted to {entry.structures} structures.",
         f"Held-out errors: {in_words(entry.held_out)}",
-        *(f"LabelFailed check: {failure}" for failure in entry.reasons),
+        *(f"Failed check: {failure}" for failure in entry.reasons),
         f"The loop stops ({reason})." if reason else "Another round follows.",
     ]
     log.log(PROGRESS, "\n  ".join(lines))
