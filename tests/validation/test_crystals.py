@@ -14,6 +14,7 @@ from forcemill.base.frames import Frame
 from forcemill.validation.configured import choose_crystals, read_crystals
 from forcemill.validation.crystals.cells import deformed, shortest_distance, supercell, symmetry
 from forcemill.validation.crystals.ground_state import likely_ground_states
+from forcemill.validation.crystals.named import checked_crystal
 from forcemill.validation.crystals.prototypes import PROTOTYPES, build_prototype, reduced_composition
 
 
@@ -76,6 +77,16 @@ def test_descriptions_and_files(tmp_path):
 def test_bad_entries_say_why(entry, message):
     with pytest.raises(InputError, match=re.escape(message)):
         crystals(entry)
+
+
+def test_a_crystal_in_memory_is_checked_like_a_file():
+    given = bulk("Cu")
+    assert checked_crystal(given).info == {"origin": "given as ase.Atoms"}
+    with pytest.raises(InputError, match="Å apart"):
+        checked_crystal(given + given)
+    given.pbc = False
+    with pytest.raises(InputError, match="not periodic"):
+        checked_crystal(given)
 
 
 def frame_of(atoms, energy=None):

@@ -51,12 +51,25 @@ def build_crystals(entries: Sequence[Entry]) -> "dict[str, Atoms]":
     for index, (name, entry) in enumerate(named.items()):
         try:
             crystals[name] = _from_description(entry) if entry.file is None else _from_file(entry.file, entry)
-            _check_geometry(crystals[name], entry.file)
         except InputError as error:
             if error.path is not None:
                 raise
             raise InputError(error.cause, place=f"crystals[{index}]", remedy=error.remedy) from error
     return crystals
+
+
+def checked_crystal(given: "Atoms", path: str | None = None) -> "Atoms":
+    """Return a bare copy of a structure from a file or from memory, if it can be a crystal."""
+    if not given.pbc.all():
+        raise InputError(
+            "the structure is not periodic in three directions",
+            path=path,
+            remedy="give a crystal with three lattice vectors",
+        )
+    atoms = Structure.of(given).to_atoms()
+    _check_geometry(atoms, path)
+    atoms.info["origin"] = path or "given as ase.Atoms"
+    return atoms
 
 
 def _from_file(path: str, entry: CrystalSettings) -> "Atoms":
@@ -67,15 +80,7 @@ def _from_file(path: str, entry: CrystalSettings) -> "Atoms":
     structures = read_structures(path)
     if not structures:
         raise InputError("holds no complete structure", path=path, remedy="name another file")
-    if not structures[-1].pbc.all():
-        raise InputError(
-            "the structure is not periodic in three directions",
-            path=path,
-            remedy="give a crystal with three lattice vectors",
-        )
-    atoms = Structure.of(structures[-1]).to_atoms()
-    atoms.info["origin"] = path
-    return atoms
+    return checked_crystal(structures[-1], path)
 
 
 def _from_description(entry: CrystalSettings) -> "Atoms":
@@ -102,6 +107,7 @@ def _from_description(entry: CrystalSettings) -> "Atoms":
         raise InputError(f"{entry.formula} has no structure", remedy=remedy)
     atoms = build_prototype(structure, composition, entry.a, entry.c)
     atoms.info["origin"] = f"{entry.formula} in the {structure} structure"
+    _check_geometry(atoms, None)
     return atoms
 
 
