@@ -70,6 +70,7 @@ class FitRecord(Record, kw_only=True, omit_defaults=True):
     stopped_because: str
     ranks: int
     seconds: float = math.nan  # of the whole fit, known once it has ended
+    test: Scores | None = None  # on the holdout, if `forcemill fit` was given one
 
     # Fits by least squares: the solver's account, and the minimum.
     cost: float | None = None
