@@ -3,6 +3,7 @@
 import json
 
 import needs
+import numpy as np
 import pytest
 from ase.calculators.emt import EMT
 
@@ -10,6 +11,7 @@ from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.base.output import write_json
 from forcemill.base.records import read_record
+from forcemill.engine.potential import Ensemble
 from forcemill.validation import run, stored
 from forcemill.validation.configured import read_crystals
 from forcemill.validation.crystals.structure import load_crystals, save_crystals
@@ -64,6 +66,21 @@ def test_steps_that_meet_in_files_give_what_one_call_gives(springs, tmp_path):
     verdict = judge(config.accept, properties=whole)
     assert verdict.explore
     assert through_file(verdict, lambda path: read_record(path, Verdict)) == verdict
+
+
+def test_error_bars_come_from_the_members_of_the_ensemble(springs):
+    """The members differ only in r0, and the lattice constant is √2 r0."""
+    potential = springs()
+    members = np.array([[0.4, 1.5, r0] for r0 in (2.49, 2.5, 2.51)])
+    potential.ensemble = Ensemble(potential.free_parameters(), members, "bootstrap")
+    config = complete({"crystals": [{"formula": "Cu"}], "validate": {"properties": []}})
+    properties = run.compute_properties(
+        potential, read_crystals(config.crystals), config, with_error_bars=True
+    )
+    bar = properties.as_mapping()["error_bars"]["a"]
+    assert (bar["mean"], bar["std"], bar["members"]) == pytest.approx(
+        (2.5 * 2**0.5, 0.01 * 2**0.5, 3), abs=1e-4
+    )
 
 
 def test_a_refit_is_spoilt_only_if_the_fit_before_it_was_sound(springs):

@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from msgspec.structs import replace
 
@@ -143,7 +143,7 @@ def error_bars(potential: "Potential", crystals: "Mapping[str, Atoms]", config: 
         properties = compute_properties(member, crystals, config, Scope.ERROR_BARS)
         return {record.crystal.name: scalars(record) for record in properties.crystals}
 
-    return calibration.error_bars(potential, of_member) or {}
+    return cast(ErrorBars, calibration.error_bars(potential, of_member) or {})
 
 
 def labeller_values(calculator: Any, crystals: "Mapping[str, Atoms]", config: Config) -> Properties:
@@ -225,7 +225,7 @@ def summary_text(properties: Properties, verdict: Verdict) -> str:
             lines.append(f"  {row.label:34}{value:>11} {row.unit:9}{reference}{fitted}".rstrip())
         failures = record.failures | (properties.common.failures if record is properties.crystals[0] else {})
         lines += [f"  {what.replace('_', ' ')} failed: {why}" for what, why in failures.items()]
-    lines += properties.notes
+    lines += properties.crystals[0].notes if properties.crystals else properties.notes
     lines.append("Accepted." if verdict.accepted else "Rejected:")
     lines += [f"  {reason}" for reason in verdict.reasons]
     if unchecked := [check.name for check in verdict.checks if check.passed is None]:

@@ -100,7 +100,9 @@ def _kind(record: CrystalProperties, row: Row) -> str:
 
 def _half_width(record: CrystalProperties, row: Row) -> float | None:
     bars = (record.error_bars or {}).get(row.property)
-    return (bars.high - bars.low) / 2 if bars and _kind(record, row) in ("fitted", "predicted") else None
+    if bars is None or _kind(record, row) not in ("fitted", "predicted"):
+        return None
+    return float(np.subtract(bars.high, bars.low)) / 2
 
 
 def _deviation(record: CrystalProperties, row: Row) -> float | None:

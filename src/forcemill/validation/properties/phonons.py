@@ -195,8 +195,8 @@ def _dispersion_plot(record: CrystalProperties, modes: HarmonicModes) -> Plot:
         for own, leg in zip(legs, result.phonons.dispersion, strict=True):
             x = np.linspace(own.distances[0], own.distances[-1], len(leg.distances))
             for branch, y in enumerate(np.transpose(leg.frequencies), 1):
-                label = source if own is legs[0] and branch == 1 else None
-                chart.draw(f"{source}, branch {branch}", x, y, label=label, linewidth=1.2, **style)
+                legend = source if own is legs[0] and branch == 1 else None
+                chart.draw(f"{source}, branch {branch}", x, y, label=legend, linewidth=1.2, **style)
     left.set_xticks(list(ticks), ["|".join(dict.fromkeys(labels)) for labels in ticks.values()])
     left.set(xlabel="", xlim=(0, max(ticks)))
     left.grid(axis="x", linewidth=0.5)
