@@ -82,8 +82,12 @@ def test_bad_entries_say_why(entry, message):
 def test_a_crystal_in_memory_is_checked_like_a_file():
     given = bulk("Cu")
     assert checked_crystal(given).info == {"origin": "given as ase.Atoms"}
-    with pytest.raises(InputError, match="Å apart"):
-        checked_crystal(given + given)
+    crowded = given + given
+    with pytest.raises(InputError, match="on top of each other"):
+        checked_crystal(crowded)
+    crowded.positions[1, 0] += 0.2
+    with pytest.raises(InputError, match=r"only 0\.20 Å apart"):
+        checked_crystal(crowded)
     given.pbc = False
     with pytest.raises(InputError, match="not periodic"):
         checked_crystal(given)
