@@ -17,9 +17,11 @@ import numpy as np
 from common import FORCEMILL, SHARED, timed
 from scipy.stats import spearmanr
 
-from forcemill import Calculator, evaluate, read_potential, read_structures
+from forcemill import Calculator, read_potential, read_structures
+from forcemill.base.frames import Frame
 from forcemill.base.records import read_record
 from forcemill.fitting.records import FitRecord
+from forcemill.fitting.scores import score
 
 DATA = SHARED / "data/dft"
 MODELS = {
@@ -67,12 +69,14 @@ def main():
             train, test = (str(DATA / f"{element.lower()}-{part}.extxyz.gz") for part in ("train", "test"))
             settings, published = MODELS[name]
             potential, record, run = fit({"references": [train], "holdout": [test], **settings})
-            line = f"{element} {name}: {errors(evaluate(potential, test))}, cutoff {record.cutoff} Å"
+            line = f"{element} {name}: {errors(record.test)}, cutoff {record.cutoff} Å"
             line += f", {run.cpu:.0f} CPU s, {run.mib:.0f} MiB"
             if published and lammps:
                 folder = Path(lammps.origin).parent / "share/lammps/potentials"
                 theirs = read_potential(folder / f"{element}_Zuo_JPCA2020.{published}")
-                line += f"; published: {errors(evaluate(theirs, test))}"
+                # Unlike forcemill.evaluate, this does not fit an energy zero to the test set.
+                frames = [Frame.from_atoms(atoms) for atoms in read_structures(test)]
+                line += f"; published: {errors(score(theirs, frames))}"
             if name == "nn":
                 line += f"; {spread_against_error(potential, read_structures(test))}"
             print(line, flush=True)
