@@ -12,7 +12,7 @@ rule export:
     message:
         "Exporting for {wildcards.format}"
     script:
-        "../scripts/export.py"
+        "../scripts/job.py"
 
 
 rule check_export:
@@ -32,4 +32,4 @@ rule check_export:
     message:
         "Checking the export in LAMMPS"
     script:
-        "../scripts/check_export.py"
+        "../scripts/job.py"

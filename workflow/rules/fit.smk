@@ -11,7 +11,7 @@ rule fit_settings:
     message:
         "Writing the settings of the fits"
     script:
-        "../scripts/fit_settings.py"
+        "../scripts/job.py"
 
 
 rule fit:
@@ -56,4 +56,4 @@ rule finish_potential:
     message:
         "Taking the final potential, and calibrating its ensemble if it has one"
     script:
-        "../scripts/finish_potential.py"
+        "../scripts/job.py"

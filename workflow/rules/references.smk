@@ -15,7 +15,7 @@ rule import_references:
     message:
         "Importing the references"
     script:
-        "../scripts/import_references.py"
+        "../scripts/job.py"
 
 
 rule import_holdout:
@@ -32,7 +32,7 @@ rule import_holdout:
     message:
         "Importing the holdout"
     script:
-        "../scripts/import_holdout.py"
+        "../scripts/job.py"
 
 
 checkpoint import_added:
@@ -52,7 +52,7 @@ checkpoint import_added:
     message:
         "Importing the files that arrived after the first fit"
     script:
-        "../scripts/import_added.py"
+        "../scripts/job.py"
 
 
 rule find_crystals:
@@ -69,7 +69,7 @@ rule find_crystals:
     message:
         "Choosing the crystals"
     script:
-        "../scripts/find_crystals.py"
+        "../scripts/job.py"
 
 
 checkpoint check_data:
@@ -90,4 +90,4 @@ checkpoint check_data:
     message:
         "Checking the data"
     script:
-        "../scripts/check_data.py"
+        "../scripts/job.py"

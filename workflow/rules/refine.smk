@@ -20,7 +20,7 @@ checkpoint decide:
     message:
         "Round {wildcards.round}: deciding whether to go on"
     script:
-        "../scripts/decide.py"
+        "../scripts/job.py"
 
 
 checkpoint starting_cells:
@@ -38,7 +38,7 @@ checkpoint starting_cells:
     message:
         "Round 1: rattling and straining the crystals"
     script:
-        "../scripts/starting_cells.py"
+        "../scripts/job.py"
 
 
 rule plan:
@@ -56,7 +56,7 @@ rule plan:
     message:
         "Round {wildcards.round}: planning trajectories"
     script:
-        "../scripts/plan.py"
+        "../scripts/job.py"
 
 
 rule explore:
@@ -70,7 +70,7 @@ rule explore:
     message:
         "Round {wildcards.round}: running trajectory {wildcards.item}"
     script:
-        "../scripts/explore.py"
+        "../scripts/job.py"
 
 
 checkpoint select:
@@ -94,7 +94,7 @@ checkpoint select:
     message:
         "Round {wildcards.round}: selecting structures to label"
     script:
-        "../scripts/select_structures.py"
+        "../scripts/job.py"
 
 
 # A receipt only says that a job ran. Labels are in the store, which Snakemake does not know and never deletes.
@@ -111,7 +111,7 @@ rule label_all:
     message:
         "Round {wildcards.round}: labelling"
     script:
-        "../scripts/label_all.py"
+        "../scripts/job.py"
 
 
 rule label:
@@ -134,7 +134,7 @@ rule label:
     message:
         "Round {wildcards.round}: labelling structure {wildcards.item}"
     script:
-        "../scripts/label.py"
+        "../scripts/job.py"
 
 
 rule collect:
@@ -155,4 +155,4 @@ rule collect:
     message:
         "Round {wildcards.round}: collecting the labels"
     script:
-        "../scripts/collect.py"
+        "../scripts/job.py"

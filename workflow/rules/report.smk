@@ -31,7 +31,7 @@ rule assemble:
     message:
         "Giving the verdict"
     script:
-        "../scripts/assemble.py"
+        "../scripts/job.py"
 
 
 rule publish:
@@ -49,7 +49,7 @@ rule publish:
     message:
         "Publishing the result"
     script:
-        "../scripts/publish.py"
+        "../scripts/job.py"
 
 
 rule write_report:
@@ -63,7 +63,7 @@ rule write_report:
     message:
         "Writing the report"
     script:
-        "../scripts/write_report.py"
+        "../scripts/job.py"
 
 
 rule archive:
@@ -78,4 +78,4 @@ rule archive:
     message:
         "Packing what reproduces the fit"
     script:
-        "../scripts/archive.py"
+        "../scripts/job.py"

@@ -16,7 +16,7 @@ checkpoint plan_search:
     message:
         "Search: planning stage {wildcards.stage}"
     script:
-        "../scripts/plan_search.py"
+        "../scripts/job.py"
 
 
 rule try_model:
@@ -38,7 +38,7 @@ rule try_model:
     message:
         "Search: trying model {wildcards.trial}"
     script:
-        "../scripts/try_model.py"
+        "../scripts/job.py"
 
 
 rule choose_model:
@@ -56,4 +56,4 @@ rule choose_model:
     message:
         "Search: choosing the model"
     script:
-        "../scripts/choose_model.py"
+        "../scripts/job.py"

@@ -21,7 +21,7 @@ rule split:
     message:
         "Round {wildcards.round}: splitting off test frames"
     script:
-        "../scripts/split.py"
+        "../scripts/job.py"
 
 
 rule prepare_refit:
@@ -42,7 +42,7 @@ rule prepare_refit:
     message:
         "Adding the new files to the data"
     script:
-        "../scripts/prepare_refit.py"
+        "../scripts/job.py"
 
 
 rule prepare_all_data:
@@ -58,7 +58,7 @@ rule prepare_all_data:
     message:
         "Joining training and test frames for the final fit"
     script:
-        "../scripts/prepare_all_data.py"
+        "../scripts/job.py"
 
 
 rule prepare_fold:
@@ -75,4 +75,4 @@ rule prepare_fold:
     message:
         "Cross-validation: splitting off fold {wildcards.fold}"
     script:
-        "../scripts/prepare_fold.py"
+        "../scripts/job.py"

@@ -14,7 +14,7 @@ rule score_round:
     message:
         "Round {wildcards.round}: measuring held-out errors"
     script:
-        "../scripts/score.py"
+        "../scripts/job.py"
 
 
 rule score_judged:
@@ -32,7 +32,7 @@ rule score_judged:
     message:
         "Measuring the errors on all held-out frames"
     script:
-        "../scripts/score.py"
+        "../scripts/job.py"
 
 
 rule score_fold:
@@ -48,7 +48,7 @@ rule score_fold:
     message:
         "Cross-validation: measuring the errors of fold {wildcards.fold}"
     script:
-        "../scripts/score.py"
+        "../scripts/job.py"
 
 
 rule check_round:
@@ -64,7 +64,7 @@ rule check_round:
     message:
         "Round {wildcards.round}: checking stability"
     script:
-        "../scripts/check_round.py"
+        "../scripts/job.py"
 
 
 checkpoint check_all_data:
@@ -81,7 +81,7 @@ checkpoint check_all_data:
     message:
         "Checking that the final fit is still stable"
     script:
-        "../scripts/check_all_data.py"
+        "../scripts/job.py"
 
 
 rule relax:
@@ -97,7 +97,7 @@ rule relax:
     message:
         "Validating: relaxation"
     script:
-        "../scripts/relax.py"
+        "../scripts/job.py"
 
 
 rule compute_property:
@@ -113,7 +113,7 @@ rule compute_property:
     message:
         "Validating: {wildcards.property}"
     script:
-        "../scripts/compute_property.py"
+        "../scripts/job.py"
 
 
 rule error_bars:
@@ -130,7 +130,7 @@ rule error_bars:
     message:
         "Validating: error bars, if the potential has an ensemble"
     script:
-        "../scripts/error_bars.py"
+        "../scripts/job.py"
 
 
 rule labeller_properties:
@@ -153,7 +153,7 @@ rule labeller_properties:
     message:
         "Computing reference values with the labeller"
     script:
-        "../scripts/labeller_properties.py"
+        "../scripts/job.py"
 
 
 rule merge_properties:
@@ -174,4 +174,4 @@ rule merge_properties:
     message:
         "Validating: collecting the properties"
     script:
-        "../scripts/merge_properties.py"
+        "../scripts/job.py"

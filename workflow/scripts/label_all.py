@@ -1,5 +1,0 @@
-from forcemill.project.job import job
-from forcemill.project.refine import label
-
-with job(snakemake.log[0], snakemake.config):
-    label(snakemake.config, snakemake.input.selected)
