@@ -9,18 +9,41 @@ from typing import TYPE_CHECKING, Any
 from forcemill.base.errors import InputError
 
 if TYPE_CHECKING:
+    from forcemill.api.evaluation import evaluate
+    from forcemill.api.exporting import export, write_potential
+    from forcemill.api.fitting import fit
+    from forcemill.api.validation import validate
     from forcemill.data.read import read_structures
     from forcemill.engine.calculator import Calculator
     from forcemill.formats.detect import read_potential
 
 __version__ = "0.1.0"
-__all__ = ["Calculator", "InputError", "read_potential", "read_structures"]
+__all__ = [
+    "Calculator",
+    "InputError",
+    "evaluate",
+    "export",
+    "fit",
+    "read_potential",
+    "read_structures",
+    "validate",
+    "write_potential",
+]
 
 _HOMES = {
     "Calculator": "forcemill.engine.calculator",
+    "evaluate": "forcemill.api.evaluation",
+    "export": "forcemill.api.exporting",
+    "fit": "forcemill.api.fitting",
     "read_potential": "forcemill.formats.detect",
     "read_structures": "forcemill.data.read",
+    "validate": "forcemill.api.validation",
+    "write_potential": "forcemill.api.exporting",
 }
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:

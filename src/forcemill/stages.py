@@ -2,8 +2,7 @@
 
 import sys
 
-print(
-    "forcemill: this project's rules are from an earlier forcemill; run `forcemill init . --update` in its folder",
-    file=sys.stderr,
-)
+_REMEDY = "run `forcemill init . --update` in its folder"
+
+print(f"forcemill: this project's rules are from an earlier forcemill; {_REMEDY}", file=sys.stderr)
 sys.exit(2)

@@ -2,20 +2,24 @@
 
 import math
 from itertools import count
-from pathlib import Path
 
-from forcemill.search import axes
-from forcemill.project import launch
+from forcemill.base.output import plain
+from forcemill.base.records import read_record
+from forcemill.data.record import ImportRecord
+from forcemill.project import choice, launch
 from forcemill.project.project import Project
-from forcemill.base.text import read_json
+from forcemill.refinement.records import Decision, SelectionRecord
+from forcemill.search import axes
+from forcemill.search.records import STAGES, TrialPlan, stage_of
 
 project = Project.open(
     workflow.configfiles,
     workflow.config_settings.config,
     template=workflow.basedir,
     is_main=workflow.is_main_process,
+    rules_version=2,
 )
-config = project.config
+config = project.settings
 
 HOLDOUT = ["results/data/holdout.extxyz"] if config["holdout"] else []
 FORMATS = config["export"]["formats"]
@@ -75,27 +79,31 @@ def selection(number):
 
 
 def label_receipts(wildcards):
-    size = read_json(selection(wildcards.round).record)["selected"]
+    size = read_record(selection(wildcards.round).record, SelectionRecord).selected
     names = ["all"] if project.labels_in_one_job else range(size)
     return [f"results/round-{wildcards.round}/receipts/{name}" for name in names]
 
 
 def searched(name):
     """A result of the search, if there is one."""
-    return [f"results/search/{name}"] if axes.automatic(config) else []
+    return [f"results/search/{name}"] if axes.automatic(project.config) else []
 
 
 def search_stage(stage):
     return checkpoints.plan_search.get(stage=stage).output.trials
 
 
-def trial_files(name, stages=axes.STAGES):
-    trials = (trial for stage in range(1, stages + 1) for trial in read_json(search_stage(stage)))
+def planned_trials(stage):
+    return read_record(search_stage(stage), dict[str, TrialPlan])
+
+
+def trial_files(name, stages=len(STAGES)):
+    trials = (trial for stage in range(1, stages + 1) for trial in planned_trials(stage))
     return [f"results/search/{trial}/{name}" for trial in trials]
 
 
 def parent_potential(wildcards):
-    parent = read_json(search_stage(wildcards.trial.partition("-")[0]))[wildcards.trial]["parent"]
+    parent = planned_trials(stage_of(wildcards.trial))[wildcards.trial].parent
     return [f"results/search/{parent}/potential.json"] if parent else []
 
 
@@ -108,42 +116,48 @@ def last_decision():
     for number in count(1):
         if is_labelled(number):
             selection(number)
-        if number == 1 and axes.automatic(config):
+        if number == 1 and axes.automatic(project.config):
             trial_files("record.json")
         path = checkpoints.decide.get(round=number).output.decision
-        if read_json(path)["stopped_because"]:
+        if read_record(path, Decision).stopped_because:
             return path
 
 
+def after_loop():
+    return choice.judged_fit(read_record(last_decision(), Decision))
+
+
+def after_new_files():
+    decision = read_record(last_decision(), Decision)
+    added = checkpoints.import_added.get().output.record if project.sources.added else None
+    return choice.judged_fit(decision, added and read_record(added, ImportRecord))
+
+
+def final_choice():
+    chosen = after_new_files()
+    if not choice.wants_all_data(project.config):
+        return chosen
+    return choice.published_fit(chosen, read_record(checkpoints.check_all_data.get().output.failed, list[str]))
+
+
 def best_round():
-    number = read_json(last_decision())["best_round"]
-    return f"results/round-{number}"
+    return f"results/{after_loop().best}"
 
 
 def last_test():
-    """The frames that were held out of all rounds."""
-    return str(Path(last_decision()).with_name("test.extxyz"))
+    return f"results/{after_loop().tested_on}/test.extxyz"
 
 
 def judged():
-    """The folder of the fit whose held-out errors are quoted."""
-    best = best_round()
-    if project.sources.added and read_json(checkpoints.import_added.get().output.record)["kept"]:
-        return "results/refit"
-    return best
+    return f"results/{after_new_files().judged}"
 
 
 def split_off():
-    """The frames that the judged fit has not seen, apart from the holdout."""
-    return "results/refit/test.extxyz" if judged() == "results/refit" else last_test()
+    return f"results/{after_new_files().tested_on}/test.extxyz"
 
 
 def fitted():
-    """The folder of the fit that gives the final potential."""
-    folder = judged()
-    if config["final_refit"] and not config["holdout"]:
-        return folder if read_json(checkpoints.check_all_data.get().output.failed) else "results/all-data"
-    return folder
+    return f"results/{final_choice().fitted}"
 
 
 def start_of(fit):

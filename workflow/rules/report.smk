@@ -18,7 +18,7 @@ rule assemble:
         held_out=lambda wildcards: [*HOLDOUT, split_off()],
         fitted=lambda wildcards: f"{fitted()}/train.extxyz",
         fit=lambda wildcards: f"{fitted()}/fit.json",
-        start=lambda wildcards: start_of(Path(fitted()).name),
+        start=lambda wildcards: start_of(final_choice().fitted),
         imports=lambda wildcards: expand("results/data/{name}.json", name=project.imports),
         folds=expand("results/fold-{fold}/errors.json", fold=range(1, config["split"]["folds"] + 1)),
     output:
@@ -28,6 +28,7 @@ rule assemble:
     localrule: True
     params:
         uses(*sorted(set(config) - {"resources"})),
+        choice=lambda wildcards: plain(final_choice()),
     message:
         "Giving the verdict"
     script:

@@ -21,7 +21,7 @@ checkpoint plan_search:
 
 rule try_model:
     input:
-        trials=lambda wildcards: search_stage(wildcards.trial.partition("-")[0]),
+        trials=lambda wildcards: search_stage(stage_of(wildcards.trial)),
         train="results/round-1/train.extxyz",
         crystals="results/data/crystals.json",
         parent=parent_potential,

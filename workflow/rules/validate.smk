@@ -23,7 +23,7 @@ rule score_judged:
         record=lambda wildcards: f"{judged()}/fit.json",
         fixed=[*HOLDOUT, "results/round-1/test.extxyz"],
         held_out=lambda wildcards: [*HOLDOUT, split_off()],
-        earlier=lambda wildcards: start_of("refit") if judged() == "results/refit" else [],
+        earlier=lambda wildcards: start_of("refit") if after_new_files().has_new_files else [],
     output:
         errors="results/final/errors.json",
     log:

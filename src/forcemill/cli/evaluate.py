@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from forcemill.base.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,32 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from forcemill import read_potential
+    from forcemill.api.evaluation import evaluate
     from forcemill.base.output import to_json
-    from forcemill.data.read import read_frames
-    from forcemill.engine.ionic.ewald import review_charges
-    from forcemill.fitting.labels import predict
-    from forcemill.fitting.offsets import align_offsets
-    from forcemill.fitting.scores import error_table, score_predictions
 
-    potential = read_potential(arguments.potential)
-    frames = read_frames(arguments.structures)[0]
-    frames = [
-        each for each in frames if any(label is not None for label in (each.energy, each.forces, each.stress))
-    ]
-    if not frames:
-        raise InputError("no structure has labels", path=arguments.structures[0], remedy="give DFT output")
-    predicted = predict(potential, frames)
-    review_charges(potential, frames)
-    scores = score_predictions(frames, predicted)
-    note = ""
-    if not potential.offsets and scores["energy_rmse"] is not None:
-        # A published potential has an energy zero of its own.
-        shifts, predicted = align_offsets(frames, predicted, potential.elements)
-        scores = score_predictions(frames, predicted) | {
-            "energy_offsets": shifts,
-            "energy_rmse_unshifted": scores["energy_rmse"],
-        }
-        listed = ", ".join(f"{name} {shift:+.4f}" for name, shift in shifts.items())
-        note = f"\nThe potential has no energy offsets; it was shifted to the data by {listed} eV/atom."
-    print(to_json(scores) if arguments.json else error_table(scores) + note)
+    errors = evaluate(arguments.potential, arguments.structures)
+    print(to_json(errors) if arguments.json else errors)

@@ -6,10 +6,10 @@ import re
 import sys
 from pathlib import Path
 
+from forcemill.api.exporting import export
 from forcemill.base.errors import InputError
-from forcemill.base.frames import Frame
 from forcemill.formats.detect import read_potential
-from forcemill.formats.export import WRITERS, export_potential
+from forcemill.formats.export import WRITERS
 
 logger = logging.getLogger(__name__)
 
@@ -41,9 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
         logger.warning(
             "%s does not depend on the electron temperature; --te has no effect", arguments.potential
         )
-    frames = [frame for path in arguments.structures for frame in _frames(path)]
     try:
-        record = export_potential(potential, arguments.format, arguments.out, te=arguments.te, frames=frames)
+        record = export(
+            potential, arguments.out, arguments.format, te=arguments.te, structures=arguments.structures
+        )
     except InputError as error:
         if error.path:
             raise
@@ -52,18 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Wrote {arguments.out}, with the types {' '.join(potential.elements)}")
     if record is None:
         return 0
-    if "model" in record:
+    if record.model:
         # That installer splits a path at its spaces, and takes the pieces for models to download.
         folder = arguments.out if re.fullmatch(r"[\w./-]+", str(arguments.out)) else "PATH_WITHOUT_SPACES"
-        print(f"`kim-api-collections-management install user {folder}` installs {record['model']}")
-    if record["passed"] is False:
-        print(f"forcemill: {arguments.out}: the check failed: {record['detail']}", file=sys.stderr)
+        print(f"`kim-api-collections-management install user {folder}` installs {record.model}")
+    if record.passed is False:
+        print(f"forcemill: {arguments.out}: the check failed: {record.detail}", file=sys.stderr)
         return 1
-    print(record["detail"])
+    print(record.detail)
     return 0
-
-
-def _frames(path: Path) -> list[Frame]:
-    from forcemill import read_structures
-
-    return [Frame.from_atoms(atoms) for atoms in read_structures(path, keep_unconverged=True)]

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 from pathlib import Path
 
@@ -9,8 +10,7 @@ from forcemill.base.errors import InputError
 from forcemill.base.output import atomic_path
 from forcemill.base.template import TEMPLATE
 
-# The schemas stay with the library, which reads them.
-_WORKFLOW = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py", "workflow/report/*.rst")
+_WORKFLOW = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py", "workflow/report/*.rst", "workflow/schemas/*.yaml")
 _USERS = ("config/*.yaml", "profiles/*/*.yaml")
 
 
@@ -35,10 +35,13 @@ def run(arguments: argparse.Namespace) -> None:
                 path=folder / name,
                 remedy="choose another folder, or give --update to replace it",
             )
+    outdated = _scripts_in_use(folder) - workflow.keys() if arguments.update else set()
     missing = {name: content for name, content in _files(_USERS).items() if not (folder / name).exists()}
     for name, content in (workflow | missing).items():
         with atomic_path(folder / name) as scratch:
             scratch.write_bytes(content)
+    for name in outdated - _scripts_in_use(folder):
+        (folder / name).unlink(missing_ok=True)
     _link_profile(folder)
     print(
         f"The project is in {folder}. Describe your data in config/config.yaml, or run the example there:\n"
@@ -49,6 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
 def _files(patterns: tuple[str, ...]) -> dict[Path, bytes]:
     paths = (path for pattern in patterns for path in sorted(TEMPLATE.glob(pattern)))
     return {path.relative_to(TEMPLATE): path.read_bytes() for path in paths}
+
+
+def _scripts_in_use(folder: Path) -> set[Path]:
+    """Return the scripts that a project's rule files name."""
+    rules = "".join(path.read_text("utf-8", "replace") for path in folder.glob("workflow/rules/*.smk"))
+    return {Path("workflow/scripts", name) for name in re.findall(r'"\.\./scripts/(\w+\.py)"', rules)}
 
 
 def _link_profile(folder: Path) -> None:

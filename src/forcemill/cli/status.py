@@ -2,7 +2,7 @@
 
 import argparse
 
-from forcemill.project import status
+from forcemill.report import status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""The workflow's logic as plain functions of files. Snakemake orders them; nothing here imports it."""
+"""The workflow's jobs as plain functions of files. Snakemake orders them; nothing here imports it."""

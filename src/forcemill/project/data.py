@@ -5,36 +5,38 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from forcemill.base.arrays import PathName, Settings
+from forcemill.settings.config import Config
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
 from forcemill.data import split as splitting
-from forcemill.data.sets import read_set, write_set
+from forcemill.data.sets import read_set, read_sets, write_set
+from forcemill.base.records import Record, read_record
+from forcemill.data.record import ImportRecord
+from forcemill.report.summary import read_summary
+from msgspec.structs import replace
 from forcemill.project import history
 from forcemill.project.files import copy_file, join_files
-from forcemill.project.job import PROGRESS
+from forcemill.base.progress import PROGRESS
 from forcemill.project.sources import patterns
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 log = logging.getLogger(__name__)
 
 _SPLIT_LEDGER = Path("results/data/split-ledger.json")
 
 
-def read_sets(paths: Iterable[PathName]) -> list[Frame]:
-    return [frame for path in paths for frame in read_set(path)]
+class CheckedData(Record):
+    elements: list[str]
 
 
-def import_references(config: Settings, files: Collection[str], frames: PathName, record: PathName) -> None:
+def import_references(config: Config, files: Collection[str], frames: PathName, record: PathName) -> None:
     from forcemill.data.build import build_set
 
     # A watched folder may be empty, but what remains must hold something.
     entries = [entry for entry in patterns(config) if _matches(entry, files)]
-    found, summary = build_set(entries, {**config, "references": entries}, only=files, allow_empty=not files)
+    found, summary = build_set(entries, replace(config, references=entries), only=files, allow_empty=not files)
     _write_import(found, summary, frames, record)
 
 
@@ -44,14 +46,14 @@ def _matches(entry: str, files: Collection[str]) -> bool:
     return any(str(path) in files for path in find_files(entry, allow_empty=True))
 
 
-def import_holdout(config: Settings, frames: PathName, record: PathName) -> None:
+def import_holdout(config: Config, frames: PathName, record: PathName) -> None:
     from forcemill.data.build import build_set
 
-    _write_import(*build_set(config["holdout"], config), frames, record)
+    _write_import(*build_set(config.holdout, config), frames, record)
 
 
 def import_added(
-    config: Settings,
+    config: Config,
     files: Collection[str],
     known: Sequence[PathName],
     checked: PathName,
@@ -69,8 +71,8 @@ def import_added(
     new = [frame for frame in found if not index.find(frame)]
     if repeated := len(found) - len(new):
         log.info("%d of these frames repeat earlier data, and are dropped", repeated)
-        summary["dropped"][DUPLICATE] = summary["dropped"].get(DUPLICATE, 0) + repeated
-    elements = read_json(checked)["elements"]
+        summary.dropped[DUPLICATE] = summary.dropped.get(DUPLICATE, 0) + repeated
+    elements = read_record(checked, CheckedData).elements
     for frame in new:
         if unknown := sorted(set(frame.species) - set(elements)):
             raise InputError(
@@ -78,38 +80,28 @@ def import_added(
                 place=frame.origin,
                 remedy="remove the file, or delete results/round-1 to start afresh with all data",
             )
-    _write_import(new, {**summary, "kept": len(new)}, frames, record)
+    _write_import(new, replace(summary, kept=len(new)), frames, record)
 
 
-def _write_import(found: list[Frame], summary: Settings, frames: PathName, record: PathName) -> None:
-    if summary["files"]:
-        log.log(PROGRESS, "Kept %d frames from %d file(s)", len(found), len(summary["files"]))
+def _write_import(found: list[Frame], summary: ImportRecord, frames: PathName, record: PathName) -> None:
+    if summary.files:
+        log.log(PROGRESS, "Kept %d frames from %d file(s)", len(found), len(summary.files))
     write_set(frames, found)
     write_json(record, summary)
 
 
-def find_crystals(config: Settings, references: PathName, crystals: PathName) -> None:
-    from forcemill.validation.crystals.ground_state import choose_crystals
-    from forcemill.validation.crystals.named import to_json
+def find_crystals(config: Config, references: PathName, crystals: PathName) -> None:
+    from forcemill.validation.configured import choose_crystals
+    from forcemill.validation.crystals.structure import save_crystals
 
-    chosen = choose_crystals(config, [] if config["crystals"] else read_set(references))
-    for name, atoms in () if config["crystals"] else chosen.items():
+    chosen = choose_crystals(config.crystals, [] if config.crystals else read_set(references))
+    for name, atoms in () if config.crystals else chosen.items():
         log.log(PROGRESS, "No crystal is named, so %s is taken: %s", name, atoms.info["origin"])
-    write_json(crystals, {name: {**to_json(atoms), "info": atoms.info} for name, atoms in chosen.items()})
-
-
-def read_crystals(path: PathName) -> "dict[str, Atoms]":
-    from forcemill.validation.crystals.named import from_json
-
-    crystals = {}
-    for name, record in read_json(path).items():
-        crystals[name] = from_json(record)
-        crystals[name].info = record["info"]
-    return crystals
+    save_crystals(crystals, chosen)
 
 
 def split(
-    config: Settings,
+    config: Config,
     new: PathName,
     earlier_train: Sequence[PathName],
     earlier_test: Sequence[PathName],
@@ -118,17 +110,17 @@ def split(
 ) -> None:
     """Share out new frames between the earlier sets. Beside a holdout, nothing is split off."""
     frames = read_set(new)
-    fitted, held = (frames, []) if config["holdout"] else splitting.split(frames, config, _SPLIT_LEDGER)
+    fitted, held = (frames, []) if config.holdout else splitting.split(frames, config, _SPLIT_LEDGER)
     log.info("%d new frames for training and %d for testing", len(fitted), len(held))
     write_set(train, read_sets(earlier_train) + fitted)
     write_set(test, read_sets(earlier_test) + held)
 
 
-def prepare_refit(config: Settings, best: PathName, start: PathName, **sets: Any) -> None:
+def prepare_refit(config: Config, best: PathName, start: PathName, **sets: Any) -> None:
     """Split as ``split`` does. Start from the last published potential, if it descends from ``best``."""
     split(config, **sets)
     last = history.latest("results")
-    descends = last and read_json(last / "summary.json")["lineage"] == history.lineage(config, best)
+    descends = last and read_summary(last).lineage == history.lineage(config.export, best)
     copy_file(last / "details/judged.json" if last and descends else best, start)
 
 
@@ -138,7 +130,7 @@ def prepare_all_data(parts: Sequence[PathName], judged: PathName, train: PathNam
 
 
 def prepare_fold(
-    config: Settings, fold: int, parts: Sequence[PathName], train: PathName, test: PathName
+    config: Config, fold: int, parts: Sequence[PathName], train: PathName, test: PathName
 ) -> None:
     fitted, held = splitting.folds(read_sets(parts), config)[fold - 1]
     write_set(train, fitted)

@@ -1,25 +1,89 @@
-"""What every job shares: its log, and how it reports progress and bad input."""
+"""How a rule's job runs: which function it is, its log, and how it reports progress and bad input."""
 
+import inspect
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
 
-from forcemill.base import limits
-from forcemill.base.arrays import PathName, Settings
+from forcemill.api.arguments import applying
+from forcemill.api.configuration import complete
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
-from forcemill.base.plugins import allowing
+from forcemill.base.progress import PROGRESS
 
 ERROR_MARK = "forcemill: "
 """Starts the message about bad input that ends a log, as on the command line."""
 
-PROGRESS = logging.INFO + 5
-"""The level of the few lines that reach the terminal without being warnings."""
+# Rule: the function in this package that does its work.
+JOBS = {
+    "import_references": "data:import_references",
+    "import_holdout": "data:import_holdout",
+    "import_added": "data:import_added",
+    "find_crystals": "data:find_crystals",
+    "check_data": "checks:check_data",
+    "split": "data:split",
+    "prepare_refit": "data:prepare_refit",
+    "prepare_all_data": "data:prepare_all_data",
+    "prepare_fold": "data:prepare_fold",
+    "plan_search": "search:plan_search",
+    "try_model": "search:try_model",
+    "choose_model": "search:choose_model",
+    "fit_settings": "settings:write_fit_settings",
+    "finish_potential": "validate:finish_potential",
+    "score_round": "rounds:score_fit",
+    "score_judged": "rounds:score_fit",
+    "score_fold": "rounds:score_fit",
+    "check_round": "validate:check_round",
+    "check_all_data": "validate:check_all_data",
+    "relax": "validate:relax",
+    "compute_property": "validate:compute_property",
+    "error_bars": "validate:error_bars",
+    "labeller_properties": "validate:labeller_properties",
+    "merge_properties": "validate:merge_properties",
+    "decide": "rounds:decide",
+    "starting_cells": "refine:starting_cells",
+    "plan": "refine:plan",
+    "explore": "refine:explore",
+    "select": "refine:select",
+    "label_all": "refine:label",
+    "label": "refine:label",
+    "collect": "refine:collect",
+    "export": "export:export",
+    "check_export": "export:check_export",
+    "assemble": "assemble:assemble_files",
+    "publish": "history:publish",
+    "write_report": "history:write_page",
+    "archive": "provenance:write_archive",
+}
+
+
+def run_rule(
+    rule: str, settings: Mapping[str, Any], log: PathName, values: Mapping[str, Any], files: Mapping[str, Any]
+) -> None:
+    """Call a rule's function with those of its arguments that it names, or with all files if it takes any.
+
+    They are ``config``, the ``values`` of the wildcards, resources and parameters, and the rule's ``files``.
+    """
+    with _logged(log):
+        function = resolve_name(f"forcemill.project.{JOBS[rule]}")
+        config, wanted = complete(settings), inspect.signature(function).parameters
+        offered = {"config": config, **values, **files}
+        arguments = {
+            name: int(offered[name]) if parameter.annotation in (int, int | None) else offered[name]
+            for name, parameter in wanted.items()
+            if name in offered
+        }
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in wanted.values())
+        with applying(config):
+            function(**{**(files if takes_any else {}), **arguments})
 
 
 @contextmanager
-def job(log: PathName, config: Settings) -> Iterator[None]:
+def _logged(log: PathName) -> Iterator[None]:
     """Log the block to a file, and progress and warnings to the terminal too. Bad input exits with 2."""
     file = logging.FileHandler(log, mode="w", encoding="utf-8", errors="backslashreplace")
     terminal = logging.StreamHandler()
@@ -30,8 +94,7 @@ def job(log: PathName, config: Settings) -> Iterator[None]:
     logging.captureWarnings(True)
     logging.getLogger("py.warnings").handlers = [file]
     try:
-        with limits.applied(config["limits"]), allowing(config["model"]["name"]):
-            yield
+        yield
     except InputError as error:
         logger.error("%s%s", ERROR_MARK, error)
         sys.exit(2)

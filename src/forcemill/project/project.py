@@ -6,23 +6,30 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NoReturn
 
+from forcemill.settings.config import Config
 from forcemill.base import limits
 from forcemill.base.arrays import PathName, Settings
 from forcemill.base.errors import InputError
 from forcemill.base.plugins import allowing
-from forcemill.project import launch, settings, status
+from forcemill.api.arguments import applying
+from forcemill.project import launch, settings
+from forcemill.settings.section import as_mapping
+from forcemill.search.records import is_finalist
 from forcemill.project.checksums import checksums
 from forcemill.project.job import ERROR_MARK, errors_since
 from forcemill.project.sources import Sources, find_sources
 
 if TYPE_CHECKING:
     from forcemill.refinement.labelling import Labeller
+
+RULES_VERSION = 2
+"""Raised, here and in common.smk, with every release that the rules of the one before cannot work with."""
 
 _LOCK = Path(".snakemake/forcemill.lock")
 _CLOCK_SKEW = 2  # s, between this machine and the file system
@@ -31,24 +38,30 @@ _CLOCK_SKEW = 2  # s, between this machine and the file system
 class Project:
     """A configuration and the working directory. Nothing is computed before it is asked for."""
 
-    def __init__(self, config: Settings, is_main: bool = True) -> None:
+    def __init__(self, config: Config, is_main: bool = True) -> None:
         self.config, self.is_main = config, is_main
+        self.settings = as_mapping(config)  # what Snakemake hands to the jobs
         self._began = 0.0
         self._lock: IO[str] | None = None
 
     @classmethod
     def open(
-        cls, files: Sequence[PathName], overrides: Settings, template: PathName, is_main: bool
+        cls, files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName, is_main: bool, rules_version: int = RULES_VERSION
     ) -> "Project":
         """Read the configuration. The main process also checks it, and exits with 2 on bad input."""
         logger = logging.getLogger("forcemill")
         logger.handlers, logger.propagate = [logging.StreamHandler()], False
         try:
+            if rules_version != RULES_VERSION:
+                raise InputError(
+                    "this project's rules are from another version of forcemill",
+                    remedy="run `forcemill init . --update` in its folder",
+                )
             project = cls(settings.load(files, overrides, template), is_main)
             if is_main:
                 from forcemill.project.checks import check_setup
 
-                with limits.applied(project.config["limits"]), allowing(project.config["model"]["name"]):
+                with applying(project.config):
                     check_setup(project.config, project.sources)
         except InputError as error:
             _refuse(error)
@@ -68,6 +81,8 @@ class Project:
 
     def show_result(self) -> None:
         """Name the potential, unless the run stopped short of it, as with --until."""
+        from forcemill.report import status
+
         summary = Path("results/summary.json")
         if summary.exists() and summary.stat().st_mtime >= self._began:
             print("\n" + status.describe("results") + "\n", file=sys.stderr)
@@ -95,13 +110,13 @@ class Project:
 
     @property
     def labels_in_one_job(self) -> bool:
-        return bool(self.labeller.is_cheap or self.config["labeller"]["by_hand"])
+        return bool(self.labeller.is_cheap or self.labeller.settings.by_hand)
 
     @property
     def property_jobs(self) -> list[str]:
-        from forcemill.validation.jobs import job_names
+        from forcemill.validation.registry import wanted_properties
 
-        return list(job_names(self.config["validate"]))
+        return list(wanted_properties(self.config.validate))
 
     # States are rule parameters: a rule is redone when one of its states changes.
 
@@ -110,7 +125,7 @@ class Project:
         chosen: dict[str, Any] = {}
         for key in keys:
             section, _, inner = key.partition(".")
-            chosen[key] = self.config[section][inner] if inner else self.config[section]
+            chosen[key] = self.settings[section][inner] if inner else self.settings[section]
         files = checksums(settings.named_files(chosen))
         return json.dumps({**chosen, "files": files} if files else chosen, sort_keys=True)
 
@@ -119,18 +134,17 @@ class Project:
         return self.state_of(settings.fit_settings(self.config))
 
     def trial_state(self, trial: str) -> str:
-        """Only the finalists, from stage 3 on, go through the checks."""
-        checks = [f"validate.{key}" for key in self.config["validate"] if key != "melting_point"]
-        is_finalist = int(trial.partition("-")[0]) >= 3
+        """Only the finalists go through the checks."""
+        checks = [f"validate.{key}" for key in self.settings["validate"] if key != "melting_point"]
         return self.fit_state + self.state_of(
-            ["search.folds", "split.block", *(["accept", *checks] if is_finalist else [])]
+            ["search.folds", "split.block", *(["accept", *checks] if is_finalist(trial) else [])]
         )
 
     @property
     def split_state(self) -> str:
         return (
             "holdout"
-            if self.config["holdout"]
+            if self.config.holdout
             else self.state_of(["split.test_fraction", "split.block", "seed"])
         )
 
@@ -140,8 +154,9 @@ class Project:
 
     def request(self, kind: str, cores: int | None, attempt: int) -> dict[str, int | str]:
         """Return the resources of a fit or a label. ``cores`` limits a local run; None on a cluster."""
-        asked, launcher = self.config["resources"][kind], self.config["resources"]["launcher"]
-        tasks = asked["tasks"] if cores is None else min(asked["tasks"], cores)
+        resources = self.config.resources
+        asked, launcher = resources.fit if kind == "fit" else resources.label, resources.launcher
+        tasks = asked.tasks if cores is None else min(asked.tasks, cores)
         if tasks == 1:
             launcher = ""
         elif launcher == "auto" and kind == "fit" and self.is_main:
@@ -154,8 +169,8 @@ class Project:
         return {
             "mpi": launcher,
             "tasks": tasks,
-            "mem_mb": asked["mem_mb"] * growth,
-            "runtime": asked["runtime"] * growth,
+            "mem_mb": asked.mem_mb * growth,
+            "runtime": asked.runtime * growth,
         }
 
 

@@ -9,13 +9,19 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from forcemill.settings.config import Config
 from forcemill import __version__
 from forcemill.base.arrays import PathName, Settings
 from forcemill.base.output import atomic_path
 from forcemill.base.text import read_json
 from forcemill.project import settings
 from forcemill.project.checksums import checksums
-from forcemill.settings.load import read_yaml
+from forcemill.settings.safe_yaml import read_yaml
+from forcemill.settings.section import as_mapping
+from forcemill.report.details import InputFile, Provenance
+from forcemill.base.records import read_record
+from forcemill.data.record import ImportRecord
+from collections.abc import Iterable
 
 if TYPE_CHECKING:
     from forcemill.engine.potential import Potential
@@ -52,19 +58,22 @@ versions.txt      the versions that were used, as constraints for `pip install -
 """
 
 
-def provenance(config: Settings, potential: "Potential", imports: Settings, dft: Any) -> dict[str, Any]:
-    named = settings.named_files([settings.fit_settings(config), config["crystals"], config["labeller"]])
-    inputs = {file["path"]: file["sha256"] for record in imports.values() for file in record["files"]}
-    return {
-        "config": config,
-        "seed": config["seed"],
-        "versions": {"forcemill": __version__, "python": platform.python_version(), **_versions()},
-        "platform": platform.platform(),
-        "inputs": [{"path": path, "sha256": value} for path, value in (inputs | checksums(named)).items()],
-        "dft_settings": dft,
-        "labeller": config["labeller"],
-        "citations": potential.provenance.get("citations", []),
-    }
+def provenance(
+    config: Config, potential: "Potential", imports: Iterable[ImportRecord], dft: list[dict[str, Any]]
+) -> Provenance:
+    whole = as_mapping(config)
+    named = settings.named_files([settings.fit_settings(config), whole["crystals"], whole["labeller"]])
+    inputs = {file.path: file.sha256 for record in imports for file in record.files}
+    return Provenance(
+        config=whole,
+        seed=config.seed,
+        versions={"forcemill": __version__, "python": platform.python_version(), **_versions()},
+        platform=platform.platform(),
+        inputs=[InputFile(path, value) for path, value in (inputs | checksums(named)).items()],
+        dft_settings=dft,
+        labeller=whole["labeller"],
+        citations=potential.provenance.get("citations", []),
+    )
 
 
 def _versions() -> dict[str, str]:
@@ -80,7 +89,7 @@ def _versions() -> dict[str, str]:
 def write_archive(potential: PathName, details: PathName, archive: PathName) -> None:
     """Pack the final fit. Files that its settings name come along, wherever they were."""
     details = Path(details)
-    record = read_json(details / "provenance.json")
+    record = read_record(details / "provenance.json", Provenance)
     files = {
         "potential.json": Path(potential),
         "train.extxyz": details / "fitted.extxyz",
@@ -100,11 +109,11 @@ def write_archive(potential: PathName, details: PathName, archive: PathName) -> 
     fit = settings.with_texts(read_yaml(details / "fit.yaml"), packed)
     start = ["--start", "start.json"] if files["start.json"].exists() else []
     command = ["forcemill", "fit", "fit.yaml", "--train", "train.extxyz", *start, "--out", "again"]
-    versions = {name: version for name, version in record["versions"].items() if name != "python"}
+    versions = {name: version for name, version in record.versions.items() if name != "python"}
     texts = {
         "README.txt": _README.format(command=shlex.join(command)),
         "fit.yaml": settings.to_yaml(fit),
-        "config.yaml": settings.to_yaml(record["config"]),
+        "config.yaml": settings.to_yaml(record.config),
         "versions.txt": "".join(f"{name}=={version}\n" for name, version in versions.items()),
     }
     contents = {name: path.read_bytes() for name, path in files.items() if path.exists()}

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from forcemill.settings.config import Config
 from forcemill.base.arrays import PathName, Settings
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
@@ -12,38 +13,44 @@ from forcemill.base.output import write_json
 from forcemill.base.text import read_json
 from forcemill.data.sets import read_set, write_set
 from forcemill.formats.native import read_native
-from forcemill.project.data import read_crystals, read_sets
-from forcemill.refinement.labelling import AwaitingLabels, Labeller
+from forcemill.data.sets import read_sets
+from forcemill.validation.crystals.structure import load_crystals
+from forcemill.base.records import read_record
+from forcemill.refinement.by_hand import AwaitingLabels
+from forcemill.refinement.records import SelectionRecord
+from forcemill.refinement.trajectory import TrajectoryPlan
+from forcemill.validation.records import Hint
+from forcemill.refinement.labelling import Labeller
 from forcemill.search.axes import decided
 
 log = logging.getLogger(__name__)
 
 
-def starting_cells(config: Settings, crystals: PathName, selected: PathName, record: PathName) -> None:
+def starting_cells(config: Config, crystals: PathName, selected: PathName, record: PathName) -> None:
     from forcemill.refinement import cells
 
-    _write_selection(cells.starting_cells(config, read_crystals(crystals)), selected, record)
+    _write_selection(cells.starting_cells(config, load_crystals(crystals)), selected, record)
 
 
 def plan(
-    config: Settings, number: int, crystals: PathName, train: PathName, hints: PathName, plan: PathName
+    config: Config, round: int, crystals: PathName, train: PathName, hints: PathName, plan: PathName
 ) -> None:
     from forcemill.refinement.plan import plan_trajectories
 
-    records = plan_trajectories(config, read_crystals(crystals), read_set(train), number, read_json(hints))
-    log.info("Trajectories: %s", ", ".join(record["name"] for record in records))
+    records = plan_trajectories(config, load_crystals(crystals), read_set(train), round, read_record(hints, list[Hint]))
+    log.info("Trajectories: %s", ", ".join(record.name for record in records))
     write_json(plan, records)
 
 
-def explore(index: int, plan: PathName, potential: PathName, candidates: PathName) -> None:
+def explore(item: int, plan: PathName, potential: PathName, candidates: PathName) -> None:
     from forcemill.refinement.explore import run_trajectory
 
-    write_set(candidates, run_trajectory(read_json(plan)[index], read_native(potential)))
+    write_set(candidates, run_trajectory(read_record(plan, list[TrajectoryPlan])[item], read_native(potential)))
 
 
 def select(
-    config: Settings,
-    number: int,
+    config: Config,
+    round: int,
     candidates: Sequence[PathName],
     potential: PathName,
     train: PathName,
@@ -56,29 +63,29 @@ def select(
     frames = selection.select(
         decided(config),
         read_sets(candidates),
-        read_json(allowance),
+        read_record(allowance, int),
         read_native(potential),
         read_set(train),
-        number,
+        round,
     )
     _write_selection(frames, selected, record)
 
 
 def _write_selection(frames: list[Frame], selected: PathName, record: PathName) -> None:
     write_set(selected, frames)
-    write_json(record, {"selected": len(frames), "origins": [frame.origin for frame in frames]})
+    write_json(record, SelectionRecord.of(frames))
 
 
-def label(config: Settings, selected: PathName, index: int | None = None, tasks: int = 1) -> None:
+def label(config: Config, selected: PathName, item: int | None = None, tasks: int = 1) -> None:
     """Bring the store up to date for one of the selected structures, or for all."""
     # Snakemake has set it to the job's tasks, but those are MPI ranks.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
     frames = read_set(selected)
-    Labeller(config).label(frames if index is None else [frames[index]], tasks)
+    Labeller(config).label(frames if item is None else [frames[item]], tasks)
 
 
 def collect(
-    config: Settings,
+    config: Config,
     selected: PathName,
     references: PathName,
     receipts: Sequence[PathName],
@@ -97,7 +104,7 @@ def collect(
         for receipt in receipts:
             Path(receipt).unlink(missing_ok=True)
         raise
-    weigh_groups(batch.frames, config)
+    weigh_groups(batch.frames, config.groups)
     log.info("%d of %d structures are labelled", len(batch.frames), len(frames))
     write_set(labelled, batch.frames)
-    write_json(record, {"requested": len(frames), "failures": batch.failures})
+    write_json(record, batch.record)

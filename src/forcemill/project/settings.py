@@ -7,12 +7,18 @@ from typing import Any
 
 import yaml
 
+from forcemill.settings.config import Config
 from forcemill.base.arrays import PathName, Settings
 from forcemill.base.output import write_text
 from forcemill.base.text import read_json
 from forcemill.project.checksums import checksums
 from forcemill.search.axes import decided
-from forcemill.settings.load import complete, read_config, read_yaml
+from forcemill.api.configuration import complete, read_config
+from forcemill.settings.safe_yaml import read_yaml
+from forcemill.settings.section import as_mapping
+from forcemill.base.records import read_record
+from forcemill.search.records import SearchRecord
+from forcemill.settings.validation import CrystalSettings
 
 DEFAULT_FILE = Path("config/config.yaml")
 
@@ -25,7 +31,7 @@ _NOT_FOR_FITS = {
 _FOR_PROPERTY_TARGETS = {"crystals", "validate"}
 
 
-def load(files: Sequence[PathName], overrides: Settings, template: PathName) -> dict[str, Any]:
+def load(files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName) -> Config:
     """Return the configuration in the files, later ones and ``overrides`` taking precedence.
 
     Without files it is config/config.yaml: the working directory's, or else the one in ``template``.
@@ -45,20 +51,20 @@ def _merged(old: Any, new: Any) -> Any:
     return new
 
 
-def fit_settings(config: Settings) -> dict[str, Any]:
+def fit_settings(config: Config) -> dict[str, Any]:
     """Return the part of the configuration that a fit to a given set of frames depends on."""
-    has_targets = any(isinstance(entry, Mapping) and entry.get("fit") for entry in config["crystals"])
+    has_targets = any(isinstance(entry, CrystalSettings) and entry.fit for entry in config.crystals)
     unused = _NOT_FOR_FITS if has_targets else _NOT_FOR_FITS | _FOR_PROPERTY_TARGETS
-    return {key: value for key, value in config.items() if key not in unused}
+    return {key: value for key, value in as_mapping(config).items() if key not in unused}
 
 
-def to_yaml(settings: Settings) -> str:
+def to_yaml(settings: Mapping[str, Any]) -> str:
     return yaml.safe_dump(dict(sorted(settings.items())), allow_unicode=True, sort_keys=False)
 
 
-def write_fit_settings(config: Settings, search: Sequence[PathName], settings: PathName) -> None:
+def write_fit_settings(config: Config, search: Sequence[PathName], settings: PathName) -> None:
     """Write what the fits read. With the checksums of the files it names, it changes whenever they do."""
-    config = decided(config, read_json(search[0])["values"] if search else None)
+    config = decided(config, read_record(search[0], SearchRecord).values if search else None)
     files = checksums(named_files(fit_settings(config)))
     comment = "".join(f"# {name!a}: sha256 {checksum}\n" for name, checksum in files.items())
     write_text(settings, comment + to_yaml(fit_settings(config)))

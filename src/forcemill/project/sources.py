@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from forcemill.settings.config import Config
 from forcemill.base.arrays import Settings
+from forcemill.settings.section import as_mapping
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_text
 from forcemill.project.checksums import checksums, digest
@@ -31,19 +33,19 @@ class Sources:
         write_text(_LEDGER, json.dumps({"settings": self.settings, "files": self.first}))
 
 
-def patterns(config: Settings) -> list[str]:
-    return [*config["references"], *config["watch"]["folders"]]
+def patterns(config: Config) -> list[str]:
+    return [*config.references, *config.watch.folders]
 
 
-def find_sources(config: Settings, fit_state: object) -> Sources:
+def find_sources(config: Config, fit_state: object) -> Sources:
     """Sort the files. When the first fit is to be redone anyway, all of them count as its own."""
     from forcemill.data.sources import find_files
 
-    find_files(config["references"])
-    holdout = checksums(find_files(config["holdout"]))
+    find_files(config.references)
+    holdout = checksums(find_files(config.holdout))
     present = checksums(_to_fit(config, find_files(patterns(config), allow_empty=True), holdout))
     keys = ("references", "reading", "groups", "split")
-    settings = digest([fit_state, bool(holdout), *(config[key] for key in keys)])
+    settings = digest([fit_state, bool(holdout), *(as_mapping(config)[key] for key in keys)])
     try:
         ledger = json.loads(_LEDGER.read_text(encoding="utf-8"))
         first = ledger["files"]
@@ -57,12 +59,12 @@ def find_sources(config: Settings, fit_state: object) -> Sources:
     )
 
 
-def _to_fit(config: Settings, found: Iterable[Path], holdout: Iterable[str]) -> list[Path]:
+def _to_fit(config: Config, found: Iterable[Path], holdout: Iterable[str]) -> list[Path]:
     """Leave out what a wide folder or pattern catches by the way: the holdout, and this run's own files."""
     results = Path("results").resolve()
-    own = [results, *([Path(config["labeller"]["store"]).resolve()] if config["labeller"] else [])]
+    own = [results, *([Path(config.labeller.store).resolve()] if config.labeller else [])]
     held_out = {Path(name).resolve() for name in holdout}
-    named = {Path(entry).resolve() for entry in config["references"]}
+    named = {Path(entry).resolve() for entry in config.references}
     files = []
     for path, real in ((path, path.resolve()) for path in found):
         if real in named and real.is_relative_to(results):

@@ -54,7 +54,7 @@ def write_report(results_folder: PathName) -> None:
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{title}: {'accepted' if result.summary['accepted'] else 'rejected'}"),
+        tag("title", f"{title}: {'accepted' if result.summary.accepted else 'rejected'}"),
         tag("link", rel="icon", href="data:,"),
         tag("style", Html(files("forcemill.report").joinpath("style.css").read_text(encoding="utf-8"))),
     )

@@ -4,13 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.frames import Frame
-from forcemill.base.text import read_json
+from forcemill.base.records import read_record
+from forcemill.fitting.records import Figures, FitRecord
+from forcemill.report.details import DataRecord, JudgedErrors, Provenance
+from forcemill.report.summary import MeanFigures, Summary, read_summary
+from forcemill.search.records import PooledErrors, SearchRecord
+from forcemill.validation.records import Properties
+from forcemill.validation.stored import read_properties
 from forcemill.data.sets import read_set
 from forcemill.engine.potential import Potential
 from forcemill.formats.native import read_native
@@ -19,27 +25,27 @@ from forcemill.formats.native import read_native
 MOST_ATOMS = 20_000
 
 
-class Quantity(NamedTuple):
+class LabelKind(NamedTuple):
     """A kind of label, and how people are shown its error."""
 
     name: str
     unit: str
     factor: float  # from eV, Å
 
-    @property
-    def rmse(self) -> str:
-        """Its key in a score."""
-        return f"{self.name}_rmse"
+    def rmse(self, figures: "Figures | MeanFigures | PooledErrors | None") -> float | None:
+        """Return its error in eV and Å, or None if that was not measured."""
+        error: float | None = getattr(figures, f"{self.name}_rmse") if figures else None
+        return error
 
 
 QUANTITIES = (
-    Quantity("energy", "meV/atom", 1000.0),
-    Quantity("force", "eV/Å", 1.0),
-    Quantity("stress", "GPa", GPA_PER_EV_PER_A3),
+    LabelKind("energy", "meV/atom", 1000.0),
+    LabelKind("force", "eV/Å", 1.0),
+    LabelKind("stress", "GPa", GPA_PER_EV_PER_A3),
 )
 
 
-class Sample(NamedTuple):
+class FrameSample(NamedTuple):
     frames: list[Frame]
     total: int  # frames in the whole set
 
@@ -63,11 +69,11 @@ def extent_of(frames: Sequence[Frame], elements: Sequence[str]) -> Extent:
     )
 
 
-def sample_of(frames: Sequence[Frame]) -> Sample:
+def sample_of(frames: Sequence[Frame]) -> FrameSample:
     """Return all frames or, of a large set, the same random choice every time."""
     order = np.random.default_rng(0).permutation(len(frames))
     before = np.cumsum([0, *(len(frames[index]) for index in order)])[:-1]
-    return Sample([frames[index] for index in sorted(order[before < MOST_ATOMS])], len(frames))
+    return FrameSample([frames[index] for index in sorted(order[before < MOST_ATOMS])], len(frames))
 
 
 @dataclass
@@ -77,35 +83,34 @@ class Result:
     folder: Path
 
     @cached_property
-    def summary(self) -> Any:
-        return read_json(self.folder / "summary.json")
+    def summary(self) -> Summary:
+        return read_summary(self.folder)
 
     @cached_property
-    def properties(self) -> Any:
-        return read_json(self.folder / "properties.json")
+    def properties(self) -> Properties:
+        return read_properties(self.folder / "properties.json")
 
     @cached_property
-    def errors(self) -> Any:
-        """The scores of the judged potential, under "train" and "test"."""
-        return read_json(self.folder / "details/errors.json")
+    def errors(self) -> JudgedErrors:
+        return read_record(self.folder / "details/errors.json", JudgedErrors)
 
     @cached_property
-    def data(self) -> Any:
-        return read_json(self.folder / "details/data.json")
+    def data(self) -> DataRecord:
+        return read_record(self.folder / "details/data.json", DataRecord)
 
     @cached_property
-    def fit(self) -> Any:
-        return read_json(self.folder / "details/fit.json")
+    def fit(self) -> FitRecord:
+        return read_record(self.folder / "details/fit.json", FitRecord)
 
     @cached_property
-    def search(self) -> Any:
+    def search(self) -> SearchRecord | None:
         """None if no setting was automatic."""
         path = self.folder / "details/search.json"
-        return read_json(path) if path.exists() else None
+        return read_record(path, SearchRecord) if path.exists() else None
 
     @cached_property
-    def provenance(self) -> Any:
-        return read_json(self.folder / "details/provenance.json")
+    def provenance(self) -> Provenance:
+        return read_record(self.folder / "details/provenance.json", Provenance)
 
     @cached_property
     def potential(self) -> Potential:
@@ -117,11 +122,11 @@ class Result:
         return read_native(self.folder / "details/judged.json")
 
     @cached_property
-    def fitted(self) -> tuple[Sample, Extent]:
+    def fitted(self) -> tuple[FrameSample, Extent]:
         """What the final potential was fitted to."""
         frames = [frame for frame in read_set(self.folder / "details/fitted.extxyz") if frame.weight]
         return sample_of(frames), extent_of(frames, self.potential.elements)
 
-    def sample(self, side: str) -> Sample:
+    def sample(self, side: str) -> FrameSample:
         """Return the judged potential's frames. ``side`` is "train" or "test"."""
         return sample_of(read_set(self.folder / f"details/{side}.extxyz"))

@@ -1,25 +1,29 @@
 """Errors on the training and held-out frames: parity plots, groups, elements and the worst structures."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Ints, Settings
-from forcemill.base.figures import GREY, Plot, new_figure
+from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Ints
 from forcemill.base.frames import Frame
 from forcemill.data.record import counted
-from forcemill.fitting.labels import Labels, predict
+from forcemill.fitting.scores import Labels, predict
+from forcemill.report.figures import GREY, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, literal
 from forcemill.report.markup import Html, Number, aside, folded, number, side_by_side, table, tag, with_unit
-from forcemill.report.result import QUANTITIES, Quantity, Result
+from forcemill.report.result import QUANTITIES, LabelKind, Result
+from forcemill.fitting.records import ErrorStatistics, Figures, Scores
+from forcemill.report.summary import MeanFigures
+from forcemill.search.records import PooledErrors
 
+Part = TypeVar("Part")
 _SIDES = {"train": ("training", TRAINING, "o"), "test": ("held out", HELD_OUT, "s")}
 _MOST_POINTS = 8000  # of one side in one plot
 _WORST_POINTS = 200  # are always among them
 _MOST_VECTOR_POINTS = 500
 _MOST_GROUPS_DRAWN = 20
-# Quantity: the axes' unit, and the factor that gives it.
+# Label: the axes' unit, and the factor that gives it.
 _AXES = {"energy": ("eV/atom", 1.0), "force": ("eV/Å", 1.0), "stress": ("GPa", GPA_PER_EV_PER_A3)}
 ERROR_HEADS = [with_unit(quantity.name.title(), quantity.unit) for quantity in QUANTITIES]
 
@@ -30,22 +34,22 @@ class _Points(NamedTuple):
     frame: Ints  # index
 
 
-def error_cells(score: Settings | None) -> list[Number | None]:
+def error_cells(score: Figures | MeanFigures | PooledErrors | None) -> list[Number | None]:
     """Return the cells under ``ERROR_HEADS``."""
-    return [number((score or {}).get(quantity.rmse), quantity.factor) for quantity in QUANTITIES]
+    return [number(quantity.rmse(score), quantity.factor) for quantity in QUANTITIES]
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    scores = {side: result.errors[side] for side in _SIDES if result.errors[side]}
+    scores = {side: each for side, each in zip(_SIDES, (result.errors.train, result.errors.test), strict=True) if each}
     samples = {side: result.sample(side) for side in scores}
     predicted = {side: (each.frames, predict(result.judged, each.frames)) for side, each in samples.items()}
     yield gallery.grid(_parity(quantity, predicted, scores) for quantity in QUANTITIES)
     notes = ["Errors are unweighted; forces and stresses count by component."]
-    if result.summary["final"]["refitted"] and "test" in scores:
+    if result.summary.final.refitted and "test" in scores:
         notes.append(
-            f"They belong to the fit to {counted(scores['train']['structures'], 'structure')}, which never "
+            f"They belong to the fit to {counted(result.errors.train.structures, 'structure')}, which never "
             "saw the held-out ones. The final potential is a refit to "
-            f"{result.summary['final']['structures']:,}."
+            f"{result.summary.final.structures:,}."
         )
     notes += [
         f"The plots draw on {len(each.frames):,} of the {each.total:,} structures ({_SIDES[side][0]})."
@@ -66,7 +70,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         yield folded(_SIDES[side][0].capitalize(), _worst(score), is_open=side == list(scores)[-1])
 
 
-def _points(quantity: Quantity, frames: Sequence[Frame], predicted: Sequence[Labels]) -> _Points:
+def _points(quantity: LabelKind, frames: Sequence[Frame], predicted: Sequence[Labels]) -> _Points:
     label, blocks = {"force": "forces"}.get(quantity.name, quantity.name), [np.zeros((3, 0))]
     for index, (frame, labels) in enumerate(zip(frames, predicted, strict=True)):
         if getattr(frame, label) is not None:
@@ -83,7 +87,7 @@ def _points(quantity: Quantity, frames: Sequence[Frame], predicted: Sequence[Lab
 
 
 def _parity(
-    quantity: Quantity, predicted: Mapping[str, tuple[list[Frame], list[Labels]]], scores: Settings
+    quantity: LabelKind, predicted: Mapping[str, tuple[list[Frame], list[Labels]]], scores: Mapping[str, Scores]
 ) -> Plot | None:
     sides = {side: _points(quantity, *both) for side, both in predicted.items()}
     sides = {side: points for side, points in sides.items() if len(points.frame)}
@@ -102,7 +106,7 @@ def _parity(
             "linestyle": "",
         }
         style |= {"marker": marker, "alpha": 0.55 if crowded else 0.85, "rasterized": crowded}
-        label = f"{name}: {number(scores[side][quantity.rmse], quantity.factor)} {quantity.unit}"
+        label = f"{name}: {number(quantity.rmse(scores[side]), quantity.factor)} {quantity.unit}"
         axes.plot(points.reference, points.predicted, label=label, **style)
         below.plot(
             points.reference, (points.predicted - points.reference) * quantity.factor / factor, **style
@@ -129,13 +133,13 @@ def _parity(
     return Plot(f"parity-{quantity.name}", caption, figure, columns)
 
 
-def _overall(result: Result, scores: Settings) -> Html:
+def _overall(result: Result, scores: Mapping[str, Scores]) -> Html:
     summary = result.summary
-    named = {_SIDES[side][0]: score for side, score in scores.items()}
-    if folds := summary["cross_validation"]:
-        named[f"mean of {len(folds['folds'])} folds"] = {**folds["mean"], "structures": None}
-    if summary["final"]["refitted"]:
-        named["final refit, training"] = result.fit["train"]
+    named: dict[str, ErrorStatistics | MeanFigures] = {_SIDES[side][0]: score for side, score in scores.items()}
+    if folds := summary.cross_validation:
+        named[f"mean of {len(folds.folds)} folds"] = folds.mean
+    if summary.final.refitted:
+        named["final refit, training"] = result.fit.train
     heads = [
         with_unit("Force", "% of RMS"),
         with_unit("Force MAE", "eV/Å"),
@@ -144,54 +148,53 @@ def _overall(result: Result, scores: Settings) -> Html:
     rows = [
         [
             name,
-            score["structures"],
+            score.structures if isinstance(score, ErrorStatistics) else None,
             *error_cells(score),
-            number(score["force_rmse"], 100 / score["force_rms"]) if score["force_rms"] else None,
-            number(score.get("force_mae")),
-            number(score.get("force_max")),
+            number(score.force_rmse, 100 / score.force_rms) if score.force_rms else None,
+            *map(number, (score.force_mae, score.force_max) if isinstance(score, ErrorStatistics) else [None] * 2),
         ]
         for name, score in named.items()
     ]
     return table(["RMSE", "Structures", *ERROR_HEADS, *heads], rows)
 
 
-def _breakdown(scores: Settings, key: str) -> Iterator[tuple[str, str, Settings]]:
+def _breakdown(parts: Mapping[str, Mapping[str, Part]]) -> Iterator[tuple[str, str, Part]]:
     """Yield (group or element, side, its score), with the sides of one name together."""
-    for name in sorted({name for score in scores.values() for name in score[key]}):
-        yield from ((name, side, score[key][name]) for side, score in scores.items() if name in score[key])
+    for name in sorted({name for own in parts.values() for name in own}):
+        yield from ((name, side, own[name]) for side, own in parts.items() if name in own)
 
 
-def _by_group(scores: Settings) -> Html:
+def _by_group(scores: Mapping[str, Scores]) -> Html:
     rows = [
-        [name, _SIDES[side][0], score["structures"], *error_cells(score)]
-        for name, side, score in _breakdown(scores, "by_group")
+        [name, _SIDES[side][0], score.structures, *error_cells(score)]
+        for name, side, score in _breakdown({side: each.by_group for side, each in scores.items()})
     ]
     return table(["Group", "Set", "Structures", *ERROR_HEADS], rows, "details/errors.json")
 
 
-def _by_element(scores: Settings) -> Html:
+def _by_element(scores: Mapping[str, Scores]) -> Html:
     rows = [
-        [name, _SIDES[side][0], score["atoms"], number(score["force_rmse"])]
-        for name, side, score in _breakdown(scores, "by_element")
+        [name, _SIDES[side][0], score.atoms, number(score.force_rmse)]
+        for name, side, score in _breakdown({side: each.by_element for side, each in scores.items()})
     ]
     return table(["Element", "Set", "Atoms", ERROR_HEADS[1]], rows)
 
 
-def _groups_plot(scores: Settings) -> Plot | None:
-    entries = list(_breakdown(scores, "by_group"))
+def _groups_plot(scores: Mapping[str, Scores]) -> Plot | None:
+    entries = list(_breakdown({side: each.by_group for side, each in scores.items()}))
     ranked = sorted(
-        entries, key=lambda entry: (-(entry[2]["force_rmse"] or 0), -(entry[2]["energy_rmse"] or 0))
+        entries, key=lambda entry: (-(entry[2].force_rmse or 0), -(entry[2].energy_rmse or 0))
     )
     every = list(dict.fromkeys(name for name, *_ in ranked))
     groups = every[:_MOST_GROUPS_DRAWN]
     entries = [entry for entry in entries if entry[0] in groups]
-    shown = [each for each in QUANTITIES if any(score[each.rmse] is not None for *_, score in entries)]
+    shown = [each for each in QUANTITIES if any(each.rmse(score) is not None for *_, score in entries)]
     if len(groups) < 2 or not shown:
         return None
     figure, row = new_figure(len(shown), (7.6, 1.1 + 0.22 * len(groups)), sharey=True)
     for axes, quantity in zip(row, shown, strict=True):
         for side in scores:
-            own = {name: score[quantity.rmse] for name, at, score in entries if at == side}
+            own = {name: quantity.rmse(score) for name, at, score in entries if at == side}
             values = quantity.factor * np.array([own.get(name) for name in groups], dtype=float)
             name, colour, marker = _SIDES[side]
             axes.plot(
@@ -206,7 +209,7 @@ def _groups_plot(scores: Settings) -> Plot | None:
     row[0].set_ylim(len(groups) - 0.5, -0.5)
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     rows = [
-        [name, _SIDES[side][0], *(score[each.rmse] and score[each.rmse] * each.factor for each in shown)]
+        [name, _SIDES[side][0], *((error := each.rmse(score)) and error * each.factor for each in shown)]
         for name, side, score in entries
     ]
     columns = columns_of(["group", "set", *(axes.get_xlabel() for axes in row)], rows)
@@ -214,7 +217,7 @@ def _groups_plot(scores: Settings) -> Plot | None:
     return Plot("errors-by-group", f"Errors by {which}", figure, columns)
 
 
-def _worst(score: Settings) -> Html:
+def _worst(score: Scores) -> Html:
     heads = [
         "Origin",
         "Group",
@@ -224,12 +227,12 @@ def _worst(score: Settings) -> Html:
     ]
     rows = [
         [
-            each["origin"],
-            each["group"],
-            each["atoms"],
-            number(each["force_rmse"]),
-            number(each["energy_error"], 1000),
+            each.origin,
+            each.group,
+            each.atoms,
+            number(each.force_rmse),
+            number(each.energy_error, 1000),
         ]
-        for each in score["worst"]
+        for each in score.worst
     ]
     return table(heads, rows)

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from forcemill.base.arrays import Settings
-from forcemill.base.figures import COLOURS, Plot, new_figure
+from forcemill.fitting.records import FitRecord
+from forcemill.refinement.records import Round
 from forcemill.data.record import counted
+from forcemill.report.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, logarithmic
 from forcemill.report.markup import aside, badge, facts, folded, number, sentence, side_by_side, table, tag
-from forcemill.report.result import QUANTITIES, Quantity, Result
+from forcemill.report.result import QUANTITIES, LabelKind, Result
 from forcemill.report.sections.accuracy import ERROR_HEADS, error_cells
 
 # Key in a round: name, colour and marker.
@@ -22,54 +23,54 @@ _MOST_TICKS = 8
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    summary, rounds = result.summary, result.summary["rounds"]
-    yield facts([("Rounds", len(rounds)), ("Why it stopped", summary["stopped_because"])])
+    summary, rounds = result.summary, result.summary.rounds
+    yield facts([("Rounds", len(rounds)), ("Why it stopped", summary.stopped_because)])
     if len(rounds) > 1:
         yield gallery.grid(_learning_curve(quantity, rounds) for quantity in QUANTITIES)
         yield aside(
             "The next round's labels are structures that a round's potential reached in dynamics, measured "
             "before anything was fitted to them: the hardest test. The table gives the held-out RMSE."
         )
-        yield _rounds(rounds, summary["best_round"])
+        yield _rounds(rounds, summary.best_round)
     failures = [
-        [entry["round"], failure["origin"], failure["reason"], failure.get("folder")]
+        [entry.round, failure.origin, failure.reason, failure.folder]
         for entry in rounds
-        for failure in (entry["labels"] or {}).get("failures", ())
+        for failure in (entry.labels.failures if entry.labels else ())
     ]
     if failures:
         listed = table(["Round", "Structure", "Reason", "Folder"], failures, "summary.json")
         yield folded(f"{counted(len(failures), 'calculation')} of the labeller failed", listed)
-    if refit := summary["refit"]:
-        yield tag("h3", f"Refit to {counted(len(refit['files']), 'new file')}")
+    if refit := summary.refit:
+        yield tag("h3", f"Refit to {counted(len(refit.files), 'new file')}")
         yield table(
-            ["Fixed test set", *ERROR_HEADS], ([x, *error_cells(refit[x])] for x in ("before", "after"))
+            ["Fixed test set", *ERROR_HEADS], [["before", *error_cells(refit.before)], ["after", *error_cells(refit.after)]]
         )
     yield tag("h3", "The final fit")
     yield side_by_side(facts(_fit_facts(result.fit)), gallery.grid([_convergence(result.fit)]))
 
 
-def _rounds(rounds: Sequence[Settings], best: int) -> object:
+def _rounds(rounds: Sequence[Round], best: int) -> object:
     rows = [
         [
-            entry["round"],
-            entry["source"],
-            entry["structures"],
-            *error_cells(entry["held_out"]),
-            badge("good", "passed") if entry["accepted"] else badge("bad", "failed"),
-            badge("marked", "chosen") if entry["round"] == best else "",
-            "; ".join(entry["reasons"]),
+            entry.round,
+            entry.source,
+            entry.structures,
+            *error_cells(entry.held_out),
+            badge("good", "passed") if entry.accepted else badge("bad", "failed"),
+            badge("marked", "chosen") if entry.round == best else "",
+            "; ".join(entry.reasons),
         ]
         for entry in rounds
     ]
     return table(["Round", "New data", "Structures", *ERROR_HEADS, "Checks", "", "Why it failed"], rows)
 
 
-def _learning_curve(quantity: Quantity, rounds: Sequence[Settings]) -> Plot | None:
+def _learning_curve(quantity: LabelKind, rounds: Sequence[Round]) -> Plot | None:
     rows = [
-        (name, entry["round"], entry["structures"], quantity.factor * entry[key][quantity.rmse])
+        (name, entry.round, entry.structures, quantity.factor * error)
         for key, (name, *_) in _CURVES.items()
         for entry in rounds
-        if entry[key] and entry[key][quantity.rmse]
+        if (error := quantity.rmse(getattr(entry, key)))
     ]
     if not rows:
         return None
@@ -78,7 +79,7 @@ def _learning_curve(quantity: Quantity, rounds: Sequence[Settings]) -> Plot | No
         if points := [(row[1], row[3]) for row in rows if row[0] == name]:
             axes.plot(*np.transpose(points), color=colour, marker=marker, markersize=4.5, label=name)
     ticked = rounds[:: -(-len(rounds) // _MOST_TICKS)]
-    axes.set_xticks([x["round"] for x in ticked], [f"{x['round']}\n({x['structures']})" for x in ticked])
+    axes.set_xticks([x.round for x in ticked], [f"{x.round}\n({x.structures})" for x in ticked])
     y_label = f"{quantity.name.title()} RMSE ({quantity.unit})"
     axes.set(xlabel="Round (training structures)", ylabel=y_label)
     logarithmic(axes, min(row[3] for row in rows), max(row[3] for row in rows))
@@ -87,29 +88,29 @@ def _learning_curve(quantity: Quantity, rounds: Sequence[Settings]) -> Plot | No
     return Plot(f"learning-{quantity.name}", f"{quantity.name.title()} error by round", figure, columns)
 
 
-def _fit_facts(fit: Settings) -> Iterator[tuple[str, object]]:
-    yield "Ended because", sentence(fit["stopped_because"])
-    if fit.get("converged") is False:
+def _fit_facts(fit: FitRecord) -> Iterator[tuple[str, object]]:
+    yield "Ended because", sentence(fit.stopped_because)
+    if fit.converged is False:
         yield "Converged", badge("warning", "no")
-    if fit.get("steps"):
-        yield "Solver", ", then ".join(step["method"] for step in fit["steps"])
-    if fit.get("epochs"):
-        yield "Training", f"{fit['weights']:,} weights; epoch {fit['best_epoch']} of {fit['epochs']} is kept"
-    if fit.get("ridge") is not None:
-        yield "Ridge", number(fit["ridge"])
-    if fit.get("cost"):
-        shares = {name: (part or 0) / fit["cost"] for name, part in fit.get("parts", {}).items()}
+    if fit.steps:
+        yield "Solver", ", then ".join(step.method for step in fit.steps)
+    if fit.epochs:
+        yield "Training", f"{fit.weights:,} weights; epoch {fit.best_epoch} of {fit.epochs} is kept"
+    if fit.ridge is not None:
+        yield "Ridge", number(fit.ridge)
+    if fit.cost:
+        shares = {name: (part or 0) / fit.cost for name, part in (fit.parts or {}).items()}
         parts = ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share >= 0.005)
-        yield "Cost", f"{number(fit['cost'], digits=4)}: {parts}".rstrip(": ")
-    for key, name in ("held", "Unseen by the data"), ("at_bounds", "At a bound"):
-        if fit.get(key):
-            yield name, "; ".join(fit[key])
-    yield "Time", f"{number(fit['seconds'], digits=2)} s on {counted(fit['ranks'], 'rank')}"
+        yield "Cost", f"{number(fit.cost, digits=4)}: {parts}".rstrip(": ")
+    for name, parameters in ("Unseen by the data", fit.held), ("At a bound", fit.at_bounds):
+        if parameters:
+            yield name, "; ".join(parameters)
+    yield "Time", f"{number(fit.seconds, digits=2)} s on {counted(fit.ranks, 'rank')}"
 
 
-def _convergence(fit: Settings) -> Plot | None:
-    x_label, curves = "CPU time (s)", {"training": fit.get("trace") or []}
-    if history := fit.get("history"):
+def _convergence(fit: FitRecord) -> Plot | None:
+    x_label, curves = "CPU time (s)", {"training": fit.trace or []}
+    if history := fit.history:
         x_label = "Epoch"
         curves = {
             name: [(epoch, costs[side]) for epoch, costs in enumerate(history, 1)]

@@ -3,35 +3,18 @@
 import hashlib
 from collections.abc import Iterator
 
-from forcemill.base.arrays import Settings
+from typing import Any
+from forcemill.families import registry as families
+from forcemill.validation import registry as properties
 from forcemill.data.record import counted
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.verdict import title
-from forcemill.validation.merge import each_crystal
 
 _SOURCE = "details/provenance.json"
-_EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
-_MEAM = "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)"
-# By the family of a term, or by what else was used.
-_CITATIONS = {
-    "fit": "Force matching: F. Ercolessi and J. B. Adams, Europhys. Lett. 26, 583 (1994)",
-    "eam": _EAM,
-    "tbeam": _EAM,
-    "adp": "Angular-dependent potential: Y. Mishin, M. J. Mehl and D. A. Papaconstantopoulos, "
-    "Acta Mater. 53, 4029 (2005)",
-    "meam": _MEAM,
-    "tbmeam": _MEAM,
-    "sw": "F. H. Stillinger and T. A. Weber, Phys. Rev. B 31, 5262 (1985)",
-    "tersoff": "J. Tersoff, Phys. Rev. B 39, 5566 (1989)",
-    "tersoff-mod": "Modified Tersoff potential: T. Kumagai et al., Comput. Mater. Sci. 39, 457 (2007)",
-    "snap": "SNAP: A. P. Thompson et al., J. Comput. Phys. 285, 316 (2015)",
-    "nn": "Neural-network potentials: J. Behler and M. Parrinello, Phys. Rev. Lett. 98, 146401 (2007)",
-    "core": "Core: J. F. Ziegler, J. P. Biersack and U. Littmark, The Stopping and Range of Ions in Solids "
-    "(Pergamon, 1985)",
-    "phonopy": "phonopy: A. Togo, J. Phys. Soc. Jpn. 92, 012001 (2023)",
-    "seekpath": "Paths of the dispersion: Y. Hinuma et al., Comput. Mater. Sci. 128, 140 (2017)",
+_FORCE_MATCHING = "Force matching: F. Ercolessi and J. B. Adams, Europhys. Lett. 26, 583 (1994)"
+_TOOLS = {
     "lammps": "LAMMPS: A. P. Thompson et al., Comput. Phys. Commun. 271, 108171 (2022)",
     "ase": "ASE: A. H. Larsen et al., J. Phys.: Condens. Matter 29, 273002 (2017)",
     "snakemake": "Snakemake: F. Mölder et al., F1000Research 10, 33 (2021)",
@@ -48,19 +31,19 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         [
             ("Potential", [link("potential.json"), ", SHA-256 ", tag("code", checksum)]),
             ("Archive", [link("reproduce.tar.gz"), f" {archive}"]),
-            ("Seed", record["seed"]),
-            ("Versions", ", ".join(f"{name} {version}" for name, version in record["versions"].items())),
-            ("Platform", record["platform"]),
+            ("Seed", record.seed),
+            ("Versions", ", ".join(f"{name} {version}" for name, version in record.versions.items())),
+            ("Platform", record.platform),
         ]
     )
     yield tag("h3", "Reference calculations")
-    yield _dft_settings(record["dft_settings"]) or tag("p", "The data do not record how they were computed.")
-    if inputs := [[tag("code", each["path"]), tag("code", each["sha256"])] for each in record["inputs"]]:
+    yield _dft_settings(record.dft_settings) or tag("p", "The data do not record how they were computed.")
+    if inputs := [[tag("code", each.path), tag("code", each.sha256)] for each in record.inputs]:
         yield folded(
             "Checksums of the inputs", table(["File", "SHA-256"], inputs, _SOURCE), is_open=len(inputs) <= 10
         )
     configuration = yaml.safe_dump(
-        record["config"], allow_unicode=True, sort_keys=False, default_flow_style=None
+        record.config, allow_unicode=True, sort_keys=False, default_flow_style=None
     )
     yield folded("The configuration, with every default", code(configuration))
     yield tag("h3", "For a paper")
@@ -70,8 +53,8 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
 
 
 def _methods(result: Result) -> str:
-    summary, version = result.summary, result.provenance["versions"]["forcemill"]
-    fitted, errors = result.fit["train"], summary["errors"]
+    summary, version = result.summary, result.provenance.versions["forcemill"]
+    fitted, errors = result.fit.train, summary.errors
     text = (
         f"The {title(result)} was fitted by force matching with forcemill {version}, to "
         f"{counted(fitted['structures'], 'structure')} of {fitted['atoms']:,} atoms in all."
@@ -81,16 +64,16 @@ def _methods(result: Result) -> str:
     values = ", ".join(
         f"{value} {quantity.unit} in {quantity.name}"
         for quantity in QUANTITIES
-        if (value := number(errors[quantity.rmse], quantity.factor))
+        if (value := number(quantity.rmse(errors), quantity.factor))
     )
-    when = ", before the final refit" * summary["final"]["refitted"]
+    when = ", before the final refit" * summary.final.refitted
     held_out = counted(errors["structures"], "held-out structure")
     return f"{text} On {held_out}{when}, the root-mean-square errors were {values}."
 
 
-def _dft_settings(runs: list[Settings]) -> Html:
+def _dft_settings(runs: list[dict[str, Any]]) -> Html:
     """Return one row for the runs that differ only in their mesh, whose density follows the cell."""
-    alike: dict[tuple[object, ...], list[Settings]] = {}
+    alike: dict[tuple[object, ...], list[dict[str, Any]]] = {}
     for run in runs:
         program = " ".join(str(run[key]) for key in ("code", "version") if run.get(key))
         potentials = ", ".join(
@@ -110,10 +93,12 @@ def _dft_settings(runs: list[Settings]) -> Html:
 
 
 def _citations(result: Result) -> list[str]:
-    used = {"fit", "ase", "snakemake", *(term.family for term in result.potential.terms)}
-    if any(record.get("phonons") for record in each_crystal(result.properties)):
-        used |= {"phonopy", "seekpath"}
-    if result.summary["lammps"]["passed"] is not None:
-        used.add("lammps")
-    methods = [citation for name, citation in _CITATIONS.items() if name in used]
-    return list(dict.fromkeys([*result.provenance["citations"], *methods]))
+    ran_lammps = result.summary.lammps.passed is not None
+    cited = [
+        *result.provenance.citations,
+        _FORCE_MATCHING,
+        *families.citations_of(result.potential),
+        *properties.citations_of(result.properties),
+        *(citation for name, citation in _TOOLS.items() if name != "lammps" or ran_lammps),
+    ]
+    return list(dict.fromkeys(cited))

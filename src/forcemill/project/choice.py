@@ -1,0 +1,55 @@
+"""Which of a run's fits is judged, and which one is published. The rules read the answer."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from forcemill.base.records import Record
+from forcemill.data.record import ImportRecord
+from forcemill.refinement.records import Decision
+from forcemill.settings.config import Config
+
+REFIT, ALL_DATA = "refit", "all-data"
+
+
+class FitChoice(Record, frozen=True):
+    """Fits go by the names of their folders in results/."""
+
+    last_round: int
+    best_round: int
+    has_new_files: bool = False  # the best round was refitted to files that arrived later
+    takes_all_data: bool = False  # the judged fit was refitted to its test frames too
+
+    @property
+    def best(self) -> str:
+        return f"round-{self.best_round}"
+
+    @property
+    def judged(self) -> str:
+        """The fit whose held-out errors are quoted."""
+        return REFIT if self.has_new_files else self.best
+
+    @property
+    def tested_on(self) -> str:
+        """The fit whose test set holds all that the judged one has not seen, apart from the holdout."""
+        return REFIT if self.has_new_files else f"round-{self.last_round}"
+
+    @property
+    def fitted(self) -> str:
+        """The fit that gives the final potential."""
+        return ALL_DATA if self.takes_all_data else self.judged
+
+
+def judged_fit(decision: Decision, added: ImportRecord | None = None) -> FitChoice:
+    """Choose from the loop's last decision, and the import of any files that arrived later."""
+    return FitChoice(len(decision.rounds), decision.best_round, has_new_files=bool(added and added.kept))
+
+
+def wants_all_data(config: Config) -> bool:
+    """A holdout is never fitted, and beside one nothing else is split off."""
+    return config.final_refit and not config.holdout
+
+
+def published_fit(judged: FitChoice, spoilt_checks: Sequence[str]) -> FitChoice:
+    """Take the refit to all data, unless it fails checks that the judged fit passes."""
+    return replace(judged, takes_all_data=not spoilt_checks)

@@ -1,0 +1,42 @@
+"""The records in a published result's ``details/`` that belong to no other package."""
+
+from typing import Any
+
+from forcemill.base.records import Record
+from forcemill.data.checks.diagnose import Diagnosis
+from forcemill.data.record import ImportRecord
+from forcemill.fitting.records import Scores
+
+
+class JudgedErrors(Record):
+    """errors.json: the errors of the fit that was judged."""
+
+    train: Scores
+    test: Scores | None
+
+
+class DataRecord(Record):
+    """data.json: what was imported, and what was found in it."""
+
+    references: ImportRecord | None
+    holdout: ImportRecord | None
+    added: ImportRecord | None
+    diagnosis: Diagnosis
+
+
+class InputFile(Record):
+    path: str
+    sha256: str
+
+
+class Provenance(Record):
+    """provenance.json. It is for people: the settings in it are shown and packed, and steer nothing."""
+
+    config: dict[str, Any]
+    seed: int
+    versions: dict[str, str]
+    platform: str
+    inputs: list[InputFile]
+    dft_settings: list[dict[str, Any]]  # as each code's reader recorded them
+    labeller: dict[str, Any] | None
+    citations: list[str]
