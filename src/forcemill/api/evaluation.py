@@ -12,7 +12,8 @@ from forcemill.engine.ionic.ewald import review_charges
 from forcemill.engine.potential import Potential
 from forcemill.fitting.offsets import align_offsets
 from forcemill.fitting.records import Scores
-from forcemill.fitting.scores import error_table, predict, score_predictions
+from forcemill.fitting.labels import predict
+from forcemill.fitting.scores import error_table, score_predictions
 
 
 class Errors(Scores, omit_defaults=True):

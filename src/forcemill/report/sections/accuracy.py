@@ -8,8 +8,8 @@ import numpy as np
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Ints
 from forcemill.base.frames import Frame
 from forcemill.data.record import counted
-from forcemill.fitting.scores import Labels, predict
-from forcemill.report.figures import GREY, Plot, new_figure
+from forcemill.fitting.labels import Labels, predict
+from forcemill.base.figures import GREY, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, literal
 from forcemill.report.markup import Html, Number, aside, folded, number, side_by_side, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, LabelKind, Result

@@ -7,7 +7,7 @@ import numpy as np
 from forcemill.fitting.records import FitRecord
 from forcemill.refinement.records import Round
 from forcemill.data.record import counted
-from forcemill.report.figures import COLOURS, Plot, new_figure
+from forcemill.base.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, logarithmic
 from forcemill.report.markup import aside, badge, facts, folded, number, sentence, side_by_side, table, tag
 from forcemill.report.result import QUANTITIES, LabelKind, Result
