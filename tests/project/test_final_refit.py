@@ -4,10 +4,10 @@ import needs
 import pytest
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.formats.native import write_native
 from forcemill.project.data import find_crystals
 from forcemill.project.validate import check_all_data
-from forcemill.settings.load import complete
 
 
 @pytest.mark.parametrize(

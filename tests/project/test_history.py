@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from forcemill.api.configuration import complete
 from forcemill.cli.main import main
 from forcemill.project.files import atomic_folder
 from forcemill.project.history import publish
-from forcemill.settings.load import complete
 
 SAMPLE = Path(__file__).parents[1] / "samples/summary-1.json"
 

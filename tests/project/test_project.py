@@ -2,6 +2,8 @@
 
 import logging
 import os
+import pkgutil
+import re
 import shlex
 from pathlib import Path
 
@@ -9,13 +11,13 @@ import needs
 import pytest
 import yaml
 
+from forcemill.api.configuration import complete
 from forcemill.base.template import TEMPLATE
 from forcemill.cli.main import main
 from forcemill.project import launch, settings
 from forcemill.project.checksums import checksums
-from forcemill.project.job import errors_since
+from forcemill.project.job import JOBS, errors_since
 from forcemill.project.project import Project
-from forcemill.settings.load import complete
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +34,7 @@ def project(**given):
 
 def test_a_given_file_inherits_nothing_from_the_example():
     Path("mine.yaml").write_text("references: data.extxyz\n")
-    assert settings.load([], {}, TEMPLATE)["labeller"]
+    assert settings.load([], {}, TEMPLATE).labeller
     assert settings.load(["mine.yaml"], {}, TEMPLATE) == complete({"references": ["data.extxyz"]})
 
 
@@ -40,7 +42,7 @@ def test_later_files_and_the_command_line_take_precedence():
     Path("a.yaml").write_text("rounds: 2\nstop: {patience: 3, min_gain: 0.2}\n")
     Path("b.yaml").write_text("stop: {min_gain: 1e-1}\n")
     config = settings.load(["a.yaml", "b.yaml"], {"rounds": "7"}, TEMPLATE)
-    assert (config["rounds"], config["stop"]["patience"], config["stop"]["min_gain"]) == (7, 3, 0.1)
+    assert (config.rounds, config.stop.patience, config.stop.min_gain) == (7, 3, 0.1)
 
 
 def test_fits_depend_on_their_own_settings_only():
@@ -149,6 +151,19 @@ def test_only_this_runs_errors_are_repeated():
         Path(f"logs/{name}.log").write_text(text)
     os.utime("logs/old.log", (1, 1))
     assert errors_since("logs", 100) == ["forcemill: bad\n  more"]
+
+
+def test_every_rule_with_a_script_has_its_function():
+    rules = "".join(path.read_text() for path in TEMPLATE.glob("workflow/rules/*.smk"))
+    blocks = re.findall(r"^(?:rule|checkpoint) (\w+):\n((?: .*\n)+)", rules, flags=re.M)
+    assert {name for name, body in blocks if "script:" in body} == JOBS.keys()
+    assert all(callable(pkgutil.resolve_name(f"forcemill.project.{job}")) for job in JOBS.values())
+
+
+def test_rules_of_another_version_are_refused(capsys):
+    with pytest.raises(SystemExit):
+        Project.open([], {}, TEMPLATE, is_main=True, rules_version=1)
+    assert "--update" in capsys.readouterr().err
 
 
 def test_init_keeps_what_the_user_wrote(capsys):

@@ -8,15 +8,16 @@ import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 
+from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
 from forcemill.data.sets import read_set, write_set
-from forcemill.fitting.fit import fit_potential
+from forcemill.families.fit import fit_potential
 from forcemill.formats.native import write_native
-from forcemill.project import data, export, rounds, scoring, settings, validate
+from forcemill.project import data, export, rounds, settings, validate
 from forcemill.project.assemble import Parts, assemble
+from forcemill.project.choice import FitChoice
 from forcemill.report.page import write_report
-from forcemill.settings.load import complete
 
 # Markup, a formula that matplotlib cannot typeset, one for a spreadsheet, and a script the PDF's font lacks.
 GROUPS = ("<script>alert(1)</script>", r"$\frac{$ & co", "=1+1", "_液体")
@@ -52,19 +53,19 @@ def publish_results(folder, frames, held_out=4, **choices):
     fit = fit_potential(kept[held_out:], config)
     write_native(at["judged"], fit.potential)
     write_json(at["fit"], fit.record)
-    scoring.score_fit(at["judged"], at["fit"], [at["test"]], at["errors"], [at["test"]])
+    rounds.score_fit(at["judged"], at["fit"], [at["test"]], at["errors"], [at["test"]])
     rounds.decide(config, [at["errors"]], [], [], at["decision"], at["unused"], at["unused"])
     validate.finish_potential(at["judged"], at["judged"], [at["test"]], at["final"], at["calibration"])
     write_json(at["crystals"], {})
-    if config["crystals"]:
+    if config.crystals:
         data.find_crystals(config, at["all"], at["crystals"])
     validate.relax(config, at["final"], at["crystals"], at["relaxed"])
-    jobs = {name: folder / f"job-{name}.json" for name in config["validate"]["properties"]}
+    jobs = {name: folder / f"job-{name}.json" for name in config.validate.properties}
     for name, path in jobs.items():
         validate.compute_property(config, name, at["final"], at["relaxed"], path)
     validate.error_bars(config, at["final"], at["crystals"], at["bars"])
     validate.merge_properties(config, at["relaxed"], list(jobs.values()), at["bars"], [], at["properties"])
-    exports = [folder / form for form in config["export"]["formats"]]
+    exports = [folder / form for form in config.export.formats]
     for path in exports:
         export.export(config, path.name, at["final"], at["train"], path)
     parts = Parts(
@@ -73,7 +74,7 @@ def publish_results(folder, frames, held_out=4, **choices):
         settings=folder / "fit.yaml", imports=[at["references"]], exports=exports,
         check=[], folds=[], search=[], start=[],
     )  # fmt: skip
-    assemble(config, parts, folder / "results")
+    assemble(config, FitChoice(1, 1), parts, folder / "results")
     return folder / "results"
 
 

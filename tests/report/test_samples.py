@@ -4,11 +4,11 @@ import shutil
 
 import needs
 
+from forcemill.api.configuration import complete
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import join
 from forcemill.report.result import Result
 from forcemill.report.sections import search
-from forcemill.settings.load import complete
 from forcemill.validation.verdict import judge
 
 SAMPLES = needs.ROOT / "tests/samples"
@@ -16,8 +16,8 @@ SAMPLES = needs.ROOT / "tests/samples"
 
 def test_properties_of_version_1(tmp_path):
     shutil.copy(SAMPLES / "properties-v1.json", tmp_path / "properties.json")
-    verdict = judge(complete({})["accept"], properties=Result(tmp_path).properties)
-    assert [check["passed"] for check in verdict["checks"] if "elastic" in check["name"]] == [True]
+    verdict = judge(complete({}).accept, properties=Result(tmp_path).properties)
+    assert [check.passed for check in verdict.checks if "elastic" in check.name] == [True]
 
 
 def test_a_search_of_version_1(tmp_path):

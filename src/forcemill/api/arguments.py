@@ -1,7 +1,7 @@
 """What callers may pass where structures or a potential are wanted."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,10 +10,12 @@ from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.plugins import allowing
 from forcemill.settings.config import Config
+from forcemill.settings.data import ReadingSettings
 
 if TYPE_CHECKING:
     from ase import Atoms
 
+    from forcemill.base.frames import Frame
     from forcemill.engine.potential import Potential
 
 Structures: TypeAlias = "PathName | Atoms | Iterable[PathName | Atoms]"
@@ -25,7 +27,9 @@ def listed(structures: Structures, place: str) -> "list[PathName | Atoms]":
     """Return the paths and structures as a list. ``place`` names the argument in a message."""
     if isinstance(structures, str | os.PathLike):
         return [structures]
-    if isinstance(structures, list) and all(isinstance(each, str | os.PathLike) for each in structures):
+    if isinstance(structures, list | tuple) and all(
+        isinstance(each, str | os.PathLike) for each in structures
+    ):
         return list(structures)  # without the time that it takes to import ASE
     from ase import Atoms
 
@@ -39,6 +43,21 @@ def listed(structures: Structures, place: str) -> "list[PathName | Atoms]":
                 remedy="convert it to ase.Atoms",
             )
     return items
+
+
+def frames_in(given: "Sequence[PathName | Atoms]", keep_unconverged: bool = False) -> "list[Frame]":
+    """Return every complete structure, labelled or not."""
+    from forcemill.data.read import read_frames, read_memory
+
+    config = Config(reading=ReadingSettings(keep_unconverged=keep_unconverged))
+    in_memory = [each for each in given if not isinstance(each, str | os.PathLike)]
+    return read_frames(paths_among(given), config)[0] + (
+        read_memory(in_memory, config).frames if in_memory else []
+    )
+
+
+def paths_among(given: "Sequence[PathName | Atoms]") -> list[PathName]:
+    return [each for each in given if isinstance(each, str | os.PathLike)]
 
 
 def as_potential(given: GivenPotential) -> "Potential":

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 from msgspec.structs import asdict
 
-from forcemill.api.arguments import GivenPotential, Structures, as_potential, listed
+from forcemill.api.arguments import GivenPotential, Structures, as_potential, frames_in, listed, paths_among
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
-from forcemill.data.read import read_given
 from forcemill.engine.ionic.ewald import review_charges
 from forcemill.engine.potential import Potential
+from forcemill.fitting.labels import predict
 from forcemill.fitting.offsets import align_offsets
 from forcemill.fitting.records import Scores
-from forcemill.fitting.labels import predict
 from forcemill.fitting.scores import error_table, score_predictions
 
 
@@ -46,12 +45,12 @@ def evaluate(potential: GivenPotential, structures: Structures) -> Errors:
     model, given = as_potential(potential), listed(structures, "structures")
     frames = [
         frame
-        for frame in read_given(given)
+        for frame in frames_in(given)
         if any(label is not None for label in (frame.energy, frame.forces, frame.stress))
     ]
     if not frames:
-        path = next((each for each in given if not hasattr(each, "positions")), None)
-        raise InputError("no structure has labels", path=path and str(path), remedy="give DFT output")
+        path = next(iter(paths_among(given)), None)
+        raise InputError("no structure has labels", path=path, remedy="give DFT output")
     return errors_on(model, frames)
 
 

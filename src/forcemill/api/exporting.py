@@ -1,6 +1,6 @@
 """Writing a potential: in forcemill's own format, or for another program."""
 
-from forcemill.api.arguments import GivenPotential, Structures, as_potential, listed
+from forcemill.api.arguments import GivenPotential, Structures, as_potential, frames_in, listed
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError, suggestion
 from forcemill.formats.export import WRITERS, export_potential
@@ -40,9 +40,6 @@ def export(
     """
     if (name := str(format).lower()) not in WRITERS:
         raise InputError(f"{format!r} is not a format", place="format", remedy=suggestion(name, WRITERS))
-    frames = []
-    if structures != () and (given := listed(structures, "structures")):
-        from forcemill.data.read import read_given
-
-        frames = read_given(given, keep_unconverged=True)
+    given = listed(structures, "structures")
+    frames = frames_in(given, keep_unconverged=True) if given else []
     return export_potential(as_potential(potential), name, folder, te=te, frames=frames)

@@ -16,8 +16,9 @@ from forcemill.engine.potential import Potential
 from forcemill.fitting.scores import score
 from forcemill.settings.config import Config
 from forcemill.validation import run
-from forcemill.validation.configured import choose_crystals
-from forcemill.validation.crystals.named import given_crystal
+from forcemill.validation.configured import choose_crystals, read_crystals
+from forcemill.validation.crystals.named import checked_crystal
+from forcemill.validation.crystals.prototypes import formula_of
 from forcemill.validation.records import Properties, Verdict
 from forcemill.validation.verdict import judge
 
@@ -99,9 +100,10 @@ def validate_potential(
         raise InputError("no crystal is named", remedy="give a structure file, or labelled references")
     held_out = build_set_from(holdout, config, is_training=False)[0] if holdout else []
     frames = build_set_from(references, config)[0] if references and not is_named else held_out
-    crystals = choose_crystals(config.crystals, [] if is_named else frames)
+    crystals = read_crystals(config.crystals) if is_named else choose_crystals([], frames)
     if crystal is not None:
-        crystals = given_crystal(crystal, crystals) | crystals
+        name = formula_of(crystal.symbols)
+        crystals = {f"{name}-given" if name in crystals else name: checked_crystal(crystal), **crystals}
     run.check_elements(crystals, potential.elements)
     errors = score(potential, held_out) if held_out else None
     properties = run.compute_properties(potential, crystals, config, labeller=labeller_calculator(config))

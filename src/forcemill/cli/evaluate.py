@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("potential", metavar="POTENTIAL", type=Path, help="ours, potfit's or a LAMMPS file")
     parser.add_argument("structures", metavar="STRUCTURES", nargs="+", help="files, folders or patterns")

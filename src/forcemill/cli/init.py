@@ -10,7 +10,13 @@ from forcemill.base.errors import InputError
 from forcemill.base.output import atomic_path
 from forcemill.base.template import TEMPLATE
 
-_WORKFLOW = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py", "workflow/report/*.rst", "workflow/schemas/*.yaml")
+_WORKFLOW = (
+    "Snakefile",
+    "workflow/rules/*.smk",
+    "workflow/scripts/*.py",
+    "workflow/report/*.rst",
+    "workflow/schemas/*.yaml",
+)
 _USERS = ("config/*.yaml", "profiles/*/*.yaml")
 
 

@@ -84,7 +84,9 @@ def assemble(config: Config, choice: FitChoice, parts: Parts, folder: PathName) 
         _write_details(config, parts, imports, result / "details")
 
 
-def _summary(config: Config, choice: FitChoice, parts: Parts, imports: Imports, potential: Potential) -> Summary:
+def _summary(
+    config: Config, choice: FitChoice, parts: Parts, imports: Imports, potential: Potential
+) -> Summary:
     decision, scores = read_record(parts.decision, Decision), read_record(parts.errors, RoundErrors)
     errors = scores.held_out.figures if scores.held_out else None
     unexported = ExportCheck.not_checked("export.formats lacks lammps")

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 
-from forcemill.settings.config import Config
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import elements_of
@@ -11,6 +10,7 @@ from forcemill.base.output import write_json
 from forcemill.project.data import CheckedData
 from forcemill.project.sources import Sources
 from forcemill.search import axes
+from forcemill.settings.config import Config
 
 log = logging.getLogger(__name__)
 
@@ -85,10 +85,10 @@ def check_data(
     from forcemill.data.checks.diagnose import diagnose
     from forcemill.data.sets import read_sets
     from forcemill.data.split import folds
-    from forcemill.validation.crystals.structure import load_crystals
     from forcemill.fitting.electron_temperature import check_temperatures
     from forcemill.refinement.cells import explored_elements
     from forcemill.refinement.labelling import Labeller
+    from forcemill.validation.crystals.structure import load_crystals
 
     train, test, held_out = read_sets(split[:1]), read_sets(split[1:]), read_sets(holdout)
     explored = explored_elements(config, load_crystals(crystals))

@@ -1,26 +1,26 @@
 """From the user's files to the training and test set of each fit."""
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from forcemill.settings.config import Config
+from msgspec.structs import replace
+
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
-from forcemill.base.text import read_json
-from forcemill.data import split as splitting
-from forcemill.data.sets import read_set, read_sets, write_set
+from forcemill.base.progress import PROGRESS
 from forcemill.base.records import Record, read_record
+from forcemill.data import split as splitting
 from forcemill.data.record import ImportRecord
-from forcemill.report.summary import read_summary
-from msgspec.structs import replace
+from forcemill.data.sets import read_set, read_sets, write_set
 from forcemill.project import history
 from forcemill.project.files import copy_file, join_files
-from forcemill.base.progress import PROGRESS
 from forcemill.project.sources import patterns
+from forcemill.report.summary import read_summary
+from forcemill.settings.config import Config
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,9 @@ def import_references(config: Config, files: Collection[str], frames: PathName, 
 
     # A watched folder may be empty, but what remains must hold something.
     entries = [entry for entry in patterns(config) if _matches(entry, files)]
-    found, summary = build_set(entries, replace(config, references=entries), only=files, allow_empty=not files)
+    found, summary = build_set(
+        entries, replace(config, references=entries), only=files, allow_empty=not files
+    )
     _write_import(found, summary, frames, record)
 
 

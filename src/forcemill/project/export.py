@@ -3,15 +3,15 @@
 import logging
 from pathlib import Path
 
-from forcemill.settings.config import Config
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_json, write_text
 from forcemill.data.sets import read_set
 from forcemill.engine.potential import Potential
-from forcemill.formats.records import ExportCheck
 from forcemill.formats.native import read_native
+from forcemill.formats.records import ExportCheck
 from forcemill.project.files import atomic_folder
+from forcemill.settings.config import Config
 from forcemill.validation.subject import electron_temperature
 
 log = logging.getLogger(__name__)

@@ -2,18 +2,17 @@
 
 import logging
 from pathlib import Path
-from typing import Any
 
-from forcemill.settings.config import Config
-from forcemill.base.arrays import PathName, Settings
+from msgspec.structs import replace
+
+from forcemill.base.arrays import PathName
 from forcemill.base.output import write_json
-from forcemill.base.text import read_json
+from forcemill.fitting.records import combined_error
 from forcemill.project.checksums import checksum, digest
 from forcemill.project.files import copy_file, copy_folder
-from forcemill.fitting.records import combined_error
 from forcemill.report.summary import Declined, Summary, read_summary
+from forcemill.settings.config import Config
 from forcemill.settings.project import ExportSettings
-from msgspec.structs import replace
 
 log = logging.getLogger(__name__)
 

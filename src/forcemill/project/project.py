@@ -12,18 +12,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NoReturn
 
-from forcemill.settings.config import Config
-from forcemill.base import limits
-from forcemill.base.arrays import PathName, Settings
-from forcemill.base.errors import InputError
-from forcemill.base.plugins import allowing
 from forcemill.api.arguments import applying
+from forcemill.base.arrays import PathName
+from forcemill.base.errors import InputError
 from forcemill.project import launch, settings
-from forcemill.settings.section import as_mapping
-from forcemill.search.records import is_finalist
 from forcemill.project.checksums import checksums
 from forcemill.project.job import ERROR_MARK, errors_since
 from forcemill.project.sources import Sources, find_sources
+from forcemill.search.records import is_finalist
+from forcemill.settings.config import Config
+from forcemill.settings.section import as_mapping
 
 if TYPE_CHECKING:
     from forcemill.refinement.labelling import Labeller
@@ -46,7 +44,12 @@ class Project:
 
     @classmethod
     def open(
-        cls, files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName, is_main: bool, rules_version: int = RULES_VERSION
+        cls,
+        files: Sequence[PathName],
+        overrides: Mapping[str, Any],
+        template: PathName,
+        is_main: bool,
+        rules_version: int = RULES_VERSION,
     ) -> "Project":
         """Read the configuration. The main process also checks it, and exits with 2 on bad input."""
         logger = logging.getLogger("forcemill")

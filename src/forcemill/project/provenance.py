@@ -5,23 +5,22 @@ import os
 import platform
 import shlex
 import tarfile
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from forcemill.settings.config import Config
 from forcemill import __version__
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.output import atomic_path
-from forcemill.base.text import read_json
-from forcemill.project import settings
-from forcemill.project.checksums import checksums
-from forcemill.settings.safe_yaml import read_yaml
-from forcemill.settings.section import as_mapping
-from forcemill.report.details import InputFile, Provenance
 from forcemill.base.records import read_record
 from forcemill.data.record import ImportRecord
-from collections.abc import Iterable
+from forcemill.project import settings
+from forcemill.project.checksums import checksums
+from forcemill.report.details import InputFile, Provenance
+from forcemill.settings.config import Config
+from forcemill.settings.safe_yaml import read_yaml
+from forcemill.settings.section import as_mapping
 
 if TYPE_CHECKING:
     from forcemill.engine.potential import Potential

@@ -5,23 +5,21 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from forcemill.settings.config import Config
-from forcemill.base.arrays import PathName, Settings
+from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_json
-from forcemill.base.text import read_json
-from forcemill.data.sets import read_set, write_set
-from forcemill.formats.native import read_native
-from forcemill.data.sets import read_sets
-from forcemill.validation.crystals.structure import load_crystals
 from forcemill.base.records import read_record
+from forcemill.data.sets import read_set, read_sets, write_set
+from forcemill.formats.native import read_native
 from forcemill.refinement.by_hand import AwaitingLabels
+from forcemill.refinement.labelling import Labeller
 from forcemill.refinement.records import SelectionRecord
 from forcemill.refinement.trajectory import TrajectoryPlan
-from forcemill.validation.records import Hint
-from forcemill.refinement.labelling import Labeller
 from forcemill.search.axes import decided
+from forcemill.settings.config import Config
+from forcemill.validation.crystals.structure import load_crystals
+from forcemill.validation.records import Hint
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +35,9 @@ def plan(
 ) -> None:
     from forcemill.refinement.plan import plan_trajectories
 
-    records = plan_trajectories(config, load_crystals(crystals), read_set(train), round, read_record(hints, list[Hint]))
+    records = plan_trajectories(
+        config, load_crystals(crystals), read_set(train), round, read_record(hints, list[Hint])
+    )
     log.info("Trajectories: %s", ", ".join(record.name for record in records))
     write_json(plan, records)
 
@@ -45,7 +45,9 @@ def plan(
 def explore(item: int, plan: PathName, potential: PathName, candidates: PathName) -> None:
     from forcemill.refinement.explore import run_trajectory
 
-    write_set(candidates, run_trajectory(read_record(plan, list[TrajectoryPlan])[item], read_native(potential)))
+    write_set(
+        candidates, run_trajectory(read_record(plan, list[TrajectoryPlan])[item], read_native(potential))
+    )
 
 
 def select(

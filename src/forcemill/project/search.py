@@ -32,7 +32,10 @@ def try_model(
     potential: PathName,
 ) -> None:
     """The potential of a model that could not be fitted is null."""
-    planned, start = read_record(trials, dict[str, TrialPlan])[trial], read_native(parent[0]) if parent else None
+    planned, start = (
+        read_record(trials, dict[str, TrialPlan])[trial],
+        read_native(parent[0]) if parent else None,
+    )
     outcome, fitted = run.try_model(config, planned, read_set(train), load_crystals(crystals), start)
     if fitted is None:
         write_json(potential, None)
@@ -42,7 +45,11 @@ def try_model(
 
 
 def choose_model(
-    config: Config, done: Sequence[PathName], potentials: Sequence[PathName], search: PathName, start: PathName
+    config: Config,
+    done: Sequence[PathName],
+    potentials: Sequence[PathName],
+    search: PathName,
+    start: PathName,
 ) -> None:
     trials = _trials(done)
     record = run.choose_model(config, trials)

@@ -7,17 +7,16 @@ from typing import Any
 
 import yaml
 
-from forcemill.settings.config import Config
-from forcemill.base.arrays import PathName, Settings
+from forcemill.api.configuration import complete, read_config
+from forcemill.base.arrays import PathName
 from forcemill.base.output import write_text
-from forcemill.base.text import read_json
+from forcemill.base.records import read_record
 from forcemill.project.checksums import checksums
 from forcemill.search.axes import decided
-from forcemill.api.configuration import complete, read_config
+from forcemill.search.records import SearchRecord
+from forcemill.settings.config import Config
 from forcemill.settings.safe_yaml import read_yaml
 from forcemill.settings.section import as_mapping
-from forcemill.base.records import read_record
-from forcemill.search.records import SearchRecord
 from forcemill.settings.validation import CrystalSettings
 
 DEFAULT_FILE = Path("config/config.yaml")

@@ -9,12 +9,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from forcemill.settings.config import Config
-from forcemill.base.arrays import Settings
-from forcemill.settings.section import as_mapping
 from forcemill.base.errors import InputError
 from forcemill.base.output import write_text
 from forcemill.project.checksums import checksums, digest
+from forcemill.settings.config import Config
+from forcemill.settings.section import as_mapping
 
 _LEDGER = Path("results/data/first-files.json")
 _FIRST_FIT = Path("results/round-1/potential.json")

@@ -31,7 +31,9 @@ def finish_potential(
 
 def check_round(config: Config, potential: PathName, crystals: PathName, properties: PathName) -> None:
     """Compute only what tells whether a round's potential is stable."""
-    computed = run.compute_properties(read_native(potential), load_crystals(crystals), config, run.Scope.QUICK)
+    computed = run.compute_properties(
+        read_native(potential), load_crystals(crystals), config, run.Scope.QUICK
+    )
     write_json(properties, computed.as_mapping())
 
 

@@ -11,15 +11,15 @@ import numpy as np
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.frames import Frame
 from forcemill.base.records import read_record
+from forcemill.data.sets import read_set
+from forcemill.engine.potential import Potential
 from forcemill.fitting.records import Figures, FitRecord
+from forcemill.formats.native import read_native
 from forcemill.report.details import DataRecord, JudgedErrors, Provenance
 from forcemill.report.summary import MeanFigures, Summary, read_summary
 from forcemill.search.records import PooledErrors, SearchRecord
 from forcemill.validation.records import Properties
 from forcemill.validation.stored import read_properties
-from forcemill.data.sets import read_set
-from forcemill.engine.potential import Potential
-from forcemill.formats.native import read_native
 
 # Figures are drawn from at most about this many atoms of a set. Errors in tables are those of all of it.
 MOST_ATOMS = 20_000

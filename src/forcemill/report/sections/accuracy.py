@@ -6,14 +6,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, Ints
+from forcemill.base.figures import GREY, Plot, new_figure
 from forcemill.base.frames import Frame
 from forcemill.data.record import counted
 from forcemill.fitting.labels import Labels, predict
-from forcemill.base.figures import GREY, Plot, new_figure
+from forcemill.fitting.records import ErrorStatistics, Figures, Scores
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, literal
 from forcemill.report.markup import Html, Number, aside, folded, number, side_by_side, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, LabelKind, Result
-from forcemill.fitting.records import ErrorStatistics, Figures, Scores
 from forcemill.report.summary import MeanFigures
 from forcemill.search.records import PooledErrors
 
@@ -40,7 +40,11 @@ def error_cells(score: Figures | MeanFigures | PooledErrors | None) -> list[Numb
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
-    scores = {side: each for side, each in zip(_SIDES, (result.errors.train, result.errors.test), strict=True) if each}
+    scores = {
+        side: each
+        for side, each in zip(_SIDES, (result.errors.train, result.errors.test), strict=True)
+        if each
+    }
     samples = {side: result.sample(side) for side in scores}
     predicted = {side: (each.frames, predict(result.judged, each.frames)) for side, each in samples.items()}
     yield gallery.grid(_parity(quantity, predicted, scores) for quantity in QUANTITIES)
@@ -87,7 +91,9 @@ def _points(quantity: LabelKind, frames: Sequence[Frame], predicted: Sequence[La
 
 
 def _parity(
-    quantity: LabelKind, predicted: Mapping[str, tuple[list[Frame], list[Labels]]], scores: Mapping[str, Scores]
+    quantity: LabelKind,
+    predicted: Mapping[str, tuple[list[Frame], list[Labels]]],
+    scores: Mapping[str, Scores],
 ) -> Plot | None:
     sides = {side: _points(quantity, *both) for side, both in predicted.items()}
     sides = {side: points for side, points in sides.items() if len(points.frame)}
@@ -135,7 +141,9 @@ def _parity(
 
 def _overall(result: Result, scores: Mapping[str, Scores]) -> Html:
     summary = result.summary
-    named: dict[str, ErrorStatistics | MeanFigures] = {_SIDES[side][0]: score for side, score in scores.items()}
+    named: dict[str, ErrorStatistics | MeanFigures] = {
+        _SIDES[side][0]: score for side, score in scores.items()
+    }
     if folds := summary.cross_validation:
         named[f"mean of {len(folds.folds)} folds"] = folds.mean
     if summary.final.refitted:
@@ -151,7 +159,10 @@ def _overall(result: Result, scores: Mapping[str, Scores]) -> Html:
             score.structures if isinstance(score, ErrorStatistics) else None,
             *error_cells(score),
             number(score.force_rmse, 100 / score.force_rms) if score.force_rms else None,
-            *map(number, (score.force_mae, score.force_max) if isinstance(score, ErrorStatistics) else [None] * 2),
+            *map(
+                number,
+                (score.force_mae, score.force_max) if isinstance(score, ErrorStatistics) else [None] * 2,
+            ),
         ]
         for name, score in named.items()
     ]
@@ -182,9 +193,7 @@ def _by_element(scores: Mapping[str, Scores]) -> Html:
 
 def _groups_plot(scores: Mapping[str, Scores]) -> Plot | None:
     entries = list(_breakdown({side: each.by_group for side, each in scores.items()}))
-    ranked = sorted(
-        entries, key=lambda entry: (-(entry[2].force_rmse or 0), -(entry[2].energy_rmse or 0))
-    )
+    ranked = sorted(entries, key=lambda entry: (-(entry[2].force_rmse or 0), -(entry[2].energy_rmse or 0)))
     every = list(dict.fromkeys(name for name, *_ in ranked))
     groups = every[:_MOST_GROUPS_DRAWN]
     entries = [entry for entry in entries if entry[0] in groups]

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from forcemill.base.figures import COLOURS, Plot, new_figure
+from forcemill.data.record import counted
 from forcemill.fitting.records import FitRecord
 from forcemill.refinement.records import Round
-from forcemill.data.record import counted
-from forcemill.base.figures import COLOURS, Plot, new_figure
 from forcemill.report.gallery import HELD_OUT, TRAINING, Gallery, columns_of, logarithmic
 from forcemill.report.markup import aside, badge, facts, folded, number, sentence, side_by_side, table, tag
 from forcemill.report.result import QUANTITIES, LabelKind, Result
@@ -43,7 +43,8 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     if refit := summary.refit:
         yield tag("h3", f"Refit to {counted(len(refit.files), 'new file')}")
         yield table(
-            ["Fixed test set", *ERROR_HEADS], [["before", *error_cells(refit.before)], ["after", *error_cells(refit.after)]]
+            ["Fixed test set", *ERROR_HEADS],
+            [["before", *error_cells(refit.before)], ["after", *error_cells(refit.after)]],
         )
     yield tag("h3", "The final fit")
     yield side_by_side(facts(_fit_facts(result.fit)), gallery.grid([_convergence(result.fit)]))

@@ -2,15 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator
-
 from typing import Any
-from forcemill.families import registry as families
-from forcemill.validation import registry as properties
+
 from forcemill.data.record import counted
+from forcemill.families import registry as families
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.verdict import title
+from forcemill.validation import registry as properties
 
 _SOURCE = "details/provenance.json"
 _FORCE_MATCHING = "Force matching: F. Ercolessi and J. B. Adams, Europhys. Lett. 26, 583 (1994)"
