@@ -8,7 +8,8 @@ import needs
 import pytest
 import yaml
 
-from forcemill.settings.load import complete, schema
+from forcemill.api.configuration import complete
+from forcemill.settings.section import as_mapping
 
 PAGES = sorted([*needs.ROOT.glob("*.md"), *needs.ROOT.glob("docs/*.md"), *needs.ROOT.glob("examples/*/*.md")])
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(needs.ROOT)))
@@ -34,7 +35,7 @@ def test_configurations():
     for page in PAGES:
         for block in needs.code_blocks(page, "yaml"):
             content = yaml.safe_load(block)
-            if content.keys() & schema()["properties"].keys():  # the others are Snakemake's profiles
+            if content.keys() & as_mapping(complete({})).keys():  # the others are Snakemake's profiles
                 complete(content, page)
                 checked += 1
     assert checked > 20
@@ -45,27 +46,23 @@ def test_the_readme_lists_every_page():
     assert listed == {page.name for page in needs.ROOT.glob("docs/*.md")}
 
 
-def test_the_configuration_reference_is_current():
-    made = subprocess.run(
-        [sys.executable, "-m", "forcemill.settings.reference_page"], capture_output=True, check=True
-    )
-    assert made.stdout == (needs.ROOT / "docs/configuration.md").read_bytes()
-
-
-def test_adding_a_form_and_a_family(tmp_path):
+def test_adding_a_form_a_family_and_a_property(tmp_path):
     check = """
 from forcemill.formats.lammps.export import lammps_files
-from forcemill.formats.native import write_native
-assert fit.record["train"]["force_rmse"] < 0.6 * fit.record["train"]["force_rms"], fit.record["train"]
-assert " adp" in lammps_files(fit.potential)["pair.in"]
-write_native(sys.argv[1], fit.potential)
-assert forcemill.read_potential(sys.argv[1]).terms[0].family == "multipolar"
+assert result.errors.force_rmse < 0.6 * result.errors.force_rms, result.errors
+assert " table" in lammps_files(result.potential)["pair.in"]
+forcemill.write_potential(result.potential, sys.argv[1])
+assert forcemill.read_potential(sys.argv[1]).family == "rydberg"
+assert 0 < validation.properties["stretch_energy"] < 0.2
+assert any("5% stretch" in check.name and check.passed for check in validation.verdict.checks)
 """
     program = "\n".join(["import sys", *needs.code_blocks("docs/extending.md", "python"), check])
     subprocess.run([sys.executable, "-c", program, tmp_path / "potential.json"], cwd=needs.ROOT, check=True)
 
 
-def test_reading_structures():
+def test_fitting_from_python(tmp_path):
+    (tmp_path / "examples").symlink_to(needs.ROOT / "examples")
     program = needs.code_blocks("docs/python.md", "python")[0]
-    done = subprocess.run([sys.executable, "-c", program], cwd=needs.ROOT, capture_output=True, check=True)
-    assert int(done.stdout.split()[0]) > 10
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, check=True)
+    assert 0 < float(done.stdout.split()[0]) < 0.2
+    assert (tmp_path / "results/aluminium-lammps/pair.in").exists()

@@ -9,8 +9,10 @@ from dataclasses import replace
 import needs
 import pytest
 
+from forcemill.families.registry import FAMILIES
 from forcemill.report import page, result
 from forcemill.report.page import write_report
+from forcemill.validation.registry import PROPERTIES
 
 
 @contextmanager
@@ -134,3 +136,22 @@ def test_a_damaged_file_costs_only_its_own_section(results, only, read_page, cap
     assert "judged.json" in text["accuracy"]
     assert "pair_style" in text["use"]
     assert "Accuracy is incomplete" in caplog.text
+
+
+def test_a_new_family_and_a_new_property_reach_the_report(tmp_path, copper, publish, read_page, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "morse", "small_family:MORSE")
+    monkeypatch.setitem(PROPERTIES, "squeeze", "small_property:SQUEEZE")
+    results = publish(
+        tmp_path,
+        copper,
+        model={"family": "morse"},
+        morse={"depth": 0.35},
+        crystals=[{"formula": "Cu", "reference": {"squeeze_pressure": 200}}],
+        validate={"properties": ["squeeze"]},
+    )
+    write_report(results)
+    summary, read = result.Result(results).summary, read_page(results)
+    assert summary.family == "morse" and not summary.accepted
+    assert any(reason.startswith("pressure at 90% volume") for reason in summary.reasons)
+    assert "200" in read.row("pressure at 90% volume")[2]
+    assert "P. M. Morse" in read.text["provenance"] and "Morse potential" in read.text["provenance"]

@@ -39,7 +39,7 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
     from forcemill.api.fitting import check_settings, fit_frames, fit_structures
     from forcemill.base.output import write_json
     from forcemill.data.sets import read_set
-    from forcemill.fitting.driver import Interrupted
+    from forcemill.fitting.solvers.monitor import Interrupted
     from forcemill.formats.detect import read_potential
 
     config, out = read_config(arguments.config), arguments.out

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from forcemill.base.arrays import PathName
 from forcemill.base.output import write_json, write_text
 from forcemill.base.records import read_record
+from forcemill.base.text import read_json
 from forcemill.data.checks.diagnose import diagnose, pair_knots
 from forcemill.data.record import ImportRecord
 from forcemill.data.sets import read_set
@@ -116,7 +117,7 @@ def _summary(
         checks=verdict.checks,
         not_run=verdict.not_run,
         lammps=lammps,
-        calibration=read_record(parts.calibration, Calibration | None),
+        calibration=read_record(parts.calibration, Calibration) if read_json(parts.calibration) else None,
         cross_validation=_cross_validation(parts.folds),
         chosen=read_record(parts.search[0], SearchRecord).chosen if parts.search else None,
         refit=refit,
@@ -151,6 +152,6 @@ def _write_details(config: Config, parts: Parts, imports: Imports, details: Path
     write_json(details / "errors.json", JudgedErrors(scores.train, scores.held_out))
     train, test = read_set(details / "train.extxyz"), read_set(details / "test.extxyz")
     diagnosis = diagnose(train, test, config, cutoff=judged.cutoff, knots=pair_knots(judged))
-    records = (imports.get(name) for name in ("references", "holdout", "added"))
-    write_json(details / "data.json", DataRecord(*records, diagnosis))
+    references, holdout, added = map(imports.get, ("references", "holdout", "added"))
+    write_json(details / "data.json", DataRecord(references, holdout, added, diagnosis))
     write_json(details / "provenance.json", provenance(config, judged, imports.values(), diagnosis.settings))

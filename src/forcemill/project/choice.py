@@ -12,7 +12,7 @@ from forcemill.settings.config import Config
 REFIT, ALL_DATA = "refit", "all-data"
 
 
-class FitChoice(Record, frozen=True):
+class FitChoice(Record):
     """Fits go by the names of their folders in results/."""
 
     last_round: int

@@ -5,7 +5,7 @@ import os
 import platform
 import shlex
 import tarfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,7 +58,7 @@ versions.txt      the versions that were used, as constraints for `pip install -
 
 
 def provenance(
-    config: Config, potential: "Potential", imports: Iterable[ImportRecord], dft: list[dict[str, Any]]
+    config: Config, potential: "Potential", imports: Iterable[ImportRecord], dft: list[Mapping[str, Any]]
 ) -> Provenance:
     whole = as_mapping(config)
     named = settings.named_files([settings.fit_settings(config), whole["crystals"], whole["labeller"]])

@@ -1,9 +1,10 @@
 """The records in a published result's ``details/`` that belong to no other package."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from forcemill.base.records import Record
-from forcemill.data.checks.diagnose import Diagnosis
+from forcemill.data.checks.records import Diagnosis
 from forcemill.data.record import ImportRecord
 from forcemill.fitting.records import Scores
 
@@ -37,6 +38,6 @@ class Provenance(Record):
     versions: dict[str, str]
     platform: str
     inputs: list[InputFile]
-    dft_settings: list[dict[str, Any]]  # as each code's reader recorded them
+    dft_settings: list[Mapping[str, Any]]  # as each code's reader recorded them
     labeller: dict[str, Any] | None
     citations: list[str]

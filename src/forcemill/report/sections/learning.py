@@ -110,14 +110,15 @@ def _fit_facts(fit: FitRecord) -> Iterator[tuple[str, object]]:
 
 
 def _convergence(fit: FitRecord) -> Plot | None:
-    x_label, curves = "CPU time (s)", {"training": fit.trace or []}
+    x_label = "CPU time (s)"
+    curves: dict[str, Sequence[Sequence[float | None]]] = {"training": fit.trace or []}
     if history := fit.history:
         x_label = "Epoch"
         curves = {
             name: [(epoch, costs[side]) for epoch, costs in enumerate(history, 1)]
             for side, name in enumerate(("training", "validation"))
         }
-    rows = [(name, x, cost) for name, points in curves.items() for x, cost in points if cost]
+    rows = [(name, x or 0, cost) for name, points in curves.items() for x, cost in points if cost]
     if len(rows) < 3:
         return None
     figure, (axes,) = new_figure(size=(5.2, 2.6))

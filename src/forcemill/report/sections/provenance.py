@@ -1,7 +1,7 @@
 """What a paper needs to say of where the potential came from, and how to make it again."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from forcemill.data.record import counted
@@ -57,7 +57,7 @@ def _methods(result: Result) -> str:
     fitted, errors = result.fit.train, summary.errors
     text = (
         f"The {title(result)} was fitted by force matching with forcemill {version}, to "
-        f"{counted(fitted['structures'], 'structure')} of {fitted['atoms']:,} atoms in all."
+        f"{counted(fitted.structures, 'structure')} of {fitted.atoms:,} atoms in all."
     )
     if not errors:
         return text
@@ -67,13 +67,13 @@ def _methods(result: Result) -> str:
         if (value := number(quantity.rmse(errors), quantity.factor))
     )
     when = ", before the final refit" * summary.final.refitted
-    held_out = counted(errors["structures"], "held-out structure")
+    held_out = counted(errors.structures, "held-out structure")
     return f"{text} On {held_out}{when}, the root-mean-square errors were {values}."
 
 
-def _dft_settings(runs: list[dict[str, Any]]) -> Html:
+def _dft_settings(runs: list[Mapping[str, Any]]) -> Html:
     """Return one row for the runs that differ only in their mesh, whose density follows the cell."""
-    alike: dict[tuple[object, ...], list[dict[str, Any]]] = {}
+    alike: dict[tuple[object, ...], list[Mapping[str, Any]]] = {}
     for run in runs:
         program = " ".join(str(run[key]) for key in ("code", "version") if run.get(key))
         potentials = ", ".join(
