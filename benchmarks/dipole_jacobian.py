@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 from common import SHARED
-from forcemill.families.assemble import build_model
 
 from forcemill.api.configuration import complete
 from forcemill.data.sets import read_set
 from forcemill.engine.batch import batches
 from forcemill.engine.engine import Engine
+from forcemill.families.assemble import build_model
 
 REPEATS = 3
 

@@ -75,10 +75,10 @@ def our_fit(frames, results):
 
 def our_network(frames, results):
     import torch._dynamo  # noqa: F401  (the first optimiser would load it while the clock runs)
-    from forcemill.families.fit import fit_potential
 
     from forcemill.api.configuration import complete
     from forcemill.engine.learned.symmetry import SymmetryFunctions
+    from forcemill.families.fit import fit_potential
 
     functions = SymmetryFunctions(("Si",), CUTOFF, g2=tuple(G2), g4=tuple(G4))
     with timed(results, "descriptors"):

@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 from ase.build import bulk
 from ase.calculators.emt import EMT
-from forcemill.families.fit import fit_potential
 
 import forcemill
 from forcemill.api.configuration import complete
+from forcemill.families.fit import fit_potential
 from forcemill.fitting.scores import score
 from forcemill.refinement.cells import starting_cells
 from forcemill.refinement.explore import run_trajectory

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from ase.build import bulk
-from forcemill.families.fit import fit_potential
 
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
+from forcemill.families.fit import fit_potential
 
 
 def cells(elements, calculator, count=12, seed=0, structure="fcc", a=3.7, repeat=(2, 2, 3), rattle=0.15):

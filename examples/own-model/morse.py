@@ -5,7 +5,7 @@ import numpy as np
 
 class Morse:
     cutoff = 5.0  # Å
-    parameters = {  # noqa: RUF012
+    parameters = {
         "depth": {"value": 0.3, "min": 0},
         "stiffness": {"value": 1.4, "min": 0.1},
         "distance": 2.8,

@@ -1,10 +1,10 @@
 import labelled
 import pytest
 from ase.calculators.emt import EMT
-from forcemill.families.fit import fit_potential
 from msgspec.structs import asdict, replace
 
 from forcemill.api.configuration import complete
+from forcemill.families.fit import fit_potential
 from forcemill.fitting.records import Figures, Scores, combined_error
 from forcemill.fitting.scores import score
 from forcemill.refinement.records import EarlierErrors, LabellingRecord, Round, RoundErrors

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
-from forcemill.families.fit import fit_potential
 
 from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
+from forcemill.families.fit import fit_potential
 from forcemill.refinement.leverage import pick_by_leverage
 from forcemill.refinement.rounds import allowance
 from forcemill.refinement.selection import select

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
-from forcemill.families.suitability import suitable_families
 
 from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
+from forcemill.families.suitability import suitable_families
 from forcemill.search import axes
 from forcemill.search.cost import at_one_speed, step_cost, typical_cell
 from forcemill.search.records import Trial, TrialPlan

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass(repr=False)
 class FitResult:
-    """The fitted ``potential``, its training ``errors``, and its ``holdout_errors`` if there was a holdout."""
+    """The fitted ``potential``, its training ``errors``, and ``holdout_errors`` if there was a holdout."""
 
     potential: Potential
     record: FitRecord

@@ -28,6 +28,10 @@ def read_set(path: PathName) -> list[Frame]:
     return [step.frame for step in read_extxyz(path, ReadingSettings()) if step.frame is not None]
 
 
+def read_sets(paths: Iterable[PathName]) -> list[Frame]:
+    return [frame for path in paths for frame in read_set(path)]
+
+
 def is_set(path: PathName) -> bool:
     """Return whether a file begins as ``write_set`` begins one."""
     return f" {VERSION_KEY}=".encode() in next(read_blocks(path), b"")

@@ -28,7 +28,7 @@ class Calculator(BaseCalculator):
     A potential that depends on the electron temperature needs ``te``, in K.
     """
 
-    implemented_properties: list[str] = [*_ALWAYS, *_ON_REQUEST]  # noqa: RUF012
+    implemented_properties: list[str] = [*_ALWAYS, *_ON_REQUEST]
 
     def __init__(self, potential: Potential, te: float | None = None) -> None:
         super().__init__()  # type: ignore[no-untyped-call]

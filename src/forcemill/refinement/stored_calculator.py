@@ -14,7 +14,7 @@ _SAME_GRID_STRAIN = 0.1
 
 
 class StoredCalculator(BaseCalculator):
-    implemented_properties = ["energy", "free_energy", "forces", "stress"]  # noqa: RUF012
+    implemented_properties = ["energy", "free_energy", "forces", "stress"]
 
     def __init__(self, labeller: Labeller, te: float | None = None) -> None:
         super().__init__()  # type: ignore[no-untyped-call]

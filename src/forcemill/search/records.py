@@ -67,7 +67,7 @@ class Trial(TrialPlan, omit_defaults=True):
     A field at its default is left out of the file. Where null is to be written, the default is 0 instead.
     """
 
-    errors: list[float] = []  # noqa: RUF012  # the combined error on each fold, eV/Å
+    errors: list[float] = []  # the combined error on each fold, eV/Å
     train: PooledErrors | None = None
     test: PooledErrors | None = None
     accepted: bool | None = None  # of finalists only, like the reasons
@@ -76,7 +76,7 @@ class Trial(TrialPlan, omit_defaults=True):
     timed_in: str = ""
     yardstick: float | None = 0.0
     parameters: int | None = 0  # None for a family that does not list them
-    taken: Taken = {}  # noqa: RUF012
+    taken: Taken = {}
     failure: str | None = None
 
     @property

@@ -94,7 +94,7 @@ def _fit_facts(fit: FitRecord) -> Iterator[tuple[str, object]]:
     if fit.converged is False:
         yield "Converged", badge("warning", "no")
     if fit.steps:
-        yield "Solver", ", then ".join(step.method for step in fit.steps)
+        yield "Solver", ", then ".join(step["method"] for step in fit.steps)
     if fit.epochs:
         yield "Training", f"{fit.weights:,} weights; epoch {fit.best_epoch} of {fit.epochs} is kept"
     if fit.ridge is not None:

@@ -1,6 +1,6 @@
 """How well the data fix the parameters, and whether the ensemble's intervals hold the held-out labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -137,12 +137,14 @@ def _correlations(fisher: FisherRecord) -> Plot | None:
     axes.set(xticks=[], xlabel="Parameters, in the same order")
     axes.spines[:].set_visible(False)
     numbered = [f"{place}. {name}" for place, name in enumerate(names, 1)]
-    columns = {"parameter": numbered, **dict(zip(numbered, fisher.correlations, strict=True))}
+    columns: dict[str, Sequence[object]] = {"parameter": numbered}
+    columns |= dict(zip(numbered, fisher.correlations, strict=True))
     return Plot("correlations", "Correlations of the parameters", figure, columns)
 
 
 def _parameters(fisher: FisherRecord, ensemble: EnsembleRecord | None) -> Html:
-    spreads = (ensemble and ensemble.parameter_std) or [None] * len(fisher.parameters)
+    unknown = [None] * len(fisher.parameters)
+    spreads: Sequence[float | None] = (ensemble.parameter_std if ensemble else None) or unknown
     rows = [
         [
             each.name,

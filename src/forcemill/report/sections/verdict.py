@@ -50,7 +50,7 @@ def _tiles(result: Result) -> Iterator[Html]:
     summary = result.summary
     errors, side = (summary.errors, "held out") if summary.errors else (summary.final.train, "training")
     for quantity in QUANTITIES:
-        if value := number(getattr(errors, quantity.rmse), quantity.factor):
+        if value := number(quantity.rmse(errors), quantity.factor):
             yield _tile(f"{quantity.name.title()} RMSE, {side}", value, quantity.unit)
     yield _tile("Fitted to", f"{summary.final.structures:,}", "structures")
     if len(summary.rounds) > 1:
