@@ -33,7 +33,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item not in drawing)
     package = importlib.import_module("forcemill")
     for module in pkgutil.walk_packages(package.__path__, "forcemill."):
-        if module.name == "forcemill.__main__":
+        if module.name in ("forcemill.__main__", "forcemill.stages"):  # importing these ends the process
             continue
         with suppress(ImportError):  # of an extra that is not installed
             importlib.import_module(module.name)
