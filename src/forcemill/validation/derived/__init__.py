@@ -1,0 +1,1 @@
+"""Reference values that are read from the labelled structures themselves."""
