@@ -17,6 +17,7 @@ from forcemill.data import sources
 from forcemill.data.geometry import check_frame
 from forcemill.data.identity import matching_order
 from forcemill.data.readers.cp2k import read_cp2k
+from forcemill.data.readers.espresso import read_espresso
 from forcemill.data.readers.extxyz import read_extxyz
 from forcemill.data.readers.outcar import read_outcar
 from forcemill.data.readers.potfit_config import read_potfit_config
@@ -34,6 +35,7 @@ logger = logging.getLogger(__name__)
 SAME_RUN = "the same run as another file"
 IN_MEMORY, MEMORY_FORMAT = "the given structures", "memory"
 _READERS = {"outcar": read_outcar, "vasprun": read_vasprun, "extxyz": read_extxyz, "cp2k": read_cp2k}
+_READERS["espresso-out"] = read_espresso
 
 
 def read_structures(path: PathName, keep_unconverged: bool = False) -> list["Atoms"]:

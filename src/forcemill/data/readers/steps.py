@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from forcemill.base.frames import Frame
 
 UNCONVERGED = "electronic loop not converged"
@@ -18,3 +20,12 @@ class Step(NamedTuple):
     frame: Frame | None
     fault: str = ""
     note: str = ""  # something that the user should know about the file
+
+
+def printed_step(frame: Frame, converged: bool = True, note: str = "") -> Step:
+    """Return the step of a program's output, unless a number in it was damaged or a table is incomplete."""
+    arrays = (frame.positions, frame.cell, frame.energy, frame.forces, frame.stress)
+    rows = {len(array) for array in (frame.species, frame.positions, frame.forces) if array is not None}
+    if len(rows) > 1 or not all(array is None or np.isfinite(array).all() for array in arrays):
+        return Step(None, DAMAGED)
+    return Step(frame, "" if converged else UNCONVERGED, note)

@@ -21,9 +21,7 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import to_json
 from forcemill.base.text import decompressed, quoted, read_text
-from forcemill.data.dft_settings import electron_temperature
-from forcemill.data.readers import espresso
-from forcemill.data.readers.steps import CUT_OFF, UNCONVERGED, Step
+from forcemill.data.readers.steps import Step
 from forcemill.settings.data import ReadingSettings
 
 # These have readers of our own, or are no single file.
@@ -43,12 +41,10 @@ def read_through_ase(path: PathName, reading: ReadingSettings, kind: str | None 
         kind = kind or _guess(copy, path)
         is_binary = kind == "db" or (ioformats[kind].isbinary and kind != "cif")
         text = None if is_binary else _whole_lines(read_text(path), kind, path)
-        finished = espresso.finished_part(text) if text and kind == "espresso-out" else text
-        converged = espresso.convergence(finished) if finished and kind == "espresso-out" else None
         try:
             with _memory_limit(_SPARE_MEMORY + 50 * copy.stat().st_size), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                images = [] if converged == [] else _images(copy, kind, finished)
+                images = _images(copy, kind, text)
                 frames = [frame_of(atoms, reading.energy) for atoms in images]
         except Exception as error:  # ASE's readers fail in every way on a damaged file
             raise InputError(
@@ -56,22 +52,7 @@ def read_through_ase(path: PathName, reading: ReadingSettings, kind: str | None 
                 path=path,
                 remedy="check that the file is complete and undamaged",
             ) from error
-    if converged is None or text is None:
-        yield from map(Step, frames)
-        return
-    yield from _espresso_steps(frames, converged, espresso.settings(text), reading.energy)
-    if finished != text or not converged:
-        yield Step(None, UNCONVERGED if "convergence NOT achieved" in text else CUT_OFF)
-
-
-def _espresso_steps(
-    frames: list[Frame], converged: list[bool], settings: dict[str, Any], energy: str
-) -> Iterator[Step]:
-    note = "has only the free energy, which was read" if energy == "sigma0" and "smearing" in settings else ""
-    verdicts = iter(converged)
-    for frame in (frame for frame in frames if frame.energy is not None):
-        frame.info["dft"], frame.te = settings, electron_temperature(settings)
-        yield Step(frame, "" if next(verdicts, True) else UNCONVERGED, note)
+    yield from map(Step, frames)
 
 
 def _guess(copy: Path, path: PathName) -> str:
