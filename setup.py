@@ -1,5 +1,6 @@
 """Builds the C kernels, and puts a copy of the workflow into the package for ``forcemill init``."""
 
+import runpy
 import shutil
 from pathlib import Path
 
@@ -19,4 +20,7 @@ class BuildWithTemplate(build_py):
         shutil.copy("Snakefile", template)
 
 
-setup(cffi_modules=["ckernels/build.py:builder"], cmdclass={"build_py": BuildWithTemplate})
+setup(
+    cffi_modules=[f"ckernels/build.py:{name}" for name in runpy.run_path("ckernels/build.py")["SETS"]],
+    cmdclass={"build_py": BuildWithTemplate},
+)

@@ -54,7 +54,7 @@ FM_INLINE void fm_finish_site(const fm_rows *rows, int atom, int frame, const fm
     }
 }
 
-/* Jacobian: a site's sums change by sums ⊗ lanes. LANES is FM_QUAD or FM_OCTET. */
+/* Jacobian: a site's sums change by sums ⊗ lanes. LANES is FM_QUAD or FM_VECTOR. */
 #define FM_SPREAD_SUMS(LANES, rows, sums, column, lanes)                                        \
     for (int c = 0; c < 3; c++) {                                                               \
         LANES((rows)->centre + c * (rows)->stride + (column)) += (sums)->force[c] * (lanes);         \

@@ -253,8 +253,8 @@ FM_INLINE void differentiate_slot(const workspace *work, int s, int n_sets, int 
     }
 }
 
-FM_CLONES static void describe_group(const workspace *work, const fm_environments *all, int start, double *values,
-                                     int n_sets, const double *weights, double *tangents) {
+static void describe_group(const workspace *work, const fm_environments *all, int start, double *values,
+                           int n_sets, const double *weights, double *tangents) {
     const fm_bispectrum_plan *plan = work->plan;
     int n_slots = fill_slots(all, start, plan->n_channels, plan->cutoffs, 0, work->slots);
     expand_density(work, all, start, n_slots);

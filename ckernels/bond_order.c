@@ -119,7 +119,7 @@ FM_INLINE void collect_bond(const fm_tile *tile, int site, const fm_shell *attra
     }
 }
 
-FM_CLONES void fm_kernel_bond_order(fm_tile *tile, const fm_piece *piece) {
+void fm_kernel_bond_order(fm_tile *tile, const fm_piece *piece) {
     const fm_shell attractive = fm_sample_bonds(tile, piece->roles + ATTRACTION, 0);
     const triplets three = sample_triplets(tile, piece->roles, &attractive);
     int n = attractive.first[tile->n_sites], most_bonds = 0;

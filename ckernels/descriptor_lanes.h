@@ -10,7 +10,7 @@
 #include "api/descriptors.h"
 #include "simd.h"
 
-#define GROUP 8
+#define GROUP FM_WIDTH
 #define EACH_ATOM(lane) for (int lane = 0; lane < GROUP; lane++)
 #define HALF_TURN 3.14159265358979323846
 

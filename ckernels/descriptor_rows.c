@@ -1,10 +1,10 @@
 /* From the derivatives of descriptors by bond vectors to the rows of one structure. */
 #include "descriptor_lanes.h"
 
-#define PADDING FM_DESCRIPTOR_PADDING
+#define SINGLES (2 * FM_WIDTH) /* divides FM_DESCRIPTOR_PADDING */
 
-typedef float singles __attribute__((vector_size(PADDING * sizeof(float)), aligned(sizeof(float))));
-typedef float quarter __attribute__((vector_size(PADDING / 4 * sizeof(float))));
+typedef float singles __attribute__((vector_size(SINGLES * sizeof(float)), aligned(sizeof(float))));
+typedef float four_singles __attribute__((vector_size(4 * sizeof(float))));
 
 /* The two axes of each strain component. */
 static const int AXES[6][2] = {{0, 0}, {1, 1}, {2, 2}, {1, 2}, {0, 2}, {0, 1}};
@@ -21,8 +21,8 @@ FM_INLINE void add_change(int size, int quadratic, const double *restrict value,
     }
 }
 
-FM_CLONES int fm_snap_design(const fm_structure_bonds *bonds, int32_t n_elements, const int32_t *species, int32_t size,
-                             const double *values, const double *tangents, int32_t width, double *design) {
+int fm_snap_design(const fm_structure_bonds *bonds, int32_t n_elements, const int32_t *species, int32_t size,
+                   const double *values, const double *tangents, int32_t width, double *design) {
     int quadratic = width > size + 1;
     size_t stride = (size_t)n_elements * width, energy_row = 3 * (size_t)bonds->n_atoms;
     double *sums = malloc(9 * size * sizeof(double)); /* over an atom's bonds: three directions, six strains */
@@ -57,15 +57,16 @@ FM_CLONES int fm_snap_design(const fm_structure_bonds *bonds, int32_t n_elements
 }
 
 FM_INLINE float sum_of(const singles *terms) {
-    quarter parts[4];
+    four_singles parts[SINGLES / 4];
     memcpy(parts, terms, sizeof parts);
-    quarter sum = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+    four_singles sum = parts[0];
+    for (int k = 1; k < SINGLES / 4; k++) sum += parts[k];
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
-FM_CLONES void fm_rows_from_slopes(const fm_structure_bonds *bonds, int32_t size, const float *tangents, int32_t n_sets,
-                                   const float *slopes, double *rows) {
-    size_t blocks = size / PADDING, n_forces = 3 * (size_t)bonds->n_atoms;
+void fm_rows_from_slopes(const fm_structure_bonds *bonds, int32_t size, const float *tangents, int32_t n_sets,
+                         const float *slopes, double *rows) {
+    size_t blocks = size / SINGLES, n_forces = 3 * (size_t)bonds->n_atoms;
     for (int atom = 0; atom < bonds->n_atoms; atom++)
         for (int set = 0; set < n_sets; set++) {
             const singles *slope = (const singles *)slopes + ((size_t)atom * n_sets + set) * blocks;
@@ -88,9 +89,9 @@ FM_CLONES void fm_rows_from_slopes(const fm_structure_bonds *bonds, int32_t size
         }
 }
 
-FM_CLONES void fm_slopes_from_rows(const fm_structure_bonds *bonds, int32_t size, const float *tangents, int32_t n_sets,
-                                   const double *rows, float *slopes) {
-    size_t blocks = size / PADDING, n_forces = 3 * (size_t)bonds->n_atoms;
+void fm_slopes_from_rows(const fm_structure_bonds *bonds, int32_t size, const float *tangents, int32_t n_sets,
+                         const double *rows, float *slopes) {
+    size_t blocks = size / SINGLES, n_forces = 3 * (size_t)bonds->n_atoms;
     memset(slopes, 0, (size_t)bonds->n_atoms * n_sets * size * sizeof(float));
     for (int atom = 0; atom < bonds->n_atoms; atom++)
         for (int64_t bond = bonds->first[atom]; bond < bonds->first[atom + 1]; bond++)

@@ -10,7 +10,7 @@
 
 #include "api/dipoles.h"
 
-#define LANES FM_DIPOLE_LANES
+#define LANES FM_WIDTH /* columns of the Jacobian that are solved for together */
 #define MOST_ITERATIONS 2000
 /* Of the residual field, relative to its source plus 1 V/Å. Derivatives only steer a fit, and need less. */
 #define TOLERANCE 1e-13
@@ -188,7 +188,7 @@ FM_INLINE void add_forces(const frame *f, const fm_rows *rows) {
 
 /* The derivatives of G, S and their slopes by a block of columns. */
 typedef struct {
-    fm_octet g, g_slope, s, s_slope;
+    fm_vector g, g_slope, s, s_slope;
 } radial_tangents;
 
 FM_INLINE radial_tangents tangents_of(const frame *f, const fm_dipole_coefficients *seeds, bond b, int64_t place) {
@@ -196,16 +196,16 @@ FM_INLINE radial_tangents tangents_of(const frame *f, const fm_dipole_coefficien
     short_range near = f->near[place];
     double r = f->field.distances[place], g = f->field.values[place], g_slope = f->field.slopes[place];
     double q = values->charges[b.kind], decay = values->decays[b.pair], strength = values->strengths[b.pair];
-    fm_octet dq = FM_OCTET(seeds->charges + LANES * b.kind), db = FM_OCTET(seeds->decays + LANES * b.pair);
-    fm_octet dc = FM_OCTET(seeds->strengths + LANES * b.pair);
+    fm_vector dq = FM_VECTOR(seeds->charges + LANES * b.kind), db = FM_VECTOR(seeds->decays + LANES * b.pair);
+    fm_vector dc = FM_VECTOR(seeds->strengths + LANES * b.pair);
     radial_tangents t = {0};
     if (f->field.value_tangents) {
-        t.g = f->field.value_tangents[place] * FM_OCTET(seeds->kappa);
-        t.g_slope = f->field.slope_tangents[place] * FM_OCTET(seeds->kappa);
+        t.g = f->field.value_tangents[place] * FM_VECTOR(seeds->kappa);
+        t.g_slope = f->field.slope_tangents[place] * FM_VECTOR(seeds->kappa);
     }
     /* Of q (1 + s), and of its slope. */
-    fm_octet value = near.factor * dq + q * near.shape * dc - q * strength * r * near.tail * db;
-    fm_octet slope = near.slope * dq - q * near.tail * decay * dc - q * near.tail * strength * (5 - decay * r) * db;
+    fm_vector value = near.factor * dq + q * near.shape * dc - q * strength * r * near.tail * db;
+    fm_vector slope = near.slope * dq - q * near.tail * decay * dc - q * near.tail * strength * (5 - decay * r) * db;
     t.s = g * value + q * near.factor * t.g;
     t.s_slope = g_slope * value + g * slope + q * near.factor * t.g_slope + q * near.slope * t.g;
     return t;
@@ -213,11 +213,11 @@ FM_INLINE radial_tangents tangents_of(const frame *f, const fm_dipole_coefficien
 
 /* Put d(dipoles)/d(columns) into the response, and add the tangents of the energy. */
 FM_INLINE int respond(const frame *f, const fm_dipole_coefficients *seeds, double *energy, int width) {
-    fm_octet total = {0};
+    fm_vector total = {0};
     EACH_ENTRY(f, LANES) f->response[at] = seeds->polarisabilities[LANES * f->species[row / 3] + k] * f->fields[row];
     couple(f, LANES, f->response, f->source);
     for (int i = 0; i < f->n_atoms; i++) {
-        fm_octet of_charges[3] = {0}, of_dipoles[3] = {0};
+        fm_vector of_charges[3] = {0}, of_dipoles[3] = {0};
         for (int64_t place = f->first_bond[i]; place < f->first_bond[i + 1]; place++) {
             bond b = bond_of(f, i, place);
             radial_tangents dt = tangents_of(f, seeds, b, place);
@@ -228,9 +228,9 @@ FM_INLINE int respond(const frame *f, const fm_dipole_coefficients *seeds, doubl
             for (int c = 0; c < 3; c++) of_dipoles[c] += (along * b.vector[c] - other[c]) * dt.g;
         }
         for (size_t c = 0, row = 3 * (size_t)i; c < 3; c++, row++) {
-            FM_OCTET(f->source + LANES * row) += of_charges[c] + of_dipoles[c];
+            FM_VECTOR(f->source + LANES * row) += of_charges[c] + of_dipoles[c];
             total -= f->dipoles[row] * (of_charges[c] + of_dipoles[c] / 2);
-            total -= f->fields[row] / 2 * FM_OCTET(f->response + LANES * row);
+            total -= f->fields[row] / 2 * FM_VECTOR(f->response + LANES * row);
         }
     }
     for (int k = 0; k < width; k++) energy[k] += total[k];
@@ -249,25 +249,25 @@ FM_INLINE void add_force_tangents(const frame *f, const fm_dipole_coefficients *
     for (int i = 0; i < f->n_atoms; i++) {
         fm_site_rows site = fm_rows_of(rows, f->first_atom + i, f->index);
         fm_quad own = padded(f->dipoles + 3 * i);
-        const fm_octet *d_own = (const fm_octet *)(f->response + 3 * LANES * (size_t)i);
+        const fm_vector *d_own = (const fm_vector *)(f->response + 3 * LANES * (size_t)i);
         for (int64_t place = f->first_bond[i]; place < f->first_bond[i + 1]; place++) {
             bond b = bond_of(f, i, place);
             bond_terms t = terms_of(f, b, place, own);
             radial_tangents dt = tangents_of(f, seeds, b, place);
-            const fm_octet *d_other = (const fm_octet *)(f->response + 3 * LANES * (size_t)b.neighbour);
-            fm_octet d_own_d = {0}, d_other_d = {0}, d_both = {0}, gradient[3];
+            const fm_vector *d_other = (const fm_vector *)(f->response + 3 * LANES * (size_t)b.neighbour);
+            fm_vector d_own_d = {0}, d_other_d = {0}, d_both = {0}, gradient[3];
             for (int c = 0; c < 3; c++) {
                 d_own_d += t.d[c] * d_own[c], d_other_d += t.d[c] * d_other[c];
                 d_both += t.other[c] * d_own[c] + own[c] * d_other[c];
             }
             double three = 3 * t.inverse_r * t.inverse_r;
-            fm_octet d_h = three * dt.g, d_h_slope = three * (dt.g_slope - 2 * t.inverse_r * dt.g);
-            fm_octet d_product = t.other_d * d_own_d + t.own_d * d_other_d;
-            fm_octet radial = t.own_d * dt.s_slope + t.s_slope * d_own_d -
+            fm_vector d_h = three * dt.g, d_h_slope = three * (dt.g_slope - 2 * t.inverse_r * dt.g);
+            fm_vector d_product = t.other_d * d_own_d + t.own_d * d_other_d;
+            fm_vector radial = t.own_d * dt.s_slope + t.s_slope * d_own_d -
                               (t.own_d * t.other_d * d_h_slope + t.h_slope * d_product) / 2 +
                               (t.both * dt.g_slope + t.g_slope * d_both) / 2;
-            fm_octet on_own = dt.s - (t.other_d * d_h + t.h * d_other_d) / 2;
-            fm_octet on_other = (t.own_d * d_h + t.h * d_own_d) / 2;
+            fm_vector on_own = dt.s - (t.other_d * d_h + t.h * d_other_d) / 2;
+            fm_vector on_other = (t.own_d * d_h + t.h * d_own_d) / 2;
             for (int c = 0; c < 3; c++)
                 gradient[c] = t.inverse_r * t.d[c] * radial + own[c] * on_own - t.other[c] * on_other +
                               (t.s - t.h * t.other_d / 2) * d_own[c] - t.h * t.own_d / 2 * d_other[c];
@@ -277,7 +277,7 @@ FM_INLINE void add_force_tangents(const frame *f, const fm_dipole_coefficients *
     }
 }
 
-FM_CLONES static int add_frame(frame *f, double *energies, const fm_rows *rows) {
+static int add_frame(frame *f, double *energies, const fm_rows *rows) {
     prepare(f);
     uint32_t noise = 1;
     EACH_ENTRY(f, 1) {

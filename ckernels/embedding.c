@@ -95,7 +95,7 @@ FM_INLINE fm_samples identity_of(fm_tile *tile, double *x) {
     return samples;
 }
 
-FM_CLONES void fm_kernel_embedding(fm_tile *tile, const fm_piece *piece) {
+void fm_kernel_embedding(fm_tile *tile, const fm_piece *piece) {
     const fm_role *roles = piece->roles;
     const fm_shell shell = fm_sample_bonds(tile, roles + DENSITY, 0);
     const triplets three = sample_triplets(tile, roles);

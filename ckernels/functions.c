@@ -2,40 +2,36 @@
 #include "forcemill.h"
 #include "simd.h"
 
-#define EACH(formula)                                 \
-    for (int block = 0; block < n; block += 8) {      \
-        _Pragma("omp simd") for (int lane = 0; lane < 8; lane++) { \
-            int k = block + lane;                     \
-            result[k] = formula;                      \
-        }                                             \
-    }                                                 \
+/* Operations that have a vector form, and those that take one lane after another. */
+#define EACH_VECTOR(formula)                                               \
+    for (int k = 0; k < n; k += FM_WIDTH) FM_VECTOR(result + k) = formula; \
     break
+#define EACH_LANE(function)                                 \
+    for (int k = 0; k < n; k++) result[k] = function(a[k]); \
+    break
+#define AT(source) FM_VECTOR(source + k)
 
-FM_CLONES void fm_run(const fm_instruction *code, int32_t n_instructions, double (*registers)[FM_CHUNK], int32_t n) {
+void fm_run(const fm_instruction *code, int32_t n_instructions, double (*registers)[FM_CHUNK], int32_t n) {
+    const fm_vector zero = {0};
     for (const fm_instruction *step = code; step < code + n_instructions; step++) {
         const double *a = registers[step->a], *b = registers[step->b], *c = registers[step->c];
         double *result = registers[step->result];
         switch ((fm_operation)step->operation) {
-        case FM_ADD: EACH(a[k] + b[k]);
-        case FM_SUBTRACT: EACH(a[k] - b[k]);
-        case FM_MULTIPLY: EACH(a[k] * b[k]);
-        case FM_NEGATE: EACH(-a[k]);
-        case FM_RECIPROCAL: EACH(1 / a[k]);
-        case FM_SQRT: EACH(sqrt(a[k]));
-        case FM_EXP: EACH(exp(a[k]));
-        case FM_LOG: EACH(log(a[k]));
-        case FM_SIN: EACH(sin(a[k]));
-        case FM_COS: EACH(cos(a[k]));
-        case FM_TANH: EACH(tanh(a[k]));
-        case FM_ARCCOS: EACH(acos(a[k]));
-        case FM_ERFC: EACH(erfc(a[k]));
-        case FM_LESS: EACH(a[k] < b[k] ? 1.0 : 0.0);
-        case FM_SELECT:
-#pragma omp simd
-            for (int k = 0; k < n; k++) {
-                double chosen = b[k], otherwise = c[k];
-                result[k] = a[k] != 0 ? chosen : otherwise;
-            }
+        case FM_ADD: EACH_VECTOR(AT(a) + AT(b));
+        case FM_SUBTRACT: EACH_VECTOR(AT(a) - AT(b));
+        case FM_MULTIPLY: EACH_VECTOR(AT(a) * AT(b));
+        case FM_NEGATE: EACH_VECTOR(-AT(a));
+        case FM_RECIPROCAL: EACH_VECTOR(1 / AT(a));
+        case FM_EXP: EACH_VECTOR(fm_exp(AT(a)));
+        case FM_LOG: EACH_VECTOR(fm_log(AT(a)));
+        case FM_SIN: EACH_VECTOR(fm_sin(AT(a)));
+        case FM_COS: EACH_VECTOR(fm_cos(AT(a)));
+        case FM_LESS: EACH_VECTOR(fm_choose(AT(a) < AT(b), zero + 1, zero));
+        case FM_SELECT: EACH_VECTOR(fm_choose(AT(a) != 0, AT(b), AT(c)));
+        case FM_SQRT: EACH_VECTOR(fm_sqrt(AT(a)));
+        case FM_TANH: EACH_LANE(tanh);
+        case FM_ARCCOS: EACH_LANE(acos);
+        case FM_ERFC: EACH_LANE(erfc);
         }
     }
 }
@@ -152,8 +148,8 @@ static void record(fm_survey *survey, int n, const int32_t *places, const double
     }
 }
 
-FM_CLONES void fm_sample(const fm_function *function, int32_t n, const int32_t *places, const double *x,
-                         const fm_samples *samples) {
+void fm_sample(const fm_function *function, int32_t n, const int32_t *places, const double *x,
+               const fm_samples *samples) {
     int even = function->inverse_step != 0;
     if (!function->n_intervals)
         for (int done = 0; done < n; done += FM_CHUNK)

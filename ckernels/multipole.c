@@ -89,7 +89,7 @@ FM_INLINE void add_multipole(fm_tile *tile, const fm_role *role, int n) {
     }
 }
 
-FM_CLONES void fm_kernel_multipole(fm_tile *tile, const fm_piece *piece) {
+void fm_kernel_multipole(fm_tile *tile, const fm_piece *piece) {
     add_multipole(tile, piece->roles, 3);
     add_multipole(tile, piece->roles + 1, 5);
 }

@@ -80,7 +80,7 @@ static fm_status add_images(fm_batch *batch, int frame, double cutoff, int32_t m
     return FM_OK;
 }
 
-FM_CLONES void fm_place_images(fm_batch *batch) {
+void fm_place_images(fm_batch *batch) {
     for (int64_t image = 0; image < batch->n_images; image++) {
         int atom = batch->image_atom[image];
         const double(*cell)[3] = batch->cells[batch->frame[atom]];
@@ -131,7 +131,7 @@ static int sort_into_boxes(const fm_batch *batch, int begin, int end, double cut
 }
 
 /* Write the images within the cutoff of x, the centre among them; count those that coincide with it. */
-FM_CLONES static int images_near(const boxes *grid, const double *x, double cutoff, int32_t *found, int *coinciding) {
+static int images_near(const boxes *grid, const double *x, double cutoff, int32_t *found, int *coinciding) {
     int n = 0, same = 0;
     int left = box_along(grid, 0, x[0] - cutoff), right = box_along(grid, 0, x[0] + cutoff);
     for (int k = box_along(grid, 2, x[2] - cutoff); k <= box_along(grid, 2, x[2] + cutoff); k++)

@@ -2,7 +2,7 @@
 #include "tangents.h"
 
 /* E_i = constant_i */
-FM_CLONES void fm_kernel_constant(fm_tile *tile, const fm_piece *piece) {
+void fm_kernel_constant(fm_tile *tile, const fm_piece *piece) {
     int n = tile->n_sites;
     fm_samples constant = fm_sample_role(tile, piece->roles, n, tile->species, FM_ZEROS(tile, double, n));
     for (int site = 0; site < n; site++) {
@@ -12,7 +12,7 @@ FM_CLONES void fm_kernel_constant(fm_tile *tile, const fm_piece *piece) {
 }
 
 /* E_i = ½ Σ_j pair_ij(r_ij) */
-FM_CLONES void fm_kernel_pair(fm_tile *tile, const fm_piece *piece) {
+void fm_kernel_pair(fm_tile *tile, const fm_piece *piece) {
     const fm_shell pairs = fm_sample_bonds(tile, piece->roles, !tile->energy_by_site);
     double share = tile->energy_by_site ? 0.5 : 1, *pull = tile->pull;
     for (int site = 0; site < tile->n_sites; site++) {

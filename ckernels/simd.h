@@ -1,44 +1,69 @@
-/* Vector types, and the choice of vector instructions at run time. */
+/* Vector types. Every file is compiled once for each instruction set (see build.py), and gets that set's width. */
 #ifndef FM_SIMD_H
 #define FM_SIMD_H
 
 #include <math.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-
-/* Compiles a function once for each instruction set; the loader picks the best that the processor has. */
-#if __GNUC__ >= 12
-#define FM_CLONES __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#else
-#define FM_CLONES __attribute__((target_clones("avx512f", "avx2", "default")))
+#if defined(__AVX512F__)
+#define FM_NATIVE_WIDTH 8
+#define FM_GLIBC_VECTOR(name) _ZGVeN8v_##name
+#elif defined(__AVX2__)
+#define FM_NATIVE_WIDTH 4
+#define FM_GLIBC_VECTOR(name) _ZGVdN4v_##name
+#else /* SSE2, or arm64's Neon */
+#define FM_NATIVE_WIDTH 2
+#define FM_GLIBC_VECTOR(name) _ZGVbN2v_##name
 #endif
 
-/* glibc has vector forms of these, but only announces them under -ffast-math, which would hide NaNs. */
-#if __GLIBC_PREREQ(2, 22) && __GNUC__ >= 6
-__attribute__((simd("notinbranch"))) double exp(double);
-__attribute__((simd("notinbranch"))) double log(double);
-__attribute__((simd("notinbranch"))) double sin(double);
-__attribute__((simd("notinbranch"))) double cos(double);
+/* Doubles in a register: 2, 4 or 8. Compilers handle wider vectors badly, so only tests set another width. */
+#ifndef FM_WIDTH
+#define FM_WIDTH FM_NATIVE_WIDTH
 #endif
 
-#else
-#define FM_CLONES
-#endif
-
-/* Helpers must be inlined to get the instruction set of the clone that calls them. */
 #define FM_INLINE static inline __attribute__((always_inline))
 
-/* Four lanes: a vector in space (x, y, z, 0), or four adjacent columns. Any double's address will do. */
+/* One register: adjacent columns, or one value each of several atoms or bonds. Any double's address will do. */
+typedef double fm_vector __attribute__((vector_size(FM_WIDTH * sizeof(double)), aligned(8), may_alias));
+/* Four lanes at any width: a vector in space (x, y, z, 0), or the four B-splines of an interval. */
 typedef double fm_quad __attribute__((vector_size(32), aligned(8), may_alias));
-/* Eight adjacent columns. */
-typedef double fm_octet __attribute__((vector_size(64), aligned(8), may_alias));
 
+#define FM_VECTOR(pointer) (*(fm_vector *)(pointer))
 #define FM_QUAD(pointer) (*(fm_quad *)(pointer))
-#define FM_OCTET(pointer) (*(fm_octet *)(pointer))
+#define FM_EACH_LANE(lane) for (int lane = 0; lane < FM_WIDTH; lane++)
+
+/* The result of comparing two vectors, and the choice that it makes in each lane. */
+typedef __typeof__((fm_vector){0} < (fm_vector){0}) fm_mask;
+
+FM_INLINE fm_vector fm_choose(fm_mask which, fm_vector chosen, fm_vector otherwise) {
+    return (fm_vector)((which & (fm_mask)chosen) | (~which & (fm_mask)otherwise));
+}
+
+FM_INLINE fm_vector fm_sqrt(fm_vector x) {
+    FM_EACH_LANE(lane) x[lane] = sqrt(x[lane]);
+    return x;
+}
 
 FM_INLINE double fm_dot(fm_quad a, fm_quad b) {
     fm_quad product = a * b;
     return product[0] + product[1] + product[2];
 }
+
+/* fm_exp, fm_log, fm_sin and fm_cos of a vector. glibc has these, but lets the compiler find them only under
+ * -ffast-math, which would hide NaNs. So they are called by the names that the vector ABI gives them. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 22 && FM_WIDTH == FM_NATIVE_WIDTH
+#define FM_DEFINE_VECTOR_FORM(name)                                    \
+    fm_vector FM_GLIBC_VECTOR(name)(fm_vector) __attribute__((const)); \
+    FM_INLINE fm_vector fm_##name(fm_vector x) { return FM_GLIBC_VECTOR(name)(x); }
+#else
+#define FM_DEFINE_VECTOR_FORM(name)                 \
+    FM_INLINE fm_vector fm_##name(fm_vector x) {    \
+        FM_EACH_LANE(lane) x[lane] = name(x[lane]); \
+        return x;                                   \
+    }
+#endif
+FM_DEFINE_VECTOR_FORM(exp)
+FM_DEFINE_VECTOR_FORM(log)
+FM_DEFINE_VECTOR_FORM(sin)
+FM_DEFINE_VECTOR_FORM(cos)
 
 #endif

@@ -28,19 +28,13 @@ typedef struct {
 
 /* exp(x) for x ≤ 0, kept so far above zero that products of three are normal numbers. */
 FM_INLINE lanes exponential(lanes x) {
-    double each[GROUP];
-    memcpy(each, &x, sizeof x);
-#pragma omp simd simdlen(GROUP)
-    EACH_ATOM(lane) each[lane] = exp(each[lane] < -200 ? -200 : each[lane]);
-    memcpy(&x, each, sizeof x);
-    return x;
+    return fm_exp(fm_choose(x < -200, (lanes){0} - 200, x));
 }
 
 /* fc = cos²(π r / 2 cutoff) is a power series in r², so no root is taken. */
 FM_INLINE falloff cutoff_function(lanes square, double cutoff) {
     double rate = HALF_TURN * HALF_TURN / (4 * cutoff * cutoff);
-    lanes inside, cosine = (lanes){0} + 1, sinc = cosine;
-    EACH_ATOM(lane) inside[lane] = square[lane] < cutoff * cutoff;
+    lanes cosine = (lanes){0} + 1, sinc = cosine, inside = fm_choose(square < cutoff * cutoff, cosine, (lanes){0});
     lanes angle_squared = inside * rate * square;
 #pragma GCC unroll 11
     for (int n = 22; n > 0; n -= 2) {
@@ -157,8 +151,8 @@ FM_INLINE void add_triplet(const workspace *work, int n_elements, int s, int t) 
     }
 }
 
-FM_CLONES static void describe_group(const workspace *work, const fm_environments *all, int start, double *values,
-                                     const double *weights, double *tangents) {
+static void describe_group(const workspace *work, const fm_environments *all, int start, double *values,
+                           const double *weights, double *tangents) {
     int n_slots = fill_slots(all, start, all->n_elements, NULL, work->plan->cutoff, work->slots);
     memset(work->values, 0, work->size * sizeof(lanes));
     memset(work->tangents, 0, 3 * (size_t)n_slots * work->n_sets * sizeof(lanes));

@@ -31,7 +31,7 @@ FM_INLINE void fm_add_lanes(double *row, int first, const fm_samples *f, int k, 
 
 /* row += factor · other, over a whole span. */
 FM_INLINE void fm_add_row(double *row, fm_span span, double factor, const double *other) {
-    for (int k = 0; k < span.width; k += 8) FM_OCTET(row + k) += factor * FM_OCTET(other + k);
+    for (int k = 0; k < span.width; k += FM_WIDTH) FM_VECTOR(row + k) += factor * FM_VECTOR(other + k);
 }
 
 /* The pull on a bond changes by factor · d(slope) of sample k. Goes straight to the Jacobian. */
@@ -59,16 +59,16 @@ FM_INLINE void fm_spread_pulls(const fm_tile *tile, const fm_site_rows *rows, co
         gradients[k] = shell->f.slope[begin + k] * fm_direction(tile, bonds[k]);
         fm_add_to_sums(&sums, tile->vector[bonds[k]], gradients[k]);
     }
-    for (int lane = 0; lane < span.width; lane += 8) {
+    for (int lane = 0; lane < span.width; lane += FM_WIDTH) {
         int used = 0; /* other elements' functions, and most knots of F, are out of this site's reach */
-        for (int k = 0; k < 8; k++) used |= row[lane + k] != 0;
+        FM_EACH_LANE(k) used |= row[lane + k] != 0;
         if (!used) continue;
-        fm_octet lanes = FM_OCTET(row + lane);
+        fm_vector lanes = FM_VECTOR(row + lane);
         for (int k = 0; k < n; k++) {
             const double *gradient = (const double *)(gradients + k);
-            FM_SPREAD_NEIGHBOUR(FM_OCTET, rows, neighbours[bonds[k]], gradient, span.first + lane, lanes);
+            FM_SPREAD_NEIGHBOUR(FM_VECTOR, rows, neighbours[bonds[k]], gradient, span.first + lane, lanes);
         }
-        FM_SPREAD_SUMS(FM_OCTET, rows, &sums, span.first + lane, lanes)
+        FM_SPREAD_SUMS(FM_VECTOR, rows, &sums, span.first + lane, lanes)
     }
 }
 
@@ -100,13 +100,13 @@ FM_INLINE void fm_collect_lanes(const fm_tangents *tangents, int slot, const fm_
 FM_INLINE void fm_collect_rows(const fm_tangents *tangents, int slot, int n, const fm_quad *vectors, const double *rows) {
     int width = tangents->span.width;
     double *lanes = fm_slot(tangents, slot, 0);
-    for (int k = 0; k < width; k += 8) {
+    for (int k = 0; k < width; k += FM_WIDTH) {
 #pragma GCC unroll 3
         for (int c = 0; c < 3; c++) {
-            fm_octet sum = FM_OCTET(lanes + c * width + k);
+            fm_vector sum = FM_VECTOR(lanes + c * width + k);
 #pragma GCC unroll 5
-            for (int m = 0; m < n; m++) sum += vectors[m][c] * FM_OCTET(rows + m * width + k);
-            FM_OCTET(lanes + c * width + k) = sum;
+            for (int m = 0; m < n; m++) sum += vectors[m][c] * FM_VECTOR(rows + m * width + k);
+            FM_VECTOR(lanes + c * width + k) = sum;
         }
     }
 }
@@ -120,9 +120,10 @@ FM_INLINE void fm_spread_slot(const fm_tile *tile, const fm_site_rows *rows, con
                               int bond) {
     double *lanes = fm_slot(tangents, slot, 0);
     int width = tangents->span.width;
-    for (int k = 0; k < width; k += 8) {
-        fm_spread_tangents(rows, tile->neighbour[bond], tile->vector[bond], lanes + k, width, tangents->span.first + k, 8);
-        for (int c = 0; c < 3; c++) FM_OCTET(lanes + c * width + k) = (fm_octet){0};
+    for (int k = 0; k < width; k += FM_WIDTH) {
+        fm_spread_tangents(rows, tile->neighbour[bond], tile->vector[bond], lanes + k, width, tangents->span.first + k,
+                           FM_WIDTH);
+        for (int c = 0; c < 3; c++) FM_VECTOR(lanes + c * width + k) = (fm_vector){0};
     }
 }
 

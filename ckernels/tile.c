@@ -69,7 +69,7 @@ fm_samples fm_sample_role(fm_tile *tile, const fm_role *role, int n, const int32
     return samples;
 }
 
-FM_CLONES fm_shell fm_sample_bonds(fm_tile *tile, const fm_role *role, int forward_only) {
+fm_shell fm_sample_bonds(fm_tile *tile, const fm_role *role, int forward_only) {
     int room = tile->first_bond[tile->n_sites] + 1, n = 0, most = 0, n_species = tile->n_species;
     int32_t *first = FM_ZEROS(tile, int32_t, tile->n_sites + 1), *bonds = FM_NEW(tile, int32_t, room);
     if (!role->n_functions) return (fm_shell){first, bonds, 0, {0}};
@@ -103,7 +103,7 @@ FM_INLINE void prefetch_frame(const fm_batch *batch, int frame) {
     }
 }
 
-FM_CLONES static void gather(fm_tile *tile, const fm_batch *batch, double cutoff) {
+static void gather(fm_tile *tile, const fm_batch *batch, double cutoff) {
     const int64_t *first = batch->first_neighbour + tile->first_atom;
     size_t room = first[tile->n_sites] - first[0] + 1;
     fm_quad *vector = tile->vector = FM_NEW(tile, fm_quad, room);
@@ -146,7 +146,7 @@ FM_CLONES static void gather(fm_tile *tile, const fm_batch *batch, double cutoff
     tile->pull = FM_ZEROS(tile, double, n);
 }
 
-FM_CLONES static void assemble(const fm_tile *tile, double *site_energies) {
+static void assemble(const fm_tile *tile, double *site_energies) {
     const fm_quad *vector = tile->vector, *rest = tile->gradient;
     const double *pull = tile->pull, *inverse = tile->inverse_length;
     const int32_t *neighbour = tile->neighbour;

@@ -1,12 +1,10 @@
 /* Tangney-Scandolo dipoles; potentials/dipoles.py has the formulas. Units are eV, Å and e. */
 
-#define FM_DIPOLE_LANES 8 /* columns of the Jacobian that are solved for together */
-
 #define FM_DIPOLES_OK 0
 #define FM_DIPOLES_NO_MEMORY 1
 #define FM_DIPOLES_UNSTABLE 2 /* the energy has no minimum in the dipoles */
 
-/* The coefficients, or their derivatives by a block of columns: then every entry has FM_DIPOLE_LANES lanes. */
+/* The coefficients, or their derivatives by a block of columns: then every entry has FM_WIDTH lanes. */
 typedef struct {
     const double *charges;           /* [elements] */
     const double *polarisabilities;  /* [elements], not negative */

@@ -129,7 +129,7 @@ class _Dipoles:
         entries = [parameter for group in groups for parameter in group]
         scales = np.repeat([1, 1, 1, 1 / charges.constant, 1], list(map(len, groups)))
         starts = np.cumsum(list(map(len, groups)))[:-1]
-        seeds = np.zeros((len(entries), round_up(len(self.parameters), lib.FM_DIPOLE_LANES)))
+        seeds = np.zeros((len(entries), round_up(len(self.parameters), lib.FM_WIDTH)))
         for column, parameter in enumerate(self.parameters):
             seeds[:, column] = scales * [each is parameter for each in entries]
         self._matrix = seeds[:, : len(self.parameters)]
@@ -137,7 +137,7 @@ class _Dipoles:
         self._values = self._shift.copy()
         self._alphas = np.split(self._values, starts)[1]
         self._polarisable = np.array([each in varied or each.at() != 0 for each in groups[1]])
-        self._blocks = seeds.reshape(len(entries), -1, lib.FM_DIPOLE_LANES).transpose(1, 0, 2).copy()
+        self._blocks = seeds.reshape(len(entries), -1, lib.FM_WIDTH).transpose(1, 0, 2).copy()
         values, *blocks = (pointers(*np.split(array, starts)) for array in (self._values, *self._blocks))
         self._seeds = ffi.new("fm_dipole_coefficients[]", blocks)
         self._model = ffi.new(
