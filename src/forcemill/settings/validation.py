@@ -7,6 +7,7 @@ from msgspec import Meta
 from forcemill.settings.kinds import (
     ALL_BY_DEFAULT,
     UNIQUE,
+    Auto,
     IfGiven,
     NotNegative,
     Positive,
@@ -52,6 +53,8 @@ class ValidateSettings(Section, frozen=True):
     """Also find the melting point, by coexistence in LAMMPS. It takes minutes."""
     labeller_properties: Annotated[list[LabellerProperty], UNIQUE] = []
     """The properties whose reference values the labeller computes, with the same code."""
+    references_from_data: bool = True
+    """Judge properties against the values that the reference set itself determines."""
     supercell_atoms: Annotated[int, Meta(ge=16)] = 200
     """The least number of atoms around a point defect. Phonons take twice as many, MD half."""
     md_steps: Annotated[int, Meta(ge=100)] = 1000
@@ -67,7 +70,8 @@ class ValidateSettings(Section, frozen=True):
 
 
 class AcceptSettings(Section, frozen=True):
-    """The tolerances of the verdict. `false` turns a check off."""
+    """The tolerances of the verdict. `false` turns a check off. `auto` allows the error that the key's
+    description gives, plus twice the uncertainty of a reference value that comes from the data."""
 
     relative_force_error: Tolerance = 0.4
     """The held-out force RMSE, as a fraction of the data's RMS force."""
@@ -77,18 +81,19 @@ class AcceptSettings(Section, frozen=True):
     """The held-out energy RMSE, in eV/atom."""
     stress_rmse: Tolerance = 10
     """The held-out stress RMSE, in GPa."""
-    lattice_constants: Tolerance = 0.02
-    """The relative error of each lattice constant that has a reference value."""
-    energies: Tolerance = 0.2
-    """The error of cohesive, formation and structure energies with reference values, in eV/atom."""
-    elastic_constants: Tolerance = 0.25
+    lattice_constants: Auto | Tolerance = "auto"
+    """The relative error of each lattice constant that has a reference value. `auto` is 1%."""
+    energies: Auto | Tolerance = "auto"
+    """The error of cohesive, formation and structure energies with reference values, in eV/atom. `auto` is
+    0.2 for the cohesive energy, 20% for formation energies and 30% for structures, but at least 0.03."""
+    elastic_constants: Auto | Tolerance = "auto"
     """The error of each elastic constant with a reference value, and of the bulk modulus, as a fraction of
-    the largest of those reference values."""
+    the largest of those reference values. `auto` is 10% of each, or 5% of C11 if that is more."""
     phonons: Tolerance = 0.25
     """The relative error of the highest phonon frequency, if it has a reference value."""
-    defects: Tolerance = 0.5
+    defects: Auto | Tolerance = "auto"
     """The relative error of vacancy, interstitial, surface and stacking-fault energies with reference
-    values."""
+    values. `auto` is 15%, but at least 0.1 eV for a point defect and 0.015 J/m² for a fault."""
     thermal: Tolerance = False
     """The relative error of the thermal expansion and melting point, with reference values."""
     stable_crystals: bool = True

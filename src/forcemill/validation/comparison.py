@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from forcemill.settings.validation import CrystalSettings
 from forcemill.validation.definition import CrystalContext, Quantity
-from forcemill.validation.records import CrystalProperties, Row
+from forcemill.validation.from_data import Evidence
+from forcemill.validation.records import CONFIGURATION, LABELLER, CrystalProperties, Row
 from forcemill.validation.registry import quantities
 
 
@@ -30,30 +33,35 @@ def fit_weight(entry: CrystalSettings, quantity: Quantity) -> float:
     return float((entry.fit or {}).get(quantity.key, 0))
 
 
-def compare(record: CrystalProperties, entry: CrystalSettings, rivals: Sequence[str]) -> list[Row]:
-    """Return the table's rows. A configured reference value goes before the labeller's."""
+def compare(
+    record: CrystalProperties, entry: CrystalSettings, rivals: Sequence[str], data: Evidence | None = None
+) -> list[Row]:
+    """Return the table's rows. A reference value comes from the configuration, the labeller, or the data."""
     crystal = record.crystal
     elements = sorted(set(crystal.primitive_cell.symbols)) if crystal.primitive_cell else []
     context = CrystalContext(elements, rivals, crystal.space_group_number or 1)
-    rows = []
+    in_data = [each.name for each in data.values_of(crystal.name) if each.is_property] if data else []
+    rows = {}
     for owner, quantity in quantities():
         configured = configured_values(entry, quantity, context)
-        values = _values(record, owner, quantity, also=list(configured))
+        values = _values(record, owner, quantity, also=[*configured, *in_data])
         labelled = _values(record.labeller, owner, quantity) if record.labeller else {}
         references = labelled | configured
-        rows += [
-            Row(
+        for name in values | references:
+            rows[name] = Row(
                 property=name,
                 label=quantity.label_of(name, record),
                 value=values.get(name),
                 unit=quantity.unit,
                 reference=references.get(name),
-                source="configuration" if name in configured else "labeller" if name in labelled else None,
+                source=CONFIGURATION if name in configured else LABELLER if name in labelled else None,
                 fitted=name in configured and fit_weight(entry, quantity) > 0,
             )
-            for name in values | references
-        ]
-    return rows
+    computed = {name: row.value for name, row in rows.items() if row.value is not None}
+    for row in data.rows(crystal.name, computed) if data else ():
+        if (own := rows.setdefault(row.property, row)).source is None:
+            rows[row.property] = replace(row, label=own.label)
+    return list(rows.values())
 
 
 def _values(

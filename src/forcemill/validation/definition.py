@@ -22,7 +22,11 @@ class Tolerance:
 
     key: str  # under `accept`
     explore: str  # the kind of structures to explore if it is missed
-    relative: bool = True
+    relative: bool = True  # a number under `accept` is a share
+    _: KW_ONLY
+    # Where `accept` says auto, the error may be this share of the reference value, or the floor if that is more.
+    share: float = 0.0
+    floor: float = 0.0  # in the quantity's unit
 
 
 @dataclass(frozen=True)
@@ -89,9 +93,13 @@ class Quantity:
         """Return why the value is no prediction and cannot be judged, if that is so."""
         return None
 
-    def scale(self, reference: float, record: CrystalProperties) -> float:
-        """Return that of which a relative tolerance is a share."""
-        return abs(reference)
+    def scale(self, row: Row, record: CrystalProperties) -> float:
+        """Return that of which a relative tolerance under ``accept`` is a share."""
+        return abs(row.reference or 0.0)
+
+    def floor(self, record: CrystalProperties) -> float:
+        """Return the error that passes by default, however small the reference value is."""
+        return self.tolerance.floor if self.tolerance else 0.0
 
     def must_be_positive(self, name: str) -> bool:
         """Return whether the row is the energy of a defect, which no stable crystal gains from."""

@@ -9,9 +9,11 @@ from forcemill.base.output import plain
 from forcemill.base.records import Record
 from forcemill.fitting.uncertainty.records import ErrorBar
 from forcemill.validation.crystals.structure import Structure
+from forcemill.validation.derived.records import Kind as DataKind
 
 FORMAT_VERSION = 1
 ALL_ELEMENTS = "*"  # in place of a crystal's name, for a result that belongs to no crystal
+CONFIGURATION, LABELLER, DATA = "configuration", "labeller", "data"  # the sources, in their precedence
 # These keys are always in properties.json, and null if their property was not computed.
 _FIXED_KEYS = (
     "lattice_constants",
@@ -65,8 +67,11 @@ class Row(Record):
     value: float | None
     unit: str
     reference: float | None
-    source: str | None  # of the reference value: "configuration" or "labeller"
+    source: str | None  # of the reference value: "configuration", "labeller" or "data"
     fitted: bool
+    uncertainty: float | None = None  # of a reference value from the data: one standard deviation
+    basis: str | None = None  # the frames that it comes from
+    like_with_like: DataKind | None = None  # if set, both numbers are for the data's own geometries
 
 
 class CrystalIdentity(Record):
@@ -183,3 +188,6 @@ class Verdict(Record):
     not_run: list[str]
     checks: list[CheckOutcome]
     explore: list[Hint]
+    # Names of rows. Those of any crystal but the first start with its name and a colon.
+    verified: list[str] = []  # judged against a reference value, whether or not they passed
+    unverified: list[str] = []  # without a reference value

@@ -19,6 +19,8 @@ from forcemill.validation.comparison import compare, scalars
 from forcemill.validation.crystals.named import Entry, named_entries, rival_names
 from forcemill.validation.crystals.prototypes import formula_of
 from forcemill.validation.crystals.structure import Structure
+from forcemill.validation.derived.records import DataReferences
+from forcemill.validation.from_data import Evidence
 from forcemill.validation.records import (
     ALL_ELEMENTS,
     CrystalIdentity,
@@ -32,6 +34,7 @@ from forcemill.validation.records import (
 from forcemill.validation.registry import LATTICE, property_named, wanted_properties
 from forcemill.validation.relaxed import Crystal, Relaxation
 from forcemill.validation.subject import COARSE, Failed, Subject
+from forcemill.validation.targets import fits_data
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -73,11 +76,14 @@ def compute_properties(
     scope: Scope = Scope.ALL,
     labeller: Any = None,
     with_error_bars: bool = False,
+    data: DataReferences | None = None,
+    fitted: bool | None = None,
 ) -> Properties:
     """Return the properties of the crystals, beside their reference values.
 
     ``labeller`` is the labeller's ASE calculator. It is needed only for the whole scope, and only if
-    ``validate.labeller_properties`` names something.
+    ``validate.labeller_properties`` names something. ``fitted`` says whether the values in ``data`` were
+    targets of the potential's fit. By default they were if the configuration fits them.
     """
     subject = Subject.of_potential(potential, config.validate)
     check_elements(crystals, potential.elements)
@@ -85,7 +91,17 @@ def compute_properties(
     if scope is Scope.ALL and config.validate.labeller_properties:
         labelled = labeller_values(labeller, crystals, config)
     bars = error_bars(potential, crystals, config) if with_error_bars else None
-    return properties_of(subject, crystals, scope.names(config.validate), config.crystals, labelled, bars)
+    names, evidence = scope.names(config.validate), evidence_of(data, subject, config, fitted)
+    return properties_of(subject, crystals, names, config.crystals, labelled, bars, evidence)
+
+
+def evidence_of(
+    data: DataReferences | None, subject: Subject, config: Config, fitted: bool | None = None
+) -> Evidence | None:
+    """Return the data's values for the table, unless the configuration leaves them out."""
+    if data is None or not config.validate.references_from_data:
+        return None
+    return Evidence(data, subject, fits_data(config) if fitted is None else fitted)
 
 
 def properties_of(
@@ -95,12 +111,12 @@ def properties_of(
     entries: Sequence[Entry] = (),
     labelled: Properties | None = None,
     bars: ErrorBars | None = None,
+    data: Evidence | None = None,
 ) -> Properties:
     """Return the named properties of any calculator."""
     relaxed = relax_crystals(subject, crystals)
-    return merge(
-        entries, relaxed, [compute_property(name, subject, relaxed) for name in names], labelled, bars
-    )
+    runs = [compute_property(name, subject, relaxed) for name in names]
+    return merge(entries, relaxed, runs, labelled, bars, data)
 
 
 def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[str, Relaxation]:
@@ -169,6 +185,7 @@ def merge(
     runs: Sequence[PropertyRun],
     labelled: Properties | None = None,
     bars: ErrorBars | None = None,
+    data: Evidence | None = None,
 ) -> Properties:
     """Put the steps' results together. ``entries`` are the configuration's ``crystals``."""
     configured = named_entries(entries)
@@ -182,7 +199,7 @@ def merge(
         record.labeller = theirs.get(name)
         record.error_bars = None if bars is None else bars.get(name, {})
         record.comparison = compare(
-            record, configured.get(name, CrystalSettings()), rival_names(name, givens)
+            record, configured.get(name, CrystalSettings()), rival_names(name, givens), data
         )
         record.notes += [
             f"The labeller gave no reference value for {what}: {reason}."

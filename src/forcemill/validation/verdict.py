@@ -8,8 +8,9 @@ from forcemill.fitting.records import Figures
 from forcemill.formats.records import ExportCheck
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check
-from forcemill.validation.records import CheckOutcome, CrystalProperties, Hint, Properties, Region, Verdict
-from forcemill.validation.registry import FIRST_CHECKS, all_properties, quantity_of
+from forcemill.validation.records import CheckOutcome, Hint, Properties, Region, Verdict
+from forcemill.validation.registry import FIRST_CHECKS, all_properties
+from forcemill.validation.tolerances import reference_checks, unverified_rows
 
 __all__ = ["Verdict", "judge"]
 
@@ -34,6 +35,7 @@ def judge(
         passed, detail = (lammps.passed, lammps.detail) if lammps else (None, "the export was not checked")
         checks.append((Check("LAMMPS", passed, detail), None))
     failed = [(check, crystal) for check, crystal in checks if check.passed is False]
+    verified, unverified = _row_names(accept, properties)
     return Verdict(
         accepted=not failed,
         reasons=[f"{check.name}: {check.detail}" for check, _ in failed],
@@ -44,6 +46,8 @@ def judge(
             for check, crystal in failed
             if (own := check.explore)
         ],
+        verified=verified,
+        unverified=unverified,
     )
 
 
@@ -84,25 +88,22 @@ def _property_checks(accept: AcceptSettings, properties: Properties) -> Iterator
             checks += definition.checks(accept, record)
             if record is properties.crystals[0]:
                 checks += definition.ground_state_checks(accept, record)
-        for check in (*checks, *_reference_checks(accept, record)):
+        for check in (*checks, *(check for _, check in reference_checks(accept, record))):
             yield replace(check, name=f"{check.name} of {record.crystal.name}"), record.crystal.name
     for part in (definition.common for definition in definitions if definition.common):
         yield from ((check, None) for check in part.checks(accept, properties.common))
 
 
-def _reference_checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check]:
-    for row in record.comparison:
-        quantity = quantity_of(row.property)
-        if row.reference is None or quantity is None or quantity.tolerance is None:
-            continue
-        if (limit := getattr(accept, quantity.tolerance.key)) is False:
-            continue
-        if row.value is None:
-            yield Check(row.label, None, "it has a reference value but was not computed")
-        elif reason := quantity.why_undetermined(record):
-            yield Check(quantity.label, None, reason)
-        else:
-            limit *= quantity.scale(row.reference, record) if quantity.tolerance.relative else 1.0
-            detail = f"{row.value:.4g} against {row.reference:.4g} {row.unit} (limit ±{limit:.2g})"
-            passed = bool(abs(row.value - row.reference) <= limit)
-            yield Check(row.label, passed, detail, quantity.region(row, record))
+def _row_names(accept: AcceptSettings, properties: Properties | None) -> tuple[list[str], list[str]]:
+    """Return the rows that were judged against a reference value, and those that have none."""
+    verified: list[str] = []
+    unverified: list[str] = []
+    for place, record in enumerate(properties.crystals if properties else ()):
+        prefix = f"{record.crystal.name}: " if place else ""
+        verified += [
+            prefix + row.property
+            for row, check in reference_checks(accept, record)
+            if check.passed is not None
+        ]
+        unverified += [prefix + row.property for row in unverified_rows(record)]
+    return verified, unverified

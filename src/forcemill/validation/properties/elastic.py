@@ -23,13 +23,14 @@ from forcemill.validation.definition import (
     Tolerance,
 )
 from forcemill.validation.moving_crystal import FittedCrystal
-from forcemill.validation.records import CrystalProperties, PropertyResult, Region
+from forcemill.validation.records import DATA, CrystalProperties, PropertyResult, Region, Row
 from forcemill.validation.relax import relax
 from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Failed, Subject
 
 _LARGEST_SHIFT = 0.2  # Å; ions that move further under a small strain have left the structure
 _LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
+_SHARE_OF_C11 = 0.05  # an error this small passes in any constant
 # The first space group of each Laue class or system, and its independent elastic constants.
 _INDEPENDENT = (
     (195, "11 12 44"),
@@ -118,10 +119,20 @@ def _tidy(tensor: Floats) -> Any:
 
 
 class _Stiffness(Quantity):
-    def scale(self, reference: float, record: CrystalProperties) -> float:
-        """Small constants are differences of large terms, so all are judged on the scale of the largest."""
-        rows = (row for row in record.comparison if _CONSTANTS.owns(row.property) or _BULK.owns(row.property))
-        return max(abs(row.reference or 0.0) for row in rows)
+    """Small constants are differences of large terms, so they are judged on the scale of the large ones."""
+
+    def scale(self, row: Row, record: CrystalProperties) -> float:
+        # What the data add must not change the limit on a value that the user gave.
+        return max(
+            abs(other.reference or 0.0)
+            for other in record.comparison
+            if _CONSTANTS.owns(other.property) or _BULK.owns(other.property)
+            if other.source != DATA or row.source == DATA
+        )
+
+    def floor(self, record: CrystalProperties) -> float:
+        c11 = next((row.reference or row.value for row in record.comparison if row.property == "C11"), None)
+        return _SHARE_OF_C11 * abs(c11 or 0.0)
 
 
 class _ElasticConstants(_Stiffness):
@@ -174,7 +185,7 @@ _CONSTANTS = _ElasticConstants(
         "In GPa, such as {C11: 170, C12: 122, C44: 76}.",
         dict[Annotated[str, Meta(pattern="^[Cc][1-6][1-6]$")], float],
     ),
-    tolerance=Tolerance("elastic_constants", "strain"),
+    tolerance=Tolerance("elastic_constants", "strain", share=0.1),
     target=FitTarget("The unit is 1 GPa.", 1.0, _fitted),
 )
 _BULK = _Stiffness(
@@ -182,7 +193,7 @@ _BULK = _Stiffness(
     "bulk modulus",
     "GPa",
     reference=ReferenceKey("In GPa.", Positive),
-    tolerance=Tolerance("elastic_constants", "strain"),
+    tolerance=Tolerance("elastic_constants", "strain", share=0.1),
     target=FitTarget("The unit is 1 GPa.", 1.0, _fitted),
 )
 ELASTIC = Property(

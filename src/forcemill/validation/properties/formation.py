@@ -31,7 +31,7 @@ FORMATION = Property(
             "formation energy",
             "eV/atom",
             reference=ReferenceKey("Of a compound from its elements, in eV/atom; negative if it is bound."),
-            tolerance=Tolerance("energies", "strain", relative=False),
+            tolerance=Tolerance("energies", "strain", relative=False, share=0.2, floor=0.03),
         )
     ],
     error_bars=True,

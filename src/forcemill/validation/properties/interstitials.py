@@ -88,7 +88,7 @@ INTERSTITIALS = Property(
             reference=ReferenceKey(
                 "Of the most stable interstitial, in eV; by element for a compound.", float | dict[str, float]
             ),
-            tolerance=Tolerance("defects", "interstitial"),
+            tolerance=Tolerance("defects", "interstitial", share=0.15, floor=0.1),
         )
     ],
     labeller=True,

@@ -129,7 +129,7 @@ LATTICE = Property(
                 "[a], [a, c] or [a, b, c] of the given cell, in Å.",
                 Annotated[list[Positive], Meta(min_length=1, max_length=3)],
             ),
-            tolerance=Tolerance("lattice_constants", "strain"),
+            tolerance=Tolerance("lattice_constants", "strain", share=0.01),
             target=FitTarget("The unit is 0.001 Å.", 0.001, _fitted_lengths),
         ),
         _CohesiveEnergy(
@@ -137,7 +137,7 @@ LATTICE = Property(
             "cohesive energy",
             "eV/atom",
             reference=ReferenceKey("In eV/atom, positive.", Positive),
-            tolerance=Tolerance("energies", "strain", relative=False),
+            tolerance=Tolerance("energies", "strain", relative=False, floor=0.2),
             target=FitTarget("The unit is 1 meV/atom.", 0.001, _fitted_cohesion),
         ),
     ],

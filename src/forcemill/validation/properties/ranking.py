@@ -142,7 +142,7 @@ RANKING = Property(
                 "name of another crystal with the same composition.",
                 dict[str, float],
             ),
-            tolerance=Tolerance("energies", "structure", relative=False),
+            tolerance=Tolerance("energies", "structure", relative=False, share=0.3, floor=0.03),
             target=FitTarget("The unit is 1 meV/atom.", 0.001, _fitted),
         )
     ],

@@ -108,7 +108,11 @@ STACKING_FAULT = Property(
     stacking_fault,
     [
         Quantity(
-            key, label, "J/m²", reference=ReferenceKey("In J/m²."), tolerance=Tolerance("defects", "strain")
+            key,
+            label,
+            "J/m²",
+            reference=ReferenceKey("In J/m²."),
+            tolerance=Tolerance("defects", "strain", share=0.15, floor=0.015),
         )
         for key, label in (
             ("stacking_fault_energy", "stacking fault"),

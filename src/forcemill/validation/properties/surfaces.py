@@ -98,7 +98,7 @@ SURFACES = Property(
             reference=ReferenceKey(
                 'In J/m², such as {"111": 1.24}. Put the indices in quotes.', dict[str, float]
             ),
-            tolerance=Tolerance("defects", "surface"),
+            tolerance=Tolerance("defects", "surface", share=0.15),
         )
     ],
     error_bars=True,

@@ -66,7 +66,7 @@ VACANCIES = Property(
             "vacancy",
             "eV",
             reference=ReferenceKey("In eV; by element for a compound.", float | dict[str, float]),
-            tolerance=Tolerance("defects", "vacancy"),
+            tolerance=Tolerance("defects", "vacancy", share=0.15, floor=0.1),
         )
     ],
     ground_state_checks=_checks,
