@@ -111,10 +111,10 @@ def test_only_the_potential_says_whether_its_cohesive_energy_is_determined(
 def test_reference_values_of_stacking_faults_are_judged(springs, validated):
     """These springs reach only the nearest neighbours, so the intrinsic fault costs nothing."""
     barrier = validated(springs(), [FCC], ["stacking_fault"])["unstable_stacking_fault_energy"]
-    reference = {"stacking_fault_energy": 0.04, "unstable_stacking_fault_energy": 1.2 * barrier}
+    reference = {"stacking_fault_energy": 0.04, "unstable_stacking_fault_energy": 1.15 * barrier}
     properties = validated(springs(), [{**FCC, "reference": reference}], ["stacking_fault"])
     assert judged(accept(), GOOD, properties)["reasons"] == [
-        "stacking fault of Cu-fcc: 0 against 0.04 J/m² (limit ±0.02)"
+        "stacking fault of Cu-fcc: 0 against 0.04 J/m² (limit ±0.015)"
     ]
     assert judged(accept(defects=0.1), GOOD, properties)["reasons"][1].startswith("unstable stacking fault")
     assert judged(accept(defects=False), GOOD, properties)["accepted"]

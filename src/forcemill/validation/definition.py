@@ -24,7 +24,7 @@ class Tolerance:
     explore: str  # the kind of structures to explore if it is missed
     relative: bool = True  # a number under `accept` is a share
     _: KW_ONLY
-    # Where `accept` says auto, the error may be this share of the reference value, or the floor if that is more.
+    # Where `accept` says auto, the error may be this share of the reference value, or else the floor.
     share: float = 0.0
     floor: float = 0.0  # in the quantity's unit
 

@@ -10,7 +10,7 @@ from forcemill.validation.records import CrystalProperties, Region, Row
 from forcemill.validation.registry import quantity_of
 
 # Energy differences on the data's own geometries. Strained lattices, other phases and crowded or sheared
-# atoms are further from the crystal than a vacancy or a surface, and good classical potentials miss them more.
+# atoms are further from the crystal than a vacancy or a surface, and classical potentials miss them more.
 _LIKE_WITH_LIKE: dict[Kind, Tolerance] = {
     "volume": Tolerance("energies", "strain", relative=False, share=0.25, floor=0.03),
     "phase": Tolerance("energies", "strain", relative=False, share=0.35, floor=0.05),
@@ -20,7 +20,7 @@ _LIKE_WITH_LIKE: dict[Kind, Tolerance] = {
     "interstitial": Tolerance("defects", "interstitial", share=0.25, floor=0.1),
     "fault": Tolerance("defects", "strain", share=0.25, floor=0.03),
 }
-# A structure this far above the crystal, in eV/atom, is one that no simulation visits. It must only stay high.
+# A structure this far above the crystal, in eV/atom, is seldom visited. It must only stay high.
 _FAR_ABOVE = 0.5
 _FAR_SHARE = 0.5
 _DEVIATIONS = 2  # of the reference value's own uncertainty, which are added to a default tolerance
