@@ -63,7 +63,8 @@ def test_reference_values_are_judged(springs, validated):
         "surface_energies": {"111": 1.2},
     }
     properties = validated(springs(), [{**FCC, "reference": reference}], ["elastic", "vacancies"])
-    verdict = judged(accept(), GOOD, properties)
+    assert any(reason.startswith("C44 of") for reason in judged(accept(), GOOD, properties)["reasons"])
+    verdict = judged(accept(elastic_constants=0.25), GOOD, properties)
     outcomes = {check["name"].removesuffix(" of Cu-fcc"): check["passed"] for check in verdict["checks"]}
     names = ("a", "C22", "C44", "vacancy", "surface (111)")
     assert [outcomes[name] for name in names] == [False, True, True, False, None]

@@ -34,7 +34,6 @@ from forcemill.validation.records import (
 from forcemill.validation.registry import LATTICE, property_named, wanted_properties
 from forcemill.validation.relaxed import Crystal, Relaxation
 from forcemill.validation.subject import COARSE, Failed, Subject
-from forcemill.validation.targets import fits_data
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -77,13 +76,13 @@ def compute_properties(
     labeller: Any = None,
     with_error_bars: bool = False,
     data: DataReferences | None = None,
-    fitted: bool | None = None,
+    fitted: bool = False,
 ) -> Properties:
     """Return the properties of the crystals, beside their reference values.
 
     ``labeller`` is the labeller's ASE calculator. It is needed only for the whole scope, and only if
     ``validate.labeller_properties`` names something. ``fitted`` says whether the values in ``data`` were
-    targets of the potential's fit. By default they were if the configuration fits them.
+    targets of the potential's fit.
     """
     subject = Subject.of_potential(potential, config.validate)
     check_elements(crystals, potential.elements)
@@ -96,12 +95,12 @@ def compute_properties(
 
 
 def evidence_of(
-    data: DataReferences | None, subject: Subject, config: Config, fitted: bool | None = None
+    data: DataReferences | None, subject: Subject, config: Config, fitted: bool
 ) -> Evidence | None:
     """Return the data's values for the table, unless the configuration leaves them out."""
     if data is None or not config.validate.references_from_data:
         return None
-    return Evidence(data, subject, fits_data(config) if fitted is None else fitted)
+    return Evidence(data, subject, fitted)
 
 
 def properties_of(
