@@ -748,6 +748,8 @@ properties:
             stacking_fault]
         uniqueItems: true
         default: []
+      references_from_data: {description: Judge properties against the values that the reference set itself determines.,
+        type: boolean, default: true}
       supercell_atoms: {description: 'The least number of atoms around a point defect. Phonons take twice as many,
           MD half.', type: integer, minimum: 16, default: 200}
       md_steps: {description: The length of each MD run., type: integer, minimum: 100, default: 1000}
@@ -773,7 +775,8 @@ properties:
         default: null
     default: {}
   accept:
-    description: The tolerances of the verdict. `false` turns a check off.
+    description: The tolerances of the verdict. `false` turns a check off. `auto` allows the error that the key's
+      description gives, plus twice the uncertainty of a reference value that comes from the data.
     type: object
     additionalProperties: false
     properties:
@@ -802,24 +805,29 @@ properties:
         - enum: [false]
         default: 10
       lattice_constants:
-        description: The relative error of each lattice constant that has a reference value.
+        description: The relative error of each lattice constant that has a reference value. `auto` is 1%.
         anyOf:
+        - enum: [auto]
         - {type: number, minimum: 0}
         - enum: [false]
-        default: 0.02
+        default: auto
       energies:
         description: The error of cohesive, formation and structure energies with reference values, in eV/atom.
+          `auto` is 0.2 for the cohesive energy, 20% for formation energies and 30% for structures, but at least
+          0.03.
         anyOf:
+        - enum: [auto]
         - {type: number, minimum: 0}
         - enum: [false]
-        default: 0.2
+        default: auto
       elastic_constants:
         description: The error of each elastic constant with a reference value, and of the bulk modulus, as a fraction
-          of the largest of those reference values.
+          of the largest of those reference values. `auto` is 10% of each, or 5% of C11 if that is more.
         anyOf:
+        - enum: [auto]
         - {type: number, minimum: 0}
         - enum: [false]
-        default: 0.25
+        default: auto
       phonons:
         description: The relative error of the highest phonon frequency, if it has a reference value.
         anyOf:
@@ -828,11 +836,12 @@ properties:
         default: 0.25
       defects:
         description: The relative error of vacancy, interstitial, surface and stacking-fault energies with reference
-          values.
+          values. `auto` is 15%, but at least 0.1 eV for a point defect and 0.015 J/m² for a fault.
         anyOf:
+        - enum: [auto]
         - {type: number, minimum: 0}
         - enum: [false]
-        default: 0.5
+        default: auto
       thermal:
         description: The relative error of the thermal expansion and melting point, with reference values.
         anyOf:
