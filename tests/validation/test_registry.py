@@ -37,7 +37,7 @@ def test_a_new_property_is_one_file_and_one_line(springs, monkeypatch):
     assert properties.as_mapping()["squeeze_pressure"] == row.value
     assert properties_from(properties.as_mapping()) == properties
     verdict = judge(config.accept, properties=properties)
-    assert verdict.reasons == [f"pressure at 90% volume of Cu: {pressure:.4g} against 40 GPa (limit ±10)"]
+    assert verdict.reasons == [f"pressure at 90% volume of Cu: {pressure:.4g} against 40 GPa (limit ±6)"]
     assert "pressure at 90% volume" in summary_text(properties, verdict).partition("Rejected")[0]
 
 

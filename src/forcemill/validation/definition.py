@@ -25,7 +25,7 @@ class Tolerance:
     relative: bool = True  # a number under `accept` is a share
     _: KW_ONLY
     # Where `accept` says auto, the error may be this share of the reference value, or else the floor.
-    share: float = 0.0
+    share: float = 0.15
     floor: float = 0.0  # in the quantity's unit
 
 

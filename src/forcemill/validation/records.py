@@ -59,7 +59,7 @@ class PropertyRun:
         }
 
 
-class Row(Record):
+class Row(Record, omit_defaults=True):
     """One number of a crystal, beside its reference value."""
 
     property: str  # such as "a", "C44" or "surface_energies.111"

@@ -137,7 +137,7 @@ LATTICE = Property(
             "cohesive energy",
             "eV/atom",
             reference=ReferenceKey("In eV/atom, positive.", Positive),
-            tolerance=Tolerance("energies", "strain", relative=False, floor=0.2),
+            tolerance=Tolerance("energies", "strain", relative=False, share=0, floor=0.2),
             target=FitTarget("The unit is 1 meV/atom.", 0.001, _fitted_cohesion),
         ),
     ],
