@@ -5,8 +5,6 @@ import os
 import re
 import shlex
 import shutil
-import signal
-import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +18,7 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_blocks
 from forcemill.data.dft_settings import differences
+from forcemill.refinement.labellers import launching
 from forcemill.refinement.labellers.method import Attempt, Killed, Label, LabelFailed
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
@@ -29,9 +28,7 @@ _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
 _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4
 _ROUNDING_UP = 1.5  # how much denser a typical grid is than its spacing asks for
 _SAME_PLACE = 2e-3  # Å; outputs print few digits
-_ENDED_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU)
 _ENDINGS = ("", ".gz", ".bz2", ".xz")
-_CANNOT_START = (126, 127)  # the shell's exit statuses
 
 
 @dataclass(frozen=True)
@@ -190,29 +187,16 @@ class DftProgram(ABC):
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
         folder = attempt.folder
         self.write_inputs(frame, folder, careful=attempt.number > 0)
-        with (folder / self.log_name).open("wb") as output, (folder / "errors.txt").open("wb") as errors:
-            status = subprocess.run(
-                self.command_line(attempt.tasks),
-                shell=True,  # the user's own command; nothing else enters it
-                cwd=folder,
-                env=self.environment(),
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=errors,
-                pass_fds=[attempt.lock],
-                check=False,
-            ).returncode
+        ending = launching.run(self.command_line(attempt.tasks), attempt, self.log_name, self.environment())
         if label := self.recover(frame, folder):
             self.tidy(frame, folder)
             return label
-        if any(status in (-number, 128 + number) for number in _ENDED_FROM_OUTSIDE):
+        if ending.was_killed:
             raise Killed(f"{self.code} was killed in {folder}; it may need more memory or time")
-        last_words = " ".join(tail(folder / "errors.txt", 300).split()[-30:])
-        if status in _CANNOT_START:
-            raise self._cannot_start(f"{self.command!r} cannot be run ({last_words})")
-        raise LabelFailed(
-            f"{self.code} ended early with exit status {status}" + (last_words and f": {last_words}")
-        )
+        if ending.never_started:
+            raise self._cannot_start(f"{self.command!r} cannot be run ({ending.last_words})")
+        reason = f"{self.code} ended early with exit status {ending.status}"
+        raise LabelFailed(reason + (ending.last_words and f": {ending.last_words}"))
 
     def recover(self, frame: Frame, folder: Path) -> Label | None:
         outputs = (folder / (name + ending) for name in self.output_names for ending in _ENDINGS)
