@@ -17,7 +17,7 @@ from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
-from forcemill.validation.targets import property_rows
+from forcemill.validation.targets.configured import property_rows
 
 HEXAGONAL = {"lattice_constants": [2.5, 4.1], "elastic_constants": {"C11": 200, "c21": 90, "C44": 50}}
 CASES = {

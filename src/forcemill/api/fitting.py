@@ -20,7 +20,7 @@ from forcemill.fitting.records import FitRecord
 from forcemill.fitting.scores import score
 from forcemill.search import axes
 from forcemill.settings.config import Config
-from forcemill.validation.targets import has_targets, property_rows
+from forcemill.validation.targets import Targets
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -113,8 +113,7 @@ def fit_frames(
 
         search, chosen = run_search(config, frames, choose_crystals(config.crystals, frames))
         config, previous = axes.decided(config, search.values), previous or chosen
-    targets = (lambda: property_rows(config, frames)) if has_targets(config.crystals) else None
-    fitted = fit_potential(frames, config, ranks, previous, folder, targets)
+    fitted = fit_potential(frames, config, ranks, previous, folder, Targets(config, frames))
     return FitResult(fitted.potential, fitted.record, search)
 
 

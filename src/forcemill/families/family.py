@@ -57,6 +57,7 @@ class Family(ABC):
 
     searchable: ClassVar[bool] = True  # the search may be told to try it: it needs nothing but its name
     takes_charges: ClassVar[bool] = True  # `model.charges` adds electrostatic terms to it
+    takes_targets: ClassVar[bool] = True  # its fit can aim at properties
 
     @abstractmethod
     def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:

@@ -15,6 +15,7 @@ from forcemill.engine.ionic.ewald import review_charges
 from forcemill.engine.potential import Potential
 from forcemill.families.assemble import build_model, configured_family, prototype
 from forcemill.families.registry import family_named
+from forcemill.fitting.far_frames import discounted, far_frames
 from forcemill.fitting.finish import add_core, determines_cohesive_energy
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.ranks import SERIAL, Ranks
@@ -52,7 +53,7 @@ def fit_potential(
     ranks: Ranks = SERIAL,
     previous: Potential | None = None,
     folder: Path | None = None,
-    targets: Callable[[], list[Rows]] | None = None,
+    targets: Callable[[float], list[Rows]] | None = None,
 ) -> Fit:
     """Fit the configured model, from ``previous`` if given.
 
@@ -68,6 +69,9 @@ def fit_potential(
         raise InputError(
             "there are no labelled structures of any weight to fit to", remedy="check references and groups"
         )
+    far, frames = far_frames(frames, config.fit), discounted(frames, config.fit)
+    if far:
+        logger.info("%d structures with huge energies, forces or stresses count less in the fit.", len(far))
     model = build_model(config, frames, element_order(frames, config.elements), previous)
     potential = model.potential
     record = family_named(model.family).train(FitJob(model, frames, config, ranks, folder, targets))
@@ -87,5 +91,6 @@ def fit_potential(
         "structures": len(frames),
         "settings": {key: settings[key] for key in ("model", "fit", "solver", "seed")},
     }
+    record.far_frames = far or None
     record.seconds = time.monotonic() - began
     return Fit(potential, record)

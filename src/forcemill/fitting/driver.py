@@ -24,7 +24,7 @@ from forcemill.fitting.solvers.chain import Solution, solve
 from forcemill.fitting.solvers.monitor import Interrupted, Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import Estimate, estimate
-from forcemill.fitting.weighting import Weighting
+from forcemill.fitting.weighting import LABELS, Weighting
 from forcemill.settings.fit import StageSettings
 from forcemill.settings.solver import SolverSettings, SolverStep
 
@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 # Given the others, the energy is linear in the splines of these roles.
 _LINEAR_ROLES = ("pair", "embedding", "embedding2", "angular", "constant")
 _GAUGE_WEIGHT = 1.0  # on the data's own root sum of squares
+_REWEIGHTINGS = 5
 
 
 class Driver:
@@ -69,10 +70,11 @@ class Driver:
             free = stages.parameters_of(stage, self.potential, frozen)
             with self.target(frames, free) as target:
                 self._announce(target)
-                solution = self._solve(target, self.config.solver, self.first_point(target))
                 if number == len(plan):
-                    record = self._record(target, self._with_targets(target, solution))
-                elif stage.freeze:
+                    record = self._record(target, self._solve_with_targets(target))
+                    break
+                self._solve(target, self.config.solver, self.first_point(target))
+                if stage.freeze:
                     frozen |= set(free) - set(free_among(self.potential.offsets.values()))
         return record
 
@@ -168,12 +170,25 @@ class Driver:
             *(len(frames), sum(map(len, frames)), ranks, "s" * (ranks > 1)),
         )
 
-    def _with_targets(self, target: Target, solution: Solution) -> Solution:
-        if not (self.job.targets and (rows := self.job.targets())):
-            return solution
+    def _solve_with_targets(self, target: Target) -> Solution:
+        """Targets are weighted by what the frames cost, so the fit is repeated if that falls a lot."""
+        x, own, solver = self.first_point(target), list(target.penalties), self.config.solver
+        if not (self.job.targets and self.job.targets(1.0)):
+            return self._solve(target, solver, x)
         logger.info("Adding the property targets")
-        target.penalties += rows
-        return self._solve(target, self.config.solver, solution.x)
+        if x is None:
+            x = self.solve_roughly(target).x if self.model.blank else target.start
+        for _ in range(_REWEIGHTINGS):
+            target.penalties = own
+            cost = _frames_cost(target, x)
+            target.penalties = own + self.job.targets(cost)
+            if not np.isfinite(target.cost(x)):  # a crystal has no minimum yet
+                rows, target.penalties = target.penalties, own
+                x, target.penalties = self._solve(target, solver, x).x, rows
+            x = (solution := self._solve(target, solver, x)).x
+            if not solution.converged or _frames_cost(target, x) > cost / 2:
+                break
+        return solution
 
     def _record(self, target: Target, solution: Solution) -> FitRecord:
         frames, x = self.job.frames, solution.x
@@ -199,3 +214,8 @@ class Driver:
             parameters=dict(zip(target.names, x.tolist(), strict=True)),
             uncertainty=uncertainty.record,
         )
+
+
+def _frames_cost(target: Target, x: Floats) -> float:
+    parts = target.parts(x)
+    return sum(parts[label] for label in LABELS)

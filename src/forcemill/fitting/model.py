@@ -37,7 +37,8 @@ class FitJob:
     config: Config
     ranks: Ranks
     folder: Path | None  # for the checkpoint and the best potential so far
-    targets: Callable[[], list[Rows]] | None  # makes rows that join once the frames have been fitted
+    # Given the cost of the frames near their best fit, makes the rows that then join them.
+    targets: Callable[[float], list[Rows]] | None
 
     def keep_best(self, make: Callable[[], Potential]) -> None:
         """Write best.json, which is what a fit that is stopped leaves behind."""

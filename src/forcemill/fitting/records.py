@@ -7,6 +7,7 @@ from msgspec import UNSET, UnsetType
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.base.records import Record
+from forcemill.fitting.far_frames import FarFrame
 from forcemill.fitting.solvers.checkpoint import StepRecord
 from forcemill.fitting.uncertainty.records import UncertaintyRecord
 
@@ -71,6 +72,7 @@ class FitRecord(Record, kw_only=True, omit_defaults=True):
     ranks: int
     seconds: float = math.nan  # of the whole fit, known once it has ended
     test: Scores | None = None  # on the holdout, if `forcemill fit` was given one
+    far_frames: list[FarFrame] | None = None  # those that counted less
 
     # Fits by least squares: the solver's account, and the minimum.
     cost: float | None = None

@@ -89,7 +89,7 @@ class Residuals:
             )
         errors = errors * self._scales
         if self._weighting.loss != "squared":
-            errors, softening = _robust(errors, self._weighting.loss, self._weighting.loss_scale)
+            errors, softening = robust(errors, self._weighting.loss, self._weighting.loss_scale)
             slopes = slopes * softening
         return errors * self._roots, slopes * self._roots
 
@@ -134,7 +134,7 @@ class Residuals:
         return errors
 
 
-def _robust(errors: Floats, loss: str, scale: float) -> tuple[Floats, Floats]:
+def robust(errors: Floats, loss: str, scale: float) -> tuple[Floats, Floats]:
     """Return residuals whose squares are the loss ρ(z)·scale², z = (error/scale)², and their slopes."""
     z = np.maximum((errors / scale) ** 2, 1e-30)
     if loss == "huber":

@@ -53,7 +53,9 @@ def _merged(old: Any, new: Any) -> Any:
 def fit_settings(config: Config) -> dict[str, Any]:
     """Return the part of the configuration that a fit to a given set of frames depends on."""
     has_targets = any(isinstance(entry, CrystalSettings) and entry.fit for entry in config.crystals)
-    unused = _NOT_FOR_FITS if has_targets else _NOT_FOR_FITS | _FOR_PROPERTY_TARGETS
+    unused = set(_NOT_FOR_FITS)
+    if not has_targets:
+        unused |= {"validate"} if config.fit.automatic(config.fit.data_targets) else _FOR_PROPERTY_TARGETS
     return {key: value for key, value in as_mapping(config).items() if key not in unused}
 
 

@@ -23,7 +23,7 @@ from forcemill.settings.config import Config
 from forcemill.settings.fit import WeightSettings
 from forcemill.settings.solver import SolverStep
 from forcemill.validation.run import Scope, compute_properties
-from forcemill.validation.targets import has_targets, property_rows
+from forcemill.validation.targets import Targets
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def run_trial(
         on_test.append(score(fit.potential, test))
     pooled, verdict = _pooled(on_test), None
     if planned.kind == JUDGE:
-        targets = (lambda: property_rows(config, frames)) if has_targets(config.crystals) else None
+        targets = Targets(config, frames, crystals)
         fit = fit_potential(frames, config, previous=start, targets=targets)
         properties = compute_properties(fit.potential, crystals, config, Scope.SEARCH)
         verdict = judge(

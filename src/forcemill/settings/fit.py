@@ -70,3 +70,14 @@ class FitSettings(Section, frozen=True):
     """Factor on the squared distance of the parameters from their start, each relative to its own size."""
     stages: list[StageSettings] = []
     """Fit in steps, each from the result of the one before. By default everything is fitted at once."""
+    data_targets: bool | None = None
+    """Also fit the lattice constants, elastic constants and defect energies that the data determine, and
+    keep the crystal stable. By default this is on, unless you set `weights`, `relative` or `residual`."""
+    discount_far_frames: bool | None = None
+    """Give less weight to frames with huge energies, forces or stresses, in the fit, the search and the
+    verdict. By default this is on, unless you set `weights`, `relative` or `residual`."""
+
+    def automatic(self, choice: bool | None) -> bool:
+        """Return a choice that, if left open, is on unless the user has defined the cost."""
+        usual = self.weights == WeightSettings() and self.relative == RelativeSettings() and not self.residual
+        return usual if choice is None else choice

@@ -58,16 +58,24 @@ class Geometry(NamedTuple):
         stretch = np.eye(3) + strain
         return Geometry(self.species, (self.positions + displacement) @ stretch, self.cell @ stretch)
 
-    def slopes(self, predict: Predict, moves: Moves, points: Floats, derivatives: bool = False) -> Floats:
-        """Return dE/d(amount) of every move at each row of amounts: (points, moves, quantity)."""
-        rows = predict([Frame(*self.moved(moves, amounts)) for amounts in points], derivatives)
+    def probes(self, moves: Moves, points: Floats) -> tuple[list[Frame], Floats]:
+        """Return a frame for each row of amounts, and (points, moves, 3n + 7) weights on their labels.
+
+        The weighted sums are dE/d(amount) of every move.
+        """
         stretches = np.eye(3) + np.tensordot(points, moves.strains, 1)
         by_force = -(moves.displacements @ stretches[:, None]).reshape(len(points), len(moves.strains), -1)
         steps = np.linalg.inv(stretches)[:, None] @ moves.strains
         by_strain = np.stack(
             [steps[..., i, j] + (i != j) * steps[..., j, i] for i, j in VOIGT_PAIRS], axis=-1
         )
-        return np.asarray(by_force @ rows[:, :-7] + by_strain @ rows[:, -6:])
+        weights = np.concatenate([by_force, np.zeros_like(by_force[..., :1]), by_strain], axis=-1)
+        return [Frame(*self.moved(moves, amounts)) for amounts in points], weights
+
+    def slopes(self, predict: Predict, moves: Moves, points: Floats, derivatives: bool = False) -> Floats:
+        """Return dE/d(amount) of every move at each row of amounts: (points, moves, quantity)."""
+        frames, weights = self.probes(moves, points)
+        return np.asarray(weights @ predict(frames, derivatives))
 
     def curvature(
         self, predict: Predict, moves: Moves, at: Floats, step: float, derivatives: bool = False
@@ -87,7 +95,7 @@ class MovingCrystal:
     def __init__(self, primitive: Atoms) -> None:
         self.start = Geometry(tuple(primitive.symbols), primitive.positions, primitive.cell.array)
         self.rotations = point_group(primitive)
-        self.all_moves = _all_moves(len(primitive))
+        self.all_moves = all_moves(len(primitive))
         self.moves = _symmetric_moves(primitive, self.all_moves)
 
     def relax(self, predict: Predict, derivatives: bool) -> None:
@@ -193,7 +201,7 @@ class FittedCrystal:
         return self._rivals[name]
 
 
-def _all_moves(atoms: int) -> Moves:
+def all_moves(atoms: int) -> Moves:
     """Return the six Voigt strains, then each displacement of each atom but the first."""
     strains = np.zeros((6 + 3 * (atoms - 1), 3, 3))
     strains[:6] = [strain_tensor(strain) for strain in np.eye(6)]

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class NetworkFamily(LearnedFamily["NetworkTerm"]):
+    takes_targets = False
+
     def blanks(self, cutoff: float, elements: tuple[str, ...], config: Config) -> list[NetworkTerm]:
         from forcemill.families.network.start import blank_networks
 

@@ -1,6 +1,7 @@
-"""Properties of relaxed crystals as targets of the fit: extra rows beside the forces."""
+"""The targets that the user sets under ``crystals[].fit``: properties of the relaxed crystals."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -106,14 +107,11 @@ class PropertyRows:
 
     def _predict(self, point: "Point", frames: Sequence[Frame], derivatives: bool) -> Floats:
         from forcemill.engine.batch import Batch
+        from forcemill.validation.targets.fixed import labels_by_frame
 
         potential = point.engine.potential
         for frame in frames:
             frame.te = electron_temperature(potential, self.te)
-        batch = Batch(frames, potential.elements, potential.cutoff)
-        prediction = point.engine.predict(batch, point.x, jacobian=derivatives)
-        table = prediction.rows[:, None]
-        if derivatives:
-            table = np.hstack([table, prediction.parameter_jacobian()])
-        forces, totals = np.split(table, [len(table) - 7 * len(frames)])
-        return np.hstack([part.reshape(len(frames), -1, table.shape[1]) for part in (forces, totals)])
+        return labels_by_frame(
+            Batch(frames, potential.elements, potential.cutoff), replace(point, derivatives=derivatives)
+        )

@@ -1,0 +1,82 @@
+"""Frames far from any state that the material is likely to meet, which would otherwise swamp the rest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
+from forcemill.base.frames import Frame, elements_of
+from forcemill.base.records import Record
+from forcemill.settings.fit import FitSettings
+
+# Beyond these sizes an error counts relative to the label, so its weight falls with the label's square.
+_ENERGY = 4.0  # eV/atom above the lowest frames: about a cohesive energy
+_FORCE = 4.0  # eV/Å, the frame's RMS component: more than in any melt
+_STRESS = 70.0 / GPA_PER_EV_PER_A3  # eV/Å³, the largest component
+_LOWEST = 0.1  # the quantile of the energies that stands for the lowest frames
+_PASSES = 20
+
+
+class FarFrame(Record):
+    origin: str
+    group: str
+    factors: list[float]  # on its squared errors of energy, forces and stress
+
+
+def discounted(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
+    """Return the frames, with smaller weights on the labels that are far off."""
+    return [
+        frame
+        if (own == 1).all()
+        else replace(frame, label_weights=tuple((own * frame.label_weights).tolist()))
+        for frame, own in zip(frames, discounts(frames, settings), strict=True)
+    ]
+
+
+def far_frames(frames: Sequence[Frame], settings: FitSettings) -> list[FarFrame]:
+    """Return the frames that count less, the farthest first."""
+    found = [
+        FarFrame(frame.origin, frame.group, own.tolist())
+        for frame, own in zip(frames, discounts(frames, settings), strict=True)
+        if own.min() < 1
+    ]
+    return sorted(found, key=lambda each: min(each.factors))
+
+
+def discounts(frames: Sequence[Frame], settings: FitSettings, beside: Sequence[Frame] = ()) -> Floats:
+    """Return (frames, 3) factors on energy, forces and stress. ``beside`` helps to tell the lowest energy."""
+    if not (frames and settings.automatic(settings.discount_far_frames)):
+        return np.ones((len(frames), 3))
+    energy = _excess_energies([*frames, *beside])[: len(frames)] / _ENERGY
+    force = np.array([0.0 if each.forces is None else np.sqrt(np.mean(each.forces**2)) for each in frames])
+    stress = np.array([0.0 if each.stress is None else np.abs(each.stress).max() for each in frames])
+    # Two atoms that nearly touch show in the forces first, and spoil the energy as well.
+    sizes = np.stack([np.maximum(energy, force / _FORCE), force / _FORCE, stress / _STRESS], axis=1)
+    factors: Floats = np.maximum(sizes, 1.0) ** -2
+    return factors
+
+
+def _excess_energies(frames: Sequence[Frame]) -> Floats:
+    """Return eV/atom above a plane in the compositions that lies along the lowest frames."""
+    excess = np.zeros(len(frames))
+    # Free energies at different electron temperatures have different zeros.
+    for te in {frame.te for frame in frames}:
+        places = [
+            n for n, each in enumerate(frames) if each.te == te and each.energy is not None and len(each)
+        ]
+        if places:
+            excess[places] = _above_plane([frames[n] for n in places])
+    return excess
+
+
+def _above_plane(frames: Sequence[Frame]) -> Floats:
+    """A quantile regression, by reweighted least squares."""
+    elements = elements_of(frames)
+    shares = np.array([[each.species.count(name) / len(each) for name in elements] for each in frames])
+    energies, roots = np.array([(each.energy or 0.0) / len(each) for each in frames]), np.ones(len(frames))
+    for _ in range(_PASSES):
+        plane = np.linalg.lstsq(roots[:, None] * shares, roots * energies, rcond=1e-8)[0]
+        excess: Floats = energies - shares @ plane
+        roots = np.sqrt(np.where(excess > 0, _LOWEST, 1 - _LOWEST) / np.maximum(np.abs(excess), 0.02))
+    return excess

@@ -1,0 +1,94 @@
+"""Reference values from the data as rows of the fit, each weighted by how well it is known."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forcemill.base.arrays import Floats
+from forcemill.fitting.rows import Point
+from forcemill.fitting.weighting import robust
+from forcemill.validation.derived.records import DataValue, Kind
+from forcemill.validation.targets.anchored import AnchoredCrystal
+from forcemill.validation.targets.fixed import EnergySums
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+# A model's errors on the frames are systematic, so all frames of a crystal count as only this many
+# observations. Missing a target by one standard deviation then costs 1% of what the frames cost.
+OBSERVATIONS = 100
+# No target counts as better known than this share of its value: about a fifth of what the verdict allows.
+_CLOSEST: Mapping[Kind, float] = {"lattice": 0.001, "elastic": 0.02, "surface": 0.025}
+_CLOSEST_OTHERWISE = 0.04
+_CLOSEST_BY_UNIT = {"eV/atom": 0.002, "eV": 0.03, "J/m²": 0.002, "mJ/m²": 2.0}
+_SHARE_OF_STIFFEST = 0.01
+_INDEPENDENT = 5  # values of one kind; any more tell much the same, and share the weight of so many
+_DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
+
+
+class DataRows:
+    """The rows of every crystal. ``weight`` is the cost of missing a target by one standard deviation."""
+
+    name = "reference values"
+
+    def __init__(self, crystals: "Mapping[str, Atoms]", values: Mapping[str, Sequence[DataValue]]) -> None:
+        self._crystals, self._values, self.weight = crystals, values, 1.0
+        pairs = [(value, own) for own in values.values() for value in own]
+        pairs.sort(key=lambda pair: pair[0].difference is not None)  # the order of `_predicted`
+        self.values = [value for value, _ in pairs]
+        self._aims = np.array(
+            [each.value if each.difference_value is None else each.difference_value for each in self.values]
+        )
+        self._sigmas = np.array([_sigma(value, own) for value, own in pairs])
+        counts = [Counter(each.kind for each in own)[value.kind] for value, own in pairs]
+        self._shares = np.sqrt(np.minimum(1.0, _INDEPENDENT / np.array(counts, dtype=float)))
+        self._sums = EnergySums([each.difference for each in self.values if each.difference])
+        self._last: tuple[object, bytes, Floats] | None = None
+
+    def scaled_to(self, cost: float) -> "DataRows":
+        """Take the weight from the cost of the frames."""
+        self.weight = cost / (OBSERVATIONS * len(self._values))
+        return self
+
+    def evaluate(self, point: Point) -> tuple[Floats, Floats | None]:
+        table = self._predicted(point)
+        misses, slopes = robust((table[:, 0] - self._aims) / self._sigmas, "soft_l1", _DOUBTED)
+        factors = np.sqrt(self.weight) * self._shares
+        jacobian = (factors * slopes / self._sigmas)[:, None] * table[:, 1:] if point.derivatives else None
+        return factors * misses, jacobian
+
+    def _predicted(self, point: Point) -> Floats:
+        """A solver asks again and again about the point of its last Jacobian."""
+        if self._last and self._last[:2] == (point.engine, point.x.tobytes()):
+            return self._last[2]
+        rows = []
+        for anchored, names in self._anchored:
+            found = anchored.values(point)
+            rows += [found[name] for name in names]
+        if len(rows) < len(self.values):
+            rows += list(self._sums.values(point))
+        table = np.array(rows)
+        if point.derivatives:
+            self._last = point.engine, point.x.tobytes(), table
+        return table
+
+    @cached_property
+    def _anchored(self) -> list[tuple[AnchoredCrystal, list[str]]]:
+        known = {
+            name: {each.name: each.value for each in own if each.difference is None}
+            for name, own in self._values.items()
+        }
+        return [(AnchoredCrystal(self._crystals[name], own), list(own)) for name, own in known.items() if own]
+
+
+def _sigma(value: DataValue, beside: Sequence[DataValue]) -> float:
+    closest = _CLOSEST.get(value.kind, _CLOSEST_OTHERWISE) * abs(value.value)
+    if value.kind == "elastic":
+        stiffest = max(
+            abs(each.value) for each in beside if each.kind == "elastic" and each.unit == value.unit
+        )
+        closest = max(closest, _SHARE_OF_STIFFEST * stiffest)
+    return float(np.hypot(value.uncertainty, max(closest, _CLOSEST_BY_UNIT.get(value.unit, 1e-9))))
