@@ -481,6 +481,20 @@ properties:
             freeze: {description: Hold this stage's parameters in the stages that follow., type: boolean, default: false}
             release: {description: Vary again what earlier stages froze., type: boolean, default: false}
         default: []
+      data_targets:
+        description: Also fit the lattice constants, elastic constants and defect energies that the data determine,
+          and keep the crystal stable. By default this is on, unless you set `weights`, `relative` or `residual`.
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      discount_far_frames:
+        description: Give less weight to frames with huge energies, forces or stresses, in the fit, the search and
+          the verdict. By default this is on, unless you set `weights`, `relative` or `residual`.
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
     default: {}
   solver:
     description: 'How the cost is minimised: a method''s name, a mapping with `method` and its options, or a list
