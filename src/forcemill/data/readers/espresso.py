@@ -7,24 +7,20 @@ outer loop of a hybrid functional, whose last is marked "!!". The forces belong 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from ase.data import chemical_symbols
 from ase.units import create_units
 
 from forcemill.base.arrays import PathName
 from forcemill.base.frames import Frame
 from forcemill.base.text import read_text
-from forcemill.data.dft_settings import FERMI_DIRAC, electron_temperature
+from forcemill.data.dft_settings import electron_temperature
+from forcemill.data.readers.espresso_settings import element_named, magnetism, settings
 from forcemill.data.readers.lines import EndOfFile, Lines
 from forcemill.data.readers.steps import CUT_OFF, UNCONVERGED, Step, printed_step
-from forcemill.data.readers.xyz_dialects import UNITS
 from forcemill.settings.data import ReadingSettings
 
 _RY, _BOHR = (create_units("2006")[name] for name in ("Ry", "Bohr"))  # as in ASE's calculator for pw.x
-_SMEARINGS = {"fermi-dirac": FERMI_DIRAC, "gaussian": "Gaussian", "methfessel-paxton": "Methfessel-Paxton 1"}
-_DECIMAL = r"(\d{1,9}\.\d+)"
 _AFTER_LABELS = re.compile(
     r"JOB DONE|Writing (output|config|all)|init_run|(BFGS Geometry|Damped Dynamics)|Entering Dynamics"
     r"|number of scf cycles|bfgs converged"
@@ -35,11 +31,12 @@ def read_espresso(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
     # Runs that were joined into one file each have their own settings.
     runs = re.split(r"(?=Program\s+PWSCF\s+v)", read_text(path))[1:]
     output = _Output(Lines(path, is_output=True))
-    found = [settings(run) for run in runs]
+    found = [(settings(run), magnetism(run)) for run in runs]
     for frame, fault, _ in output.steps():
-        dft = found[output.run] if 0 <= output.run < len(found) else {}
+        dft, moments = found[output.run] if 0 <= output.run < len(found) else ({}, {})
         if frame is not None:
             frame.info["dft"], frame.te = dft, electron_temperature(dft)
+            frame.info |= {"magnetism": moments} if moments else {}
         only_free = reading.energy == "sigma0" and "smearing" in dft
         yield Step(frame, fault, "has only the free energy, which was read" if only_free else "")
 
@@ -113,8 +110,7 @@ class _Output:
             self.frame.positions = np.array(rows) * unit
 
     def _element(self, name: str) -> str:
-        """pw.x allows any suffix, as in Fe1, Feup or Oa."""
-        return self.lines.element(name[:2] if name[:2].capitalize() in chemical_symbols else name[:1])
+        return self.lines.element(element_named(name))
 
     def _labels(self, line: str) -> bool:
         lines = self.lines
@@ -150,22 +146,3 @@ class _Output:
             self.accuracy = self.lines.value(match[1]) if not self.finished else self.accuracy
         elif _AFTER_LABELS.match(line):
             self.finished = True
-
-
-def settings(text: str) -> dict[str, Any]:
-    """Return the settings as ``dft_settings`` describes them."""
-    found: dict[str, Any] = {"code": "Quantum ESPRESSO"}
-    if version := re.search(r"Program PWSCF v\.(\S+)", text):
-        found["version"] = version[1]
-    if cutoff := re.search(rf"kinetic-energy cutoff\s*=\s*{_DECIMAL}", text):
-        found["cutoff"] = round(float(cutoff[1]) * UNITS["Ry"], 3)
-    if functional := re.search(r"Exchange-correlation\s*=([^(\n]*)", text):
-        found["functional"] = " ".join(functional[1].split())
-    if smearing := re.search(rf"([A-Za-z-]{{1,30}}) smearing, width \(Ry\)=\s*{_DECIMAL}", text):
-        found["smearing"] = _SMEARINGS.get(smearing[1].lower(), smearing[1])
-        found["smearing_width"] = float(smearing[2]) * UNITS["Ry"]
-    if files := re.findall(r"PseudoPot\. #\s*\d+ for\s+([A-Za-z]+)\s+read from file:?\s+(.*)", text):
-        found["pseudopotentials"] = {
-            name.capitalize(): file.rpartition("/")[2].strip() for name, file in files
-        }
-    return found

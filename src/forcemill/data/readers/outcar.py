@@ -5,12 +5,14 @@ in whichever order the version prints them, so nothing is ever taken from a neig
 a fixed number of decimals: that separates fused columns, and exposes a number that was cut or damaged.
 """
 
+import math
 import re
 from collections.abc import Iterator
 
 from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import read_blocks, to_number
+from forcemill.data.readers import vasp_tags
 from forcemill.data.readers.number_tables import parse_fixed_rows
 from forcemill.data.readers.steps import CUT_OFF, DAMAGED, MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.readers.vasp import KBAR, DamagedStep, Run, element_of, pieces, volume_of
@@ -18,8 +20,9 @@ from forcemill.settings.data import ReadingSettings
 
 _MARKER = b"- Iteration"
 _MODEL_STEP = b" ML "  # follows the marker where a machine-learned step was cut off from its neighbours
-_TAGS = ("ENCUT", "NELM", "EDIFF", "NSW", "IBRION", "ICHARG", "ISMEAR", "SIGMA", "GGA", "METAGGA", "IVDW")
-_TAG = re.compile(rf"(?<![\w-])({'|'.join(_TAGS)}|LHFCALC|LUSE_VDW|LDAU)[ \t]*=[ \t]*([^\s;]+)")
+_TAGS = ("NELM", "EDIFF", "NSW", "IBRION", "ICHARG", *vasp_tags.SINGLE_VALUED)
+_TAG = re.compile(rf"(?<![\w-])({'|'.join(_TAGS)})[ \t]*=[ \t]*([^\s;]+)")
+_LIST = re.compile(r"(?<![\w-])(LDAU[LUJ]|MAGMOM)[ \t]*=([-+*.\d \t]+)")
 _ENERGIES = re.compile(
     rb"FREE ENERGIE[^\n]*\s+-+\s+free\s+energy\s+TOTEN\s+=\s*(-?\d+\.(\d+))\s+eV[^\n]*\s+"
     rb"energy\s+without[^\n]*?energy\(sigma->0\)\s*=\s*(-?\d+\.(\d+))\s"
@@ -83,9 +86,21 @@ def _step(piece: bytes, table: int, run: Run, cell: Floats | None, energy: str, 
             raise DamagedStep
         value = float(energies[1 if energy == "free" else 3])
         converged = _converged(piece, table, before[:60], run)
-        return run.step(cell, rows[:, :3], value, rows[:, 3:], _stress(before, cell), converged)
+        magnetisation = _magnetisation(piece, table) if run.is_magnetic else None
+        return run.step(
+            cell, rows[:, :3], value, rows[:, 3:], _stress(before, cell), converged, magnetisation
+        )
     except DamagedStep:
         return Step(None, CUT_OFF if is_last and b"LOOP+" not in piece else DAMAGED)
+
+
+def _magnetisation(piece: bytes, table: int) -> float | None:
+    """Return the length of the cell's moment in the last iteration, in μB."""
+    line = re.match(
+        rb"[^\n]*magnetization([^\n]+)", piece[piece.rfind(b"number of electron ", 0, table) :][:200]
+    )
+    parts = vasp_tags.numbers(line[1].decode()) if line else None
+    return math.hypot(*parts) if parts else None
 
 
 def _converged(piece: bytes, table: int, verdict: bytes, run: Run) -> bool:
@@ -145,7 +160,7 @@ def _header(header: bytes, path: PathName) -> tuple[Run, Floats | None]:
     text = header.decode()
     # VASP 6 echoes the INCAR first, so the last value of a tag is the one VASP used.
     settings = _TAG.findall(text)
-    tags = dict(settings)
+    tags = dict(settings) | _lists(text)
     # Only the echo has SIGMA to more than two decimals.
     widths = [to_number(value) for tag, value in settings if tag == "SIGMA"]
     if widths and widths[0] is not None and widths[-1] is not None and abs(widths[0] - widths[-1]) < 0.0051:
@@ -170,6 +185,17 @@ def _header(header: bytes, path: PathName) -> tuple[Run, Floats | None]:
     version = re.search(r"vasp\.(\d+(?:\.\d+){0,2})", text)
     volume = None if cell is None else volume_of(cell)
     return Run(path, version[1] if version else "", tags, blocks, _kpoints(text), volume), cell
+
+
+def _lists(text: str) -> dict[str, str]:
+    """Return the tags with a value for each species or atom."""
+    found: dict[str, str] = {}
+    for tag, listed in _LIST.findall(text):
+        # Only the echo of the INCAR has U to more than one decimal. It counts if VASP's own list agrees.
+        echoed, used = vasp_tags.numbers(found.get(tag, "")) or [], vasp_tags.numbers(listed) or []
+        if len(echoed) != len(used) or any(abs(a - b) > 0.051 for a, b in zip(echoed, used, strict=True)):
+            found[tag] = listed
+    return found
 
 
 def _counts(text: str, path: PathName) -> list[int]:

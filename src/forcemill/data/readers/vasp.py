@@ -12,17 +12,15 @@ from forcemill.base import limits
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
-from forcemill.base.text import quoted, to_number
-from forcemill.data.dft_settings import FERMI_DIRAC, electron_temperature
+from forcemill.base.text import quoted
+from forcemill.data.dft_settings import COLLINEAR, NO_SPIN, electron_temperature
+from forcemill.data.readers import vasp_tags
 from forcemill.data.readers.steps import NOT_SELF_CONSISTENT, UNCONVERGED, Step
 
 KBAR = 0.1 / GPA_PER_EV_PER_A3  # eV/Å³
 _PIECE_END = (
     16 << 20
 )  # bytes kept of each end of a piece; between them lie only bands and densities of states
-_FUNCTIONALS = {"PE": "PBE", "91": "PW91", "PS": "PBEsol", "RP": "RPBE", "RE": "revPBE", "CA": "LDA"}
-_FAMILIES = {"PAW_PBE": "PBE", "PAW_GGA": "PW91", "PAW": "LDA"}
-_SMEARINGS = {-1: FERMI_DIRAC, 0: "Gaussian", -2: "fixed occupations", -4: "tetrahedra", -5: "tetrahedra"}
 
 
 class DamagedStep(Exception):
@@ -79,6 +77,7 @@ class Run:
     blocks: list[tuple[str, int, str]]  # element, atoms, pseudopotential
     kpoints: float | None  # in the full zone
     volume: float | None  # of the first cell, Å³
+    kpoint_weights: list[float] = field(default_factory=list)
     species: tuple[str, ...] = field(init=False)
     settings: dict[str, Any] = field(init=False)
 
@@ -86,39 +85,31 @@ class Run:
         atoms = sum(count for _, count, _ in self.blocks)
         limits.check("atoms", atoms, f"claims {atoms:,} atoms", path=self.path)
         self.species = tuple(element for element, count, _ in self.blocks for _ in range(count))
-        smearing = round(self.number("ISMEAR", 1))
         names = {element: {b[2] for b in self.blocks if b[0] == element} for element, _, _ in self.blocks}
         settings = {
             "code": "VASP",
             "version": self.version,
-            "cutoff": self.number("ENCUT", 0) or None,
             "kpoint_density": round(self.kpoints * self.volume) if self.kpoints and self.volume else None,
-            "functional": self._functional(),
             "pseudopotentials": {element: " + ".join(sorted(titles)) for element, titles in names.items()},
-            "smearing": f"Methfessel-Paxton {smearing}" if smearing > 0 else _SMEARINGS.get(smearing),
-            "smearing_width": self.number("SIGMA", 0) if smearing >= -1 else None,
+            **vasp_tags.settings(self.tags, [(element, title) for element, _, title in self.blocks]),
         }
         self.settings = {key: value for key, value in settings.items() if value}
 
     def number(self, tag: str, default: float) -> float:
-        value = to_number(self.tags.get(tag, ""))
-        return value if value is not None and abs(value) < 1e30 else default
+        return vasp_tags.number(self.tags, tag, default)
 
-    def is_on(self, tag: str) -> bool:
-        return self.tags.get(tag, "").upper().lstrip(".").startswith("T")
+    @cached_property
+    def is_magnetic(self) -> bool:
+        return bool(self.settings["spin"] != NO_SPIN)
 
-    def _functional(self) -> str | None:
-        gga = self.tags.get("GGA", "--").upper()
-        name = (
-            _FUNCTIONALS.get(gga, gga) if gga != "--" else _FAMILIES.get(self.blocks[0][2].partition(" ")[0])
-        )
-        if self.tags.get("METAGGA", "F").upper() not in ("F", "T", "--", "NONE", ""):
-            name = self.tags["METAGGA"].upper()[:5].replace("R2SCA", "R2SCAN")  # an OUTCAR keeps five letters
-        extras = {"LHFCALC": "exact exchange", "LUSE_VDW": "non-local vdW", "LDAU": "U"}
-        parts = [words for tag, words in extras.items() if self.is_on(tag)]
-        if dispersion := self.number("IVDW", 0):
-            parts.append(f"IVDW {dispersion:g}")
-        return " + ".join([name, *parts]) if name else None
+    @cached_property
+    def _starting_moments(self) -> dict[str, list[float]]:
+        """MAGMOM by element. It is empty if the file does not list it for every atom."""
+        values, found = vasp_tags.numbers(self.tags.get("MAGMOM", "")) or [], dict[str, list[float]]()
+        width = 1 if self.settings["spin"] == COLLINEAR else 3
+        for index, element in enumerate(self.species if len(values) >= width * len(self.species) else ()):
+            found.setdefault(element, []).extend(values[width * index : width * (index + 1)])
+        return found
 
     @cached_property
     def group(self) -> str:
@@ -142,6 +133,7 @@ class Run:
         forces: Floats,
         stress: Floats | None,
         converged: bool,
+        magnetisation: float | None = None,
     ) -> Step:
         frame = Frame(self.species, positions, cell, energy=energy, forces=forces, stress=stress)
         frame.group, frame.te, frame.info = (
@@ -149,6 +141,9 @@ class Run:
             electron_temperature(self.settings),
             {"dft": self.settings},
         )
+        if self.is_magnetic:
+            frame.info["magnetism"] = {"start": self._starting_moments} if self._starting_moments else {}
+            frame.info["magnetism"] |= {} if magnetisation is None else {"total": round(magnetisation, 3)}
         if self.number("ICHARG", 0) >= 10:
             return Step(frame, NOT_SELF_CONSISTENT)
         return Step(frame, "" if converged else UNCONVERGED)

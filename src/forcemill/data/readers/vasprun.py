@@ -19,6 +19,7 @@ from forcemill.settings.data import ReadingSettings
 
 _NUMBER = rb"(-?\d{1,12}\.\d{8,16})"
 _VECTOR = re.compile(rb"<v>[ \t]*" + rb"(?:[ \t]+|(?=-))".join([_NUMBER] * 3) + rb"[ \t]*</v>")
+_OCCUPATION = re.compile(rb"(-?\d\.\d{1,12})\s*</r>")
 _FORCES = b'name="forces"'
 _ENERGY_RESOLUTION = 1.5e-8  # eV; a difference of two numbers printed with eight decimals
 
@@ -60,7 +61,7 @@ def _steps(piece: bytes, run: Run, energy: str, is_last: bool) -> Iterator[Step]
 def _step(iterations: bytes, labels: bytes, run: Run, wanted: str) -> Step:
     start = labels.index(_FORCES)
     end = labels.find(b"</energy>", start)
-    structure, labels = labels[:start], labels[start:end]
+    structure, labels, bands = labels[:start], labels[start:end], labels[end:]
     # A second structure would mean that this step's energy is lost, and that another's was found.
     if end < 0 or b"<crystal>" in labels or structure.count(b"<crystal>") != 1:
         raise DamagedStep
@@ -90,7 +91,20 @@ def _step(iterations: bytes, labels: bytes, run: Run, wanted: str) -> Step:
         energy += extrapolated - electronic
     before = _energy(loop[-2], b"e_fr_energy") if len(loop) > 1 else None
     change = None if before is None else max(abs(electronic - before) - _ENERGY_RESOLUTION, 0)
-    return run.step(cell, positions, energy, forces, stress, run.converged(len(loop), change))
+    magnetisation = _magnetisation(bands, run.kpoint_weights) if run.is_magnetic else None
+    return run.step(cell, positions, energy, forces, stress, run.converged(len(loop), change), magnetisation)
+
+
+def _magnetisation(text: bytes, weights: list[float]) -> float | None:
+    """Return the difference of the two spins' occupations in μB. Only a run's last step lists them."""
+    spins = text.partition(b"<eigenvalues>")[2].partition(b"</eigenvalues>")[0].split(b'comment="spin')[1:]
+    electrons = [
+        [sum(map(float, _OCCUPATION.findall(point))) for point in spin.split(b'comment="kpoint')[1:]]
+        for spin in spins
+    ]
+    if not weights or list(map(len, electrons)) != [len(weights)] * 2:
+        return None
+    return abs(float(np.subtract(*electrons) @ weights))
 
 
 def _ground_state_loop(text: bytes) -> list[bytes]:
@@ -123,12 +137,15 @@ def _header(text: str, path: PathName) -> Run:
 
     def tags_in(part: str) -> dict[str, str]:
         # The first value counts: the section on response functions has a NELM of its own.
-        found = re.findall(r'<i [^<>]{0,40}name="(\w+)"[^<>]{0,40}>([^<]*)</i>', part)
-        return {name: value.strip() for name, value in reversed(found)}
+        found = re.findall(r'<[iv] [^<>]{0,40}name="(\w+)"[^<>]{0,40}>([^<]*)</[iv]>', part)
+        return {name.upper(): value.strip() for name, value in reversed(found)}
 
-    tags = tags_in(section("incar")) | tags_in(section("parameters"))
+    given = tags_in(section("incar"))
+    tags = given | tags_in(section("parameters"))
+    # Among the parameters, VASP 5 cuts these lists off after the first species.
+    tags |= {name: given[name] for name in ("LDAUL", "LDAUU", "LDAUJ") if name in given}
     tags["ENCUT"] = tags.get("ENMAX", "")
-    tags["METAGGA"] = tags_in(section("incar")).get("METAGGA", "")
+    tags["METAGGA"] = given.get("METAGGA", "")
     atoms, _, types = section("atominfo").partition('name="atomtypes"')
     rows = [re.findall(r"<c>([^<]*)</c>", row) for row in types.split("<rc>")[1:]]
     total = re.search(r"<atoms>\s*(\d{1,15})\s*<", atoms)
@@ -141,6 +158,9 @@ def _header(text: str, path: PathName) -> Run:
     blocks = [(element_of(t, row[1], path), n, t) for t, row, n in zip(titles, rows, counts, strict=True)]
     mesh = re.search(r'name="divisions"\s*>\s*(\d{1,4})\s+(\d{1,4})\s+(\d{1,4})', section("kpoints"))
     kpoints = math.prod(map(int, mesh.groups())) if mesh else None
-    volume = to_number(tags_in(text.partition('"initialpos"')[2][:2000]).get("volume", ""))
-    version = tags_in(section("generator")).get("version", "")
-    return Run(path, version, tags, blocks, kpoints, abs(volume) if volume and abs(volume) < 1e30 else None)
+    volume = to_number(tags_in(text.partition('"initialpos"')[2][:2000]).get("VOLUME", ""))
+    version = tags_in(section("generator")).get("VERSION", "")
+    listed = section("kpoints").partition('name="weights"')[2].partition("</varray>")[0]
+    weights = [float(word) for word in re.findall(r"<v>\s*(\d\.\d{1,16})\s*</v>", listed)]
+    volume = abs(volume) if volume and abs(volume) < 1e30 else None
+    return Run(path, version, tags, blocks, kpoints, volume, weights)
