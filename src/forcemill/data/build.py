@@ -13,7 +13,7 @@ from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data import record
 from forcemill.data.checks.coverage import refuse_overlaps
-from forcemill.data.dft_settings import MIXED_REMEDY, mixed_settings
+from forcemill.data.dft_settings import doubts
 from forcemill.data.identity import (
     StructureIndex,
     distance,
@@ -95,7 +95,7 @@ def _checked_set(
         raise _nothing_left(files)
     with config.limits.applied():
         refuse_overlaps(frames, config.reading.min_distance)
-    warnings += [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
+    warnings += doubts(frames)
     record.log(files, warnings)
     return frames, record.summary(files, warnings)
 

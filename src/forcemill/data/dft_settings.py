@@ -88,6 +88,10 @@ def _differences(first: DftSettings, second: DftSettings) -> Iterator[tuple[str,
     for key in ("code", "weights", "functional", "dispersion", "smearing", "spin"):
         if key in both and both[key][0] != both[key][1]:
             yield key, "{} and {}".format(*both[key])
+    ours, theirs = both.get("options", ({}, {}))
+    for key in ("AEXX", "HFSCREEN"):  # they tell one hybrid from another
+        if key in ours and key in theirs and abs(ours[key] - theirs[key]) > 1e-3:
+            yield key, f"{ours[key]:g} and {theirs[key]:g}"
     if "cutoff" in both and abs(first["cutoff"] - second["cutoff"]) > 0.1:
         yield "cutoff", "ENCUT " * (first.get("code") == "VASP") + "{:g} and {:g} eV".format(*both["cutoff"])
     if (
@@ -153,10 +157,11 @@ def doubts(frames: Iterable[Frame]) -> list[str]:
     warnings = [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
     runs = settings_in(frame for frame in frames if frame.forces is not None)
     if found := [run for run in runs if run.get("smearing") == TETRAHEDRA]:
+        count = sum(run["frames"] for run in found)
         warnings.append(
-            f"{sum(run['frames'] for run in found)} of the frames, such as {found[0]['example']}, were computed "
-            "with the tetrahedron method (in VASP, ISMEAR = -5), whose forces and stresses can be wrong by 5 to "
-            "10% in a metal; unless the material has a band gap, compute them again with smearing"
+            f"the forces of {count} of the frames, such as {found[0]['example']}, come from the tetrahedron "
+            "method (in VASP, ISMEAR = -5), whose forces and stresses can be wrong by 5 to 10% in a metal; "
+            "unless the material has a band gap, compute them again with smearing"
         )
     return warnings
 

@@ -6,6 +6,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -100,6 +101,17 @@ def _steps(path: Path, kind: str | None, config: Config) -> Iterator[Step]:
         from forcemill.data.readers.through_ase import read_through_ase
 
         yield from read_through_ase(path, config.reading, kind)
+
+
+def read_samples(path: Path, config: Config) -> list[Frame]:
+    """Return enough frames of a file to show the settings in it: of a DFT code's output, only the first."""
+    with config.limits.applied():
+        kind = sources.recognise(path)
+        frames = (step.frame for step in _steps(path, kind, config) if step.frame is not None)
+        found = list(islice(frames, 1 if kind in ("outcar", "vasprun") else None))
+    for frame in found:
+        frame.origin = frame.origin or str(path)
+    return found
 
 
 def _read_file(path: Path, config: Config) -> Source:

@@ -1,4 +1,4 @@
-"""What INCAR tags mean for a result. The readers ask this of a finished run, and the labeller of its input."""
+"""What INCAR tags mean for a result. Readers ask this of a finished run, and the labeller of its input."""
 
 import re
 from collections.abc import Mapping, Sequence
