@@ -36,7 +36,7 @@ def test_forces_and_stress_are_the_gradient(potential, frame):
     def compute(frame):
         atoms = frame.to_atoms()
         atoms.calc = calculator
-        return identities.Result(
+        return identities.Response(
             atoms.get_potential_energy(), atoms.get_forces(), atoms.get_stress() * frame.volume
         )
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import needs
 import pytest
 
+from forcemill.api.configuration import read_config
 from forcemill.cli.main import main
-from forcemill.settings.load import read_config
 
 
 @pytest.mark.slow

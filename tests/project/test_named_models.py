@@ -4,7 +4,7 @@ import pytest
 from kim_cases import EDIP, MORSE, SW, installed
 
 from forcemill.engine.external.kim.library import LIBRARY_VARIABLE
-from forcemill.settings.load import read_yaml
+from forcemill.settings.safe_yaml import read_yaml
 
 
 @pytest.mark.slow

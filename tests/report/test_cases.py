@@ -12,7 +12,7 @@ import pytest
 from forcemill.families.registry import FAMILIES
 from forcemill.report import page, result
 from forcemill.report.page import write_report
-from forcemill.validation.registry import PROPERTIES
+from forcemill.validation.registry import PROPERTIES, all_properties
 
 
 @contextmanager
@@ -75,7 +75,9 @@ def test_a_rejected_potential_with_failed_properties_and_no_form_for_lammps(resu
         summary["checks"][0]["passed"] = False
         summary |= {"accepted": False, "reasons": ["held-out forces: 90% < 100%"]}
     with editing(results / "properties.json") as properties:
-        properties |= dict.fromkeys(("phonons", "elastic_constants", "equation_of_state", "holes", "dimers"))
+        for kind in (definition.result for definition in all_properties().values()):
+            properties |= dict.fromkeys(kind.__struct_fields__)
+        properties["dimers"] = None
         properties |= {"failures": {"relaxation": "it turned into <bcc>"}, "comparison": [], "error_bars": {}}
     (results / "lammps/pair.in").unlink()
     (results / "lammps/NOT_EXPORTED.txt").write_text("LAMMPS has no induced dipoles")

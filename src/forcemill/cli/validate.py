@@ -32,11 +32,13 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.api.validation import validate_potential
     from forcemill.base.figures import save_plot
     from forcemill.base.output import atomic_path, write_json
+    from forcemill.validation.configured import read_crystals
     from forcemill.validation.plots import property_plots
 
     config, folder = _configuration(arguments), Path(arguments.out)
     with applying(config):
         potential = as_potential(arguments.potential)
+        read_crystals(config.crystals)  # a wrong name should leave no folder behind
         # A folder that cannot be written is reported before the work, not after it.
         with atomic_path(folder / "properties.json") as scratch:
             validation = validate_potential(potential, config, config.references, config.holdout)
