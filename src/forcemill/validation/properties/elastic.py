@@ -88,6 +88,11 @@ def _relaxed_stress(subject: Subject, atoms: Atoms) -> Floats:
     return subject.stress(relaxed)
 
 
+def independent_constants(space_group: int) -> list[str]:
+    """Return the indices, such as "12", of the constants that a crystal of this space group may have."""
+    return next(names for first, names in _INDEPENDENT if space_group >= first).split()
+
+
 def is_stable(tensor: Floats) -> bool:
     """Born's criterion, for any symmetry: every strain costs energy."""
     eigenvalues = np.linalg.eigvalsh(tensor)
@@ -141,7 +146,7 @@ class _ElasticConstants(_Stiffness):
 
     def values(self, result: Elastic, record: CrystalProperties, also: Sequence[str]) -> dict[str, float]:
         tensor, group = result.elastic_constants_standard, record.crystal.space_group_number or 1
-        independent = next(names for first, names in _INDEPENDENT if group >= first).split()
+        independent = independent_constants(group)
         return {
             f"C{i}{j}": tensor[i - 1][j - 1]
             for i in range(1, 7)

@@ -1,0 +1,73 @@
+"""A crystal's cells without defects, each reduced to a strain, a shift of the sublattices and some heat."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from ase import Atoms
+
+from forcemill.base.arrays import Floats
+from forcemill.validation.crystals.matching import Match, Template
+
+_STILL = 0.004  # of a bond; atoms that are this near their mean sites are not displaced
+
+
+def thermal_energy(match: Match) -> float:
+    """Return -½ Σ force · displacement in eV, which in a harmonic crystal is the displacements' energy."""
+    forces = match.frame.forces
+    return (
+        0.0 if forces is None else -0.5 * float(np.sum((forces - forces.mean(axis=0)) * match.displacements))
+    )
+
+
+@dataclass(eq=False)
+class PerfectCell:
+    """Shifts and forces are the means over each site of the primitive cell, in the crystal's own axes."""
+
+    match: Match
+    template: Template
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """(sites, 3), Å."""
+        return self._means(self.match.displacements) @ np.linalg.inv(self.match.deformation)
+
+    @cached_property
+    def forces(self) -> Floats:
+        """(sites, 3), eV/Å; the forces that do work on ``shifts``."""
+        if (forces := self.match.frame.forces) is None:
+            return np.zeros_like(self.shifts)
+        return np.asarray(self._means(forces - forces.mean(axis=0)) @ self.match.deformation.T)
+
+    @cached_property
+    def motion(self) -> float:
+        """The root mean square distance of the atoms from their shifted sites, in bonds."""
+        rest = self.match.displacements - self._means(self.match.displacements)[self.match.sites]
+        return float(np.sqrt(np.mean(np.sum(rest**2, axis=1)))) / self.template.bond
+
+    @cached_property
+    def heat(self) -> float:
+        """The harmonic energy of that motion, in eV/atom."""
+        of_shifts = -0.5 * float(np.sum(self.forces * self.shifts)) / len(self.shifts)
+        return thermal_energy(self.match) / len(self.match.frame) - of_shifts
+
+    @property
+    def is_cold(self) -> bool:
+        return self.motion < _STILL
+
+    @property
+    def energy(self) -> float:
+        """eV/atom without the heat; NaN if the frame has none."""
+        frame = self.match.frame
+        return np.nan if frame.energy is None else frame.energy / len(frame) - self.heat
+
+    def primitive(self) -> Atoms:
+        """Return the primitive cell with the frame's strain and shifts."""
+        unit, deformation = self.template.unit, self.match.deformation
+        positions = (unit.positions + self.shifts) @ deformation
+        return Atoms(unit.numbers, positions=positions, cell=unit.cell.array @ deformation, pbc=True)
+
+    def _means(self, vectors: Floats) -> Floats:
+        sums = np.zeros((len(self.template.unit), 3))
+        np.add.at(sums, self.match.sites, vectors)
+        return sums / self.match.cells
