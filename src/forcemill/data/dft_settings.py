@@ -83,8 +83,8 @@ def _differences(first: DftSettings, second: DftSettings) -> Iterator[tuple[str,
     both = {key: (first[key], second[key]) for key in first if key in second}
     if "functional" in both:
         # Where U is known for each element, a run without any of the elements that have one is no different.
-        names = (name.replace(" + U", "") if "hubbard" in both else name for name in both["functional"])
-        both["functional"] = tuple(map(functional_name, names))
+        one, other = (name.replace(" + U", "") if "hubbard" in both else name for name in both["functional"])
+        both["functional"] = functional_name(one), functional_name(other)
     for key in ("code", "weights", "functional", "dispersion", "smearing", "spin"):
         if key in both and both[key][0] != both[key][1]:
             yield key, "{} and {}".format(*both[key])

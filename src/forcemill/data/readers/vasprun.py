@@ -104,7 +104,8 @@ def _magnetisation(text: bytes, weights: list[float]) -> float | None:
     ]
     if not weights or list(map(len, electrons)) != [len(weights)] * 2:
         return None
-    return abs(float(np.subtract(*electrons) @ weights))
+    up, down = np.array(electrons) @ weights
+    return abs(float(up - down))
 
 
 def _ground_state_loop(text: bytes) -> list[bytes]:
