@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from ase.build import bulk
 from common import FORCEMILL, SHARED, timed
+from md_cost import step_cost
 
 import forcemill
 from forcemill.base.frames import Frame
 from forcemill.formats.lammps.session import Session
-from forcemill.search.cost import step_cost
 
 # Data set: crystal, its temperature in K (about 0.85 of the melting point), and the published linear SNAP.
 CASES = {
@@ -68,10 +68,9 @@ def compare_costs(results, snap, cell):
     folder = Path(importlib.util.find_spec("lammps").origin).parent / "share/lammps/potentials"
     paths = [results, *([folder / snap] if snap else [])]
     ours, *others = (step_cost(forcemill.read_potential(path), cell) for path in paths)
-    print(f"  a step in LAMMPS costs {ours.cost:.2f} µs per atom")
+    print(f"  a step in LAMMPS costs {ours:.2f} µs per atom")
     for theirs in others:
-        cost = theirs.cost * ours.yardstick / theirs.yardstick  # at the speed that the machine had for ours
-        print(f"  SNAP's costs {cost:.1f}: {cost / ours.cost:.1f} times as much")
+        print(f"  SNAP's costs {theirs:.1f}: {theirs / ours:.1f} times as much")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import labelled
 import numpy as np
 import pytest
 import yaml
@@ -95,7 +96,8 @@ def test_export(result, tmp_path):
     assert check.passed is not False and "pair_style" in (tmp_path / "out/pair.in").read_text()
 
 
-def test_auto_searches_in_python_and_in_the_command(train, tmp_path):
+def test_auto_searches_in_python_and_in_the_command(tmp_path):
+    train = [frame.to_atoms() for frame in labelled.cells(["Cu"], EMT(), 12)]
     settings = dict(
         model={"family": "auto", "cutoff": 5.0, "knots": 10},
         fit={"smoothing": 0.5},

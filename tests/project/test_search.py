@@ -1,6 +1,5 @@
 import csv
 
-import needs
 import pytest
 import yaml
 
@@ -10,7 +9,6 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
-    needs.package("lammps")
     run = new_run()
     write_copper(run.folder / "copper.extxyz", 12, seed=1)
     run.configure(
@@ -24,7 +22,7 @@ def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
     summary, search = run.read("summary.json"), run.read("details/search.json")
     assert summary["accepted"] and summary["family"] == summary["chosen"]["model"]["family"] == "eam"
     assert jobs["try_model"] == len(search["trials"]) >= 6
-    assert {trial["timed_in"] for trial in search["trials"]} == {"LAMMPS"}
+    assert all(0 < trial["cost"] < 5 for trial in search["trials"])
     settings = yaml.safe_load((run.folder / "results/details/fit.yaml").read_text())
     assert settings["model"]["family"] == "eam" and settings["model"]["cutoff"] == 5.2
 

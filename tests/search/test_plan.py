@@ -34,6 +34,20 @@ def test_a_cheaper_model_wins_only_within_noise():
     assert chosen([best, record("adp", [0.205, 0.305, 0.255], 3)]) == "meam"
 
 
+def test_errors_of_properties_weigh_beside_those_of_the_folds():
+    accurate = replace(record("meam", [0.200, 0.200], 5), misfit=0.3)
+    assert chosen([accurate, record("adp", [0.210, 0.210], 5)]) == "adp"
+    assert chosen([accurate, record("adp", [0.240, 0.240], 5)]) == "meam"
+
+
+def test_of_rejected_finalists_the_one_with_fewest_faults_is_kept():
+    faulty = [
+        replace(record(family, [error] * 2, 5, accepted=False), reasons=["a fault"] * faults)
+        for family, error, faults in (("meam", 0.1, 3), ("adp", 0.2, 1), ("eam", 0.3, 1))
+    ]
+    assert chosen(faulty) == "adp"
+
+
 def test_similar_costs_do_not_decide():
     assert chosen([record("meam", [0.2, 0.2], 5.5), record("ang", [0.201, 0.201], 5)]) == "meam"
 

@@ -9,16 +9,23 @@ from forcemill.base.records import read_record
 from forcemill.search import axes
 from forcemill.search.records import SearchRecord, TrialPlan, is_finalist
 from forcemill.search.run import plan_stage, run_search, try_model
+from forcemill.search.trial import Evidence
+from forcemill.validation.derived.records import DataReferences
 
 PLAN_KEYS = ["name", "kind", "values", "parent"]
-MEASURED_KEYS = ["errors", "train", "test", "cost", "timed_in", "yardstick", "parameters", "taken"]
+MEASURED_KEYS = ["errors", "train", "test", "misfit", "cost", "parameters", "taken"]
+
+
+def evidence(count):
+    return Evidence(labelled.cells(["Cu"], EMT(), count), {}, DataReferences())
 
 
 def test_a_search_finds_that_a_metal_needs_an_embedding(tmp_path):
     model = {"family": "auto", "cutoff": 5.0, "knots": 8}
     search = {"families": ["pair", "eam"], "folds": 2}
     config = complete({"model": model, "fit": {"smoothing": 2}, "search": search})
-    record, start = run_search(config, labelled.cells(["Cu"], EMT(), 12), {})
+    record, potentials = run_search(config, evidence(12))
+    start = potentials[record.chosen_trial]
 
     assert start.family == axes.decided(config, record.values).model.family == "eam"
     assert record.chosen == {"model": {"family": "eam"}} and is_finalist(record.chosen_trial)
@@ -32,6 +39,6 @@ def test_a_search_finds_that_a_metal_needs_an_embedding(tmp_path):
 
 def test_a_model_that_cannot_be_fitted_leaves_its_reason():
     planned = TrialPlan("1-1", "screen", {axes.FAMILY: "eam", axes.CUTOFF: 1.0}, None)
-    trial, potential = try_model(complete({}), planned, labelled.cells(["Cu"], EMT(), 4), {}, None)
+    trial, potential = try_model(complete({}), planned, evidence(4), None)
     assert potential is None and "leaves no neighbours" in trial.failure
     assert list(plain(trial)) == [*PLAN_KEYS, "failure"]

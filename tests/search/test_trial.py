@@ -9,15 +9,18 @@ from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
+from forcemill.families.registry import family_named
 from forcemill.families.suitability import suitable_families
 from forcemill.search import axes
-from forcemill.search.cost import at_one_speed, step_cost, typical_cell
-from forcemill.search.records import Trial, TrialPlan
-from forcemill.search.trial import run_trial, search_folds
+from forcemill.search.records import TrialPlan
+from forcemill.search.trial import Evidence, run_trial, search_folds, typical_cell
+from forcemill.validation.derived.records import DataReferences
 
 
 def tried(config, kind, values, frames, parent=None):
-    return run_trial(config, TrialPlan("1-1", kind, values, None), frames, {}, parent)
+    return run_trial(
+        config, TrialPlan("1-1", kind, values, None), Evidence(frames, {}, DataReferences()), parent
+    )
 
 
 @pytest.mark.parametrize(
@@ -66,18 +69,35 @@ def test_labels_without_weight_do_not_count():
     assert record.test.stress_rmse is None and record.errors[0] < 0.1
 
 
-def test_a_model_without_a_lammps_form_is_timed_in_our_calculator():
-    frames = [Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))]
-    term = models.spline_term("meam", np.random.default_rng(0), radial="ij")
-    timing = step_cost(Potential(models.ELEMENTS, [term]), typical_cell(frames))
-    assert timing.timed_in == "forcemill" and timing.cost > 0
+def test_the_cost_follows_from_counts_alone():
+    cell = typical_cell([Frame.from_atoms(bulk("SiGe", "zincblende", a=5.5))])
+
+    def cost(family, cell=cell):
+        term = models.spline_term(family, np.random.default_rng(0))
+        return family_named(family).md_cost(Potential(models.ELEMENTS, [term]), cell)
+
+    assert 0 < cost("pair") < cost("eam") < cost("adp") < cost("meam") == cost("meam")
+    assert cost("meam", Frame.from_atoms(cell.to_atoms().repeat(2))) == pytest.approx(cost("meam"))
+    assert cost("meam", Frame.from_atoms(bulk("SiGe", "zincblende", a=4.0))) > 1.5 * cost("meam")
 
 
-def test_a_slow_machine_does_not_make_a_model_costly():
-    timings = [{"cost": 4, "yardstick": 1}, {"cost": 6, "yardstick": 2}, {"cost": 5, "yardstick": 1}]
-    outcomes = [*timings, {"cost": 9, "yardstick": None}, {"failure": "none"}]
-    evened = at_one_speed([Trial("1-1", "screen", {}, None, **outcome) for outcome in outcomes])
-    assert [each.cost for each in evened] == [4, 3, 5, 9, np.inf]
+def test_a_far_off_frame_does_not_swamp_the_comparison():
+    frames = labelled.cells(["Cu"], EMT(), 12)
+    crushed = labelled.cells(["Cu"], EMT(), 12)
+    for frame in crushed:
+        frame.positions, frame.cell, frame.forces, frame.stress = (
+            0.6 * frame.positions,
+            0.6 * frame.cell,
+            None,
+            None,
+        )
+        frame.energy += len(frame) * np.random.default_rng(round(1e6 * frame.volume)).uniform(300, 400)
+    mixed = [frame for pair in zip(frames, crushed, strict=True) for frame in pair]
+    errors = [
+        tried(complete({"fit": {"discount_far_frames": on}}), "screen", {axes.FAMILY: "eam"}, mixed)[0].error
+        for on in (None, False)
+    ]
+    assert errors[0] < errors[1] / 30
 
 
 def test_a_fold_without_wanted_labels_is_left_out():

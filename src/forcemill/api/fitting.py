@@ -37,6 +37,7 @@ class FitResult:
     record: FitRecord
     search: "SearchRecord | None" = None
     holdout_errors: Errors | None = None
+    other: Potential | None = None  # that of the search's `other_trial`
 
     @property
     def errors(self) -> Errors:
@@ -106,15 +107,20 @@ def fit_frames(
     folder: Path | None = None,
 ) -> FitResult:
     """Fit to a finished reference set, from ``previous`` if given. ``folder`` gets the checkpoints."""
-    search = None
+    search, other, targets = None, None, Targets(config, frames)
     if axes.automatic(config):
         from forcemill.search.run import run_search
+        from forcemill.search.trial import Evidence
         from forcemill.validation.configured import choose_crystals
+        from forcemill.validation.derived.derive import derive_references
 
-        search, chosen = run_search(config, frames, choose_crystals(config.crystals, frames))
-        config, previous = axes.decided(config, search.values), previous or chosen
-    fitted = fit_potential(frames, config, ranks, previous, folder, Targets(config, frames))
-    return FitResult(fitted.potential, fitted.record, search)
+        crystals = choose_crystals(config.crystals, frames)
+        data = derive_references(frames, crystals)
+        search, potentials = run_search(config, Evidence(frames, crystals, data))
+        config, previous = axes.decided(config, search.values), previous or potentials[search.chosen_trial]
+        other, targets = potentials.get(search.other_trial or ""), Targets(config, frames, crystals, data)
+    fitted = fit_potential(frames, config, ranks, previous, folder, targets)
+    return FitResult(fitted.potential, fitted.record, search, other=other)
 
 
 def _note_inputs(potential: Potential, imported: ImportRecord) -> None:

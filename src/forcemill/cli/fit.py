@@ -65,6 +65,8 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
     write_json(out / "fit.json", result.record)
     if result.search:
         write_json(out / "search.json", result.search)
+    if result.other:
+        write_potential(result.other, out / "other-potential.json")
     (out / "best.json").unlink(missing_ok=True)
     logger.info("%r\nWrote %s", result, out / "potential.json")
     return 0

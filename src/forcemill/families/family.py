@@ -43,6 +43,9 @@ class SearchHints:
     guesses: int = 1  # starting points, among which `model.guess` chooses
     many_minima: bool = False  # every guess is worth a trial, even while the family is still open
     warm_starts: bool = False  # a trial can continue from a fit with other cutoffs or knots
+    # `family: auto` climbs to it if no cheaper model passes, and if nothing but these formats is exported.
+    climb_formats: Sequence[str] = ()
+    needs: str = ""  # what it takes to run it, for the message that says that the search has climbed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +61,7 @@ class Family(ABC):
     searchable: ClassVar[bool] = True  # the search may be told to try it: it needs nothing but its name
     takes_charges: ClassVar[bool] = True  # `model.charges` adds electrostatic terms to it
     takes_targets: ClassVar[bool] = True  # its fit can aim at properties
+    is_flexible: ClassVar[bool] = False  # beyond the data it can do anything, so its fit needs guarding
 
     @abstractmethod
     def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:
@@ -84,6 +88,12 @@ class Family(ABC):
         return len(
             free_among(with_sources(each for term in potential.own_terms for each in term.parameters()))
         )
+
+    def md_cost(self, potential: Potential, cell: Frame) -> float:
+        """Return what a step of MD on this structure costs in LAMMPS, in µs per atom."""
+        from forcemill.families.cost import classical_cost
+
+        return classical_cost(potential, cell)
 
     def settings_taken(
         self, config: Config, potential: Potential, frames: Sequence[Frame]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,10 +17,9 @@ from forcemill.families.assemble import build_model, configured_family, prototyp
 from forcemill.families.registry import family_named
 from forcemill.fitting.far_frames import discounted, far_frames
 from forcemill.fitting.finish import add_core, determines_cohesive_energy
-from forcemill.fitting.model import FitJob
+from forcemill.fitting.model import Aims, FitJob
 from forcemill.fitting.ranks import SERIAL, Ranks
 from forcemill.fitting.records import FitRecord
-from forcemill.fitting.rows import Rows
 from forcemill.fitting.solvers.chain import read_chain
 from forcemill.formats.detect import read_potential
 from forcemill.settings.config import Config
@@ -53,7 +52,7 @@ def fit_potential(
     ranks: Ranks = SERIAL,
     previous: Potential | None = None,
     folder: Path | None = None,
-    targets: Callable[[float], list[Rows]] | None = None,
+    targets: Aims | None = None,
 ) -> Fit:
     """Fit the configured model, from ``previous`` if given.
 
@@ -92,5 +91,6 @@ def fit_potential(
         "settings": {key: settings[key] for key in ("model", "fit", "solver", "seed")},
     }
     record.far_frames = far or None
+    record.weak_spots = (targets.weak_spots if targets else None) or None
     record.seconds = time.monotonic() - began
     return Fit(potential, record)

@@ -14,7 +14,7 @@ from forcemill.engine.parameters import Parameter, free_among
 from forcemill.engine.potential import Ensemble, Potential
 from forcemill.fitting import stages
 from forcemill.fitting.gauge import gauge_rows, place_embedding_knots
-from forcemill.fitting.model import FitJob
+from forcemill.fitting.model import Aims, FitJob
 from forcemill.fitting.offsets import shift_zeros
 from forcemill.fitting.priors import prior_rows, signal_of, weighting_for
 from forcemill.fitting.records import FitRecord
@@ -33,7 +33,7 @@ logger = logging.getLogger(__name__)
 # Given the others, the energy is linear in the splines of these roles.
 _LINEAR_ROLES = ("pair", "embedding", "embedding2", "angular", "constant")
 _GAUGE_WEIGHT = 1.0  # on the data's own root sum of squares
-_REWEIGHTINGS = 5
+_REWEIGHTINGS, _TIGHTENINGS = 5, 5
 
 
 class Driver:
@@ -171,21 +171,31 @@ class Driver:
         )
 
     def _solve_with_targets(self, target: Target) -> Solution:
-        """Targets are weighted by what the frames cost, so the fit is repeated if that falls a lot."""
-        x, own, solver = self.first_point(target), list(target.penalties), self.config.solver
-        if not (self.job.targets and self.job.targets(1.0)):
-            return self._solve(target, solver, x)
-        logger.info("Adding the property targets")
-        if x is None:
-            x = self.solve_roughly(target).x if self.model.blank else target.start
+        """Fit, and go on with a penalty on each weak spot that the potential then shows."""
+        aims, x, own = self.job.targets, self.first_point(target), list(target.penalties)
+        if aims is not None and aims(1.0):
+            logger.info("Adding the property targets")
+            if x is None:
+                x = self.solve_roughly(target).x if self.model.blank else target.start
+            solution = self._solve_beside(target, own, aims, x)
+        else:
+            solution = self._solve(target, self.config.solver, x)
+        for _ in range(_TIGHTENINGS):
+            if aims is None or self.monitor.expired or not aims.tighten(self.potential):
+                break
+            solution = self._solve_beside(target, own, aims, solution.x)
+        return solution
+
+    def _solve_beside(self, target: Target, own: list[Rows], aims: Aims, x: Floats) -> Solution:
+        """The aims are weighted by what the frames cost, so the fit is repeated while that falls a lot."""
         for _ in range(_REWEIGHTINGS):
             target.penalties = own
-            cost = _frames_cost(target, x)
-            target.penalties = own + self.job.targets(cost)
+            rows = aims(cost := _frames_cost(target, x))
+            target.penalties = own + rows
             if not np.isfinite(target.cost(x)):  # a crystal has no minimum yet
-                rows, target.penalties = target.penalties, own
-                x, target.penalties = self._solve(target, solver, x).x, rows
-            x = (solution := self._solve(target, solver, x)).x
+                target.penalties = own
+                x, target.penalties = self._solve(target, self.config.solver, x).x, own + rows
+            x = (solution := self._solve(target, self.config.solver, x)).x
             if not solution.converged or _frames_cost(target, x) > cost / 2:
                 break
         return solution

@@ -44,11 +44,11 @@ def far_frames(frames: Sequence[Frame], settings: FitSettings) -> list[FarFrame]
     return sorted(found, key=lambda each: min(each.factors))
 
 
-def discounts(frames: Sequence[Frame], settings: FitSettings, beside: Sequence[Frame] = ()) -> Floats:
-    """Return (frames, 3) factors on energy, forces and stress. ``beside`` helps to tell the lowest energy."""
+def discounts(frames: Sequence[Frame], settings: FitSettings) -> Floats:
+    """Return (frames, 3) factors on energy, forces and stress."""
     if not (frames and settings.automatic(settings.discount_far_frames)):
         return np.ones((len(frames), 3))
-    energy = _excess_energies([*frames, *beside])[: len(frames)] / _ENERGY
+    energy = _excess_energies(frames) / _ENERGY
     force = np.array([0.0 if each.forces is None else np.sqrt(np.mean(each.forces**2)) for each in frames])
     stress = np.array([0.0 if each.stress is None else np.abs(each.stress).max() for each in frames])
     # Two atoms that nearly touch show in the forces first, and spoil the energy as well.

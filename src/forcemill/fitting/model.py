@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from forcemill.base.frames import Frame
 from forcemill.engine.functions.kinds import Function
@@ -30,6 +31,20 @@ class Model:
     start: Potential | None = None
 
 
+class Aims(Protocol):
+    """What a fit aims at beside its frames."""
+
+    def __call__(self, cost: float) -> list[Rows]:
+        """Return the rows that join the frames, given what those cost near their best fit."""
+
+    def tighten(self, potential: Potential) -> bool:
+        """Look for weak spots in the potential, and return whether there now are further rows against any."""
+
+    @property
+    def weak_spots(self) -> list[str]:
+        """Those that were found so far, in words."""
+
+
 @dataclass
 class FitJob:
     model: Model
@@ -37,8 +52,7 @@ class FitJob:
     config: Config
     ranks: Ranks
     folder: Path | None  # for the checkpoint and the best potential so far
-    # Given the cost of the frames near their best fit, makes the rows that then join them.
-    targets: Callable[[float], list[Rows]] | None
+    targets: Aims | None
 
     def keep_best(self, make: Callable[[], Potential]) -> None:
         """Write best.json, which is what a fit that is stopped leaves behind."""

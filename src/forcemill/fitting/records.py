@@ -61,6 +61,12 @@ class Scores(ErrorStatistics):
     by_group: dict[str, ErrorStatistics]
     by_element: dict[str, ElementErrors]
     worst: list[StructureErrors]
+    discounted: Figures | None = None  # with far-off frames counting less, if there are any
+
+    @property
+    def judged(self) -> Figures:
+        """The errors by which a potential is chosen and accepted."""
+        return self.discounted or self.figures
 
 
 class FitRecord(Record, kw_only=True, omit_defaults=True):
@@ -73,6 +79,7 @@ class FitRecord(Record, kw_only=True, omit_defaults=True):
     seconds: float = math.nan  # of the whole fit, known once it has ended
     test: Scores | None = None  # on the holdout, if `forcemill fit` was given one
     far_frames: list[FarFrame] | None = None  # those that counted less
+    weak_spots: list[str] | None = None  # the instabilities against which the fit added a penalty
 
     # Fits by least squares: the solver's account, and the minimum.
     cost: float | None = None

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from forcemill.base.arrays import Floats
 from forcemill.engine.engine import Engine
 
@@ -17,6 +19,12 @@ class Point:
     density_sums: Floats  # (bands, elements): Σ ρ over the atoms of each element
     density_tangents: Floats  # (bands, elements, free), if derivatives are wanted
     atom_counts: Floats  # (elements,)
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Point":
+        """Return the engine's own point, for rows that need neither derivatives nor sums."""
+        nothing = np.zeros(0)
+        return cls(engine.start, False, engine, nothing, nothing, nothing)
 
 
 class Rows(Protocol):

@@ -1,6 +1,7 @@
 """A potential's errors on labelled frames. They are unweighted, and leave out missing labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from msgspec.structs import asdict
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
+from forcemill.fitting.far_frames import discounts
 from forcemill.fitting.labels import Labels, predict
 from forcemill.fitting.records import ElementErrors, ErrorStatistics, Scores, StructureErrors
+from forcemill.settings.fit import FitSettings
 
 _WORST_LISTED = 10
 
@@ -24,8 +27,14 @@ class _Errors(NamedTuple):
     stress: Floats  # (6,)
 
 
-def score(potential: Potential, frames: Sequence[Frame]) -> Scores:
-    return score_predictions(frames, predict(potential, frames))
+def score(potential: Potential, frames: Sequence[Frame], settings: FitSettings | None = None) -> Scores:
+    """With the settings of a fit, the errors are also given with far-off frames counting less."""
+    predicted = predict(potential, frames)
+    scores = score_predictions(frames, predicted)
+    if settings and (factors := discounts(frames, settings)).min(initial=1.0) < 1:
+        errors = map(_errors, frames, predicted)
+        scores.discounted = _statistics(list(map(_scaled, errors, np.sqrt(factors)))).figures
+    return scores
 
 
 def score_predictions(frames: Sequence[Frame], predicted: Sequence[Labels]) -> Scores:
@@ -82,6 +91,13 @@ def _errors(frame: Frame, labels: Labels) -> _Errors:
         np.zeros((0, 3)) if frame.forces is None else labels.forces - frame.forces,
         np.zeros(0) if stress is None else labels.stress - stress,
     )
+
+
+def _scaled(errors: _Errors, factors: Floats) -> _Errors:
+    frame, energy, forces, stress = errors
+    if frame.forces is not None:
+        frame = replace(frame, forces=factors[1] * frame.forces)
+    return _Errors(frame, factors[0] * energy, factors[1] * forces, factors[2] * stress)
 
 
 def _statistics(errors: Sequence[_Errors]) -> ErrorStatistics:

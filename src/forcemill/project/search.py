@@ -10,8 +10,10 @@ from forcemill.formats.native import read_native, write_native
 from forcemill.project.files import copy_file
 from forcemill.search import run
 from forcemill.search.records import Trial, TrialPlan
+from forcemill.search.trial import Evidence
 from forcemill.settings.config import Config
 from forcemill.validation.crystals.structure import load_crystals
+from forcemill.validation.derived.derive import derive_references
 
 
 def plan_search(
@@ -36,7 +38,10 @@ def try_model(
         read_record(trials, dict[str, TrialPlan])[trial],
         read_native(parent[0]) if parent else None,
     )
-    outcome, fitted = run.try_model(config, planned, read_set(train), load_crystals(crystals), start)
+    frames, named = read_set(train), load_crystals(crystals)
+    outcome, fitted = run.try_model(
+        config, planned, Evidence(frames, named, derive_references(frames, named)), start
+    )
     if fitted is None:
         write_json(potential, None)
     else:

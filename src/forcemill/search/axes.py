@@ -63,11 +63,15 @@ def variations(config: Config, taken: Taken) -> Iterator[tuple[str, float]]:
 
 def as_configuration(config: Config, values: Values, taken: Taken) -> dict[str, Any]:
     """Return a trial's values, and those that it took for the other open settings, nested as users write."""
-    nested: dict[str, Any] = {}
-    for key, value in {**{key: taken[key] for key in taken if is_open(config, key)}, **values}.items():
+    return nested({**{key: taken[key] for key in taken if is_open(config, key)}, **values})
+
+
+def nested(values: Values) -> dict[str, Any]:
+    outermost: dict[str, Any] = {}
+    for key, value in values.items():
         *sections, name = key.split(".")
-        reduce(lambda outer, section: outer.setdefault(section, {}), sections, nested)[name] = value
-    return nested
+        reduce(lambda outer, section: outer.setdefault(section, {}), sections, outermost)[name] = value
+    return outermost
 
 
 def in_words(values: Values) -> str:

@@ -4,19 +4,23 @@
 2. Tune: the few best, with one open setting changed at a time.
 3. Judge: each of those with its best changes together, on all folds and by the acceptance checks.
 4. Only if none passed: judge smoother versions of them, and the next best families.
+5. Only if still none passed: climb to a costlier kind of model.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean, stdev
 
+from msgspec.structs import replace
+
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.families.fit import configured_family
-from forcemill.families.registry import family_named
+from forcemill.families.registry import FAMILIES, family_named
 from forcemill.families.suitability import suitable_families
 from forcemill.search import axes
 from forcemill.search.records import (
+    CLIMB,
     JUDGE,
     SCREEN,
     STAGES,
@@ -33,7 +37,7 @@ from forcemill.settings.search import SearchSettings
 _SURVIVORS, _CONTENDERS, _RESERVES = 2, 1, 3
 _WITHIN_REACH = 1.08  # tuning seldom closes a wider gap between errors
 _LEAST_NOISE = 0.01  # of the error
-_SAME_COST = 1.25  # timings closer than this do not decide
+_SAME_COST = 1.25  # costs closer than this do not decide
 _SMOOTHER = 30.0
 
 Wanted = Iterator[tuple[Values, Trial | None]]
@@ -45,7 +49,7 @@ def first_stage(config: Config, frames: Sequence[Frame]) -> list[TrialPlan]:
 
 
 def later_stage(stage: int, config: Config, done: Sequence[Trial]) -> list[TrialPlan]:
-    wanted = {2: _tuning, 3: _finalists, 4: _reserves}[stage](config, _finished(done))
+    wanted = {2: _tuning, 3: _finalists, 4: _reserves, CLIMB: _climb}[stage](config, _finished(done))
     return _named(stage, wanted, done)
 
 
@@ -71,25 +75,34 @@ def choose(settings: SearchSettings, done: Sequence[Trial]) -> Trial:
     if limit and allowed[0].cost > limit:
         cause = f"is {limit:g}, but the cheapest model costs {allowed[0].cost:.3g} µs per atom and step"
         raise InputError(cause, place="search.max_cost", remedy="raise it, or set a shorter model.cutoff")
-    return cheapest_of_best([each for each in allowed if each.accepted] or allowed)
+    if passed := [each for each in allowed if each.accepted]:
+        return cheapest_of_best(passed)
+    return min(allowed, key=lambda each: (len(each.reasons or ()), each.score))
+
+
+def alternative(settings: SearchSettings, done: Sequence[Trial], chosen: Trial) -> Trial | None:
+    """Return the best classical finalist if the choice has climbed, and else the model that it climbed to."""
+    finalists = _of_kind(_finished(done), JUDGE)
+    others = [each for each in finalists if each.has_climbed != chosen.has_climbed]
+    return choose(replace(settings, max_cost=None), others) if others else None
 
 
 def cheapest_of_best(trials: Sequence[Trial]) -> Trial:
-    best = min(trials, key=_error)
+    best = min(trials, key=_score)
     level = [each for each in trials if _within_noise(each, best)]
     least = min(each.cost for each in level)
-    return min((each for each in level if each.cost <= _SAME_COST * least), key=_error)
+    return min((each for each in level if each.cost <= _SAME_COST * least), key=_score)
 
 
-def _error(trial: Trial) -> float:
-    return trial.error
+def _score(trial: Trial) -> float:
+    return trial.score
 
 
 def _within_noise(trial: Trial, best: Trial) -> bool:
     """Folds differ far more than models do, so the noise is that of the differences on each fold."""
-    gaps = [own - least for own, least in zip(trial.errors, best.errors, strict=True)]
+    gaps = [own - least for own, least in zip(trial.scores, best.scores, strict=True)]
     standard_error = stdev(gaps) / math.sqrt(len(gaps)) if len(gaps) > 1 else 0.0
-    return fmean(gaps) <= max(standard_error, _LEAST_NOISE * best.error)
+    return fmean(gaps) <= max(standard_error, _LEAST_NOISE * best.score)
 
 
 def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
@@ -136,17 +149,30 @@ def _finalists(config: Config, done: Sequence[Trial]) -> Wanted:
 
 
 def _reserves(config: Config, done: Sequence[Trial]) -> Wanted:
-    judged, limit = _of_kind(done, JUDGE), config.search.max_cost or math.inf
-    if any(each.accepted and each.cost <= limit for each in judged):
+    if _any_passed(config.search, done):
         return
     for parent in _survivors(config, done):
         if axes.SMOOTHING in parent.taken and axes.is_open(config, axes.SMOOTHING):
             yield parent.values | {axes.SMOOTHING: _SMOOTHER}, parent
-    tried = {each.values[axes.FAMILY] for each in judged}
+    tried = {each.values[axes.FAMILY] for each in _of_kind(done, JUDGE)}
     others = [each for each in _ranking(config, done) if each.values[axes.FAMILY] not in tried]
     best_of_family = {each.values[axes.FAMILY]: each for each in reversed(others)}
-    for parent in sorted(best_of_family.values(), key=_error)[:_RESERVES]:
+    for parent in sorted(best_of_family.values(), key=_score)[:_RESERVES]:
         yield parent.values, parent
+
+
+def _climb(config: Config, done: Sequence[Trial]) -> Wanted:
+    if config.model.family != axes.AUTO or config.search.families or _any_passed(config.search, done):
+        return
+    for name in FAMILIES:
+        formats = family_named(name).search.climb_formats
+        if formats and set(config.export.formats) <= set(formats) and name not in config.search.admit:
+            yield {axes.FAMILY: name}, None
+
+
+def _any_passed(settings: SearchSettings, done: Sequence[Trial]) -> bool:
+    limit = settings.max_cost or math.inf
+    return any(each.accepted and each.cost <= limit for each in _of_kind(done, JUDGE))
 
 
 def scan_of(key: str, parent: Trial, tuned: Sequence[Trial]) -> list[Trial]:
@@ -157,13 +183,13 @@ def scan_of(key: str, parent: Trial, tuned: Sequence[Trial]) -> list[Trial]:
 def _survivors(config: Config, done: Sequence[Trial]) -> list[Trial]:
     """Return the best few, and the best that is clearly cheaper than they are and still within reach."""
     ranking = _ranking(config, done)
-    near = [each for each in ranking if each.error <= _WITHIN_REACH * ranking[0].error]
+    near = [each for each in ranking if each.score <= _WITHIN_REACH * ranking[0].score]
     least = min(each.cost for each in near[:_SURVIVORS])
     return [*near[:_SURVIVORS], *[each for each in near if _SAME_COST * each.cost < least][:_CONTENDERS]]
 
 
 def _ranking(config: Config, done: Sequence[Trial]) -> list[Trial]:
-    return sorted(_affordable(config.search, _of_kind(done, SCREEN)), key=_error)
+    return sorted(_affordable(config.search, _of_kind(done, SCREEN)), key=_score)
 
 
 def _affordable(settings: SearchSettings, trials: Sequence[Trial]) -> list[Trial]:

@@ -6,6 +6,7 @@ from typing import Any, Final, Literal
 
 from forcemill.base.records import Record
 from forcemill.fitting.records import Figures
+from forcemill.validation.records import Row
 
 SEARCH_VERSION = 1
 
@@ -13,7 +14,8 @@ TrialKind = Literal["screen", "tune", "judge"]
 SCREEN: Final = "screen"
 TUNE: Final = "tune"
 JUDGE: Final = "judge"
-STAGES: Final[dict[int, TrialKind]] = {1: SCREEN, 2: TUNE, 3: JUDGE, 4: JUDGE}
+STAGES: Final[dict[int, TrialKind]] = {1: SCREEN, 2: TUNE, 3: JUDGE, 4: JUDGE, 5: JUDGE}
+CLIMB = 5  # the stage that tries a costlier kind of model
 
 Values = dict[str, str | int | float]
 """Settings by their dotted keys."""
@@ -72,9 +74,9 @@ class Trial(TrialPlan, omit_defaults=True):
     test: PooledErrors | None = None
     accepted: bool | None = None  # of finalists only, like the reasons
     reasons: list[str] | None = None
-    cost: float = math.inf  # this and the next two are those of ``cost.Timing``
-    timed_in: str = ""
-    yardstick: float | None = 0.0
+    misfit: float = 0.0  # what missing the data's reference values costs, as a share of the squared error
+    comparison: list[Row] | None = None  # of a finalist: the first crystal's properties
+    cost: float = math.inf  # µs per atom and step of MD
     parameters: int | None = 0  # None for a family that does not list them
     taken: Taken = {}
     failure: str | None = None
@@ -83,6 +85,19 @@ class Trial(TrialPlan, omit_defaults=True):
     def error(self) -> float:
         """The mean over the folds, in eV/Å."""
         return fmean(self.errors)
+
+    @property
+    def scores(self) -> list[float]:
+        """The errors on the folds, raised by the errors of properties in the proportion of the fit's cost."""
+        return [error * math.sqrt(1 + self.misfit) for error in self.errors]
+
+    @property
+    def score(self) -> float:
+        return fmean(self.scores)
+
+    @property
+    def has_climbed(self) -> bool:
+        return self.name.startswith(f"{CLIMB}-")
 
 
 class SearchRecord(Record):
@@ -94,3 +109,4 @@ class SearchRecord(Record):
     values: Values
     max_cost: float | None
     trials: list[Trial]
+    other_trial: str | None = None  # if the search climbed: the best of the kind that was not chosen

@@ -1,10 +1,12 @@
-"""One trial: a model is fitted and scored on folds of the training data, and timed."""
+"""One trial: a model is fitted and scored on folds of the training data."""
 
 import logging
 import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import asdict
 
@@ -12,18 +14,19 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data.split import Sides, folds
 from forcemill.engine.potential import Potential
-from forcemill.families.fit import fit_potential
+from forcemill.families.fit import check_model, fit_potential
 from forcemill.families.registry import family_of
 from forcemill.fitting.records import Figures, combined_error
 from forcemill.fitting.scores import score
 from forcemill.search import axes
-from forcemill.search.cost import step_cost, typical_cell
-from forcemill.search.records import JUDGE, SCREEN, TUNE, PooledErrors, Trial, TrialPlan
+from forcemill.search.records import CLIMB, JUDGE, SCREEN, TUNE, PooledErrors, Trial, TrialPlan, stage_of
 from forcemill.settings.config import Config
 from forcemill.settings.fit import WeightSettings
+from forcemill.settings.section import with_values
 from forcemill.settings.solver import SolverStep
+from forcemill.validation.derived.records import DataReferences
 from forcemill.validation.run import Scope, compute_properties
-from forcemill.validation.targets import Targets
+from forcemill.validation.targets import Targets, fits_data
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -34,50 +37,76 @@ logger = logging.getLogger(__name__)
 # Larger sets are thinned to about this many atoms for each element.
 _ATOMS = {SCREEN: 4_000, TUNE: 10_000, JUDGE: 10_000}
 _LABELS = ("energy", "forces", "stress")
-_QUICK_FIT = {"solver": SolverStep(method="lm", max_iterations=40), "uncertainty.ensemble": "none"}
+_ITERATIONS = 40
+_WARM_ITERATIONS = 12  # of a fold that continues from the fit of a like model
+
+
+class Evidence(NamedTuple):
+    """What a search knows of the material."""
+
+    frames: Sequence[Frame]
+    crystals: "Mapping[str, Atoms]"
+    data: DataReferences
 
 
 def run_trial(
-    config: Config,
-    planned: TrialPlan,
-    frames: Sequence[Frame],
-    crystals: "Mapping[str, Atoms]",
-    parent: Potential | None,
+    config: Config, planned: TrialPlan, evidence: Evidence, parent: Potential | None
 ) -> tuple[Trial, Potential]:
     """Return the trial's record and its last fit. Only a finalist takes all folds, and then the checks."""
-    elements = elements_of(frames)
-    config = axes.decided(
-        config, {**planned.values, **_QUICK_FIT, "elements": config.elements or list(elements)}
-    )
+    frames, crystals, data = evidence
+    elements, is_climb = elements_of(frames), stage_of(planned.name) == CLIMB
+    values = {**planned.values, "uncertainty.ensemble": "none", "elements": config.elements or list(elements)}
+    config = axes.decided(config, {**values, "solver": SolverStep(method="lm", max_iterations=_ITERATIONS)})
+    check_model(config)
     # Other families would keep the parent's own cutoff.
     start = parent if parent and family_of(parent).search.warm_starts else None
-    sides = search_folds(frames, config)
+    targets = Targets(config, frames, crystals, data)
     on_train, on_test = [], []
-    for train, test in sides if planned.kind == JUDGE else sides[:1]:
-        fit = fit_potential(_thinned(train, _ATOMS[planned.kind] * len(elements)), config, previous=start)
-        on_train.append(fit.record.train)
-        on_test.append(score(fit.potential, test))
-    pooled, verdict = _pooled(on_test), None
+    if not is_climb:
+        quick = _WARM_ITERATIONS if start else _ITERATIONS
+        of_folds, rough = with_values(config, {"solver.max_iterations": quick}), targets.roughly()
+        for train, test in search_folds(frames, config)[: None if planned.kind == JUDGE else 1]:
+            thinned = _thinned(train, _ATOMS[planned.kind] * len(elements))
+            fit = fit_potential(thinned, of_folds, previous=start, targets=rough)
+            on_train.append(fit.record.train.figures)
+            on_test.append(score(fit.potential, test, config.fit).judged)
     if planned.kind == JUDGE:
-        targets = Targets(config, frames, crystals)
         fit = fit_potential(frames, config, previous=start, targets=targets)
-        properties = compute_properties(fit.potential, crystals, config, Scope.SEARCH)
-        verdict = judge(
-            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties
-        )
+    if is_climb:  # such a family validates itself, which is cheaper than a fit to each fold
+        on_train, on_test = [fit.record.train.figures], [(fit.record.validation or fit.record.train).judged]
+    potential, family = _at_lowest_te(fit.potential), family_of(fit.potential)
     trial = Trial(
         **asdict(planned),
         errors=list(map(combined_error, on_test)),
         train=_pooled(on_train),
-        test=pooled,
-        accepted=verdict.accepted if verdict else None,
-        reasons=verdict.reasons if verdict else None,
-        **step_cost(_at_lowest_te(fit.potential), typical_cell(frames))._asdict(),
+        test=(pooled := _pooled(on_test)),
+        misfit=targets.misfit(potential),
+        cost=family.md_cost(potential, typical_cell(frames)),
         parameters=len(fit.record.parameters or ()) or None,
-        taken=family_of(fit.potential).settings_taken(config, fit.potential, frames),
+        taken=family.settings_taken(config, fit.potential, frames),
     )
+    if planned.kind == JUDGE:
+        properties = compute_properties(
+            fit.potential, crystals, config, Scope.SEARCH, data=data, fitted=fits_data(config)
+        )
+        errors = pooled.as_figures(sum(each.structures for each in on_test))
+        verdict = judge(config.accept, errors, properties)
+        trial.accepted, trial.reasons = verdict.accepted, verdict.reasons
+        trial.comparison = properties.crystals[0].comparison if properties.crystals else None
     logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
     return trial, fit.potential
+
+
+def typical_cell(frames: Sequence[Frame]) -> Frame:
+    """Return, of the structures with most elements, the one that holds the atom of median density."""
+    bulk = [frame for frame in frames if frame.pbc.all()]
+    most = max(len(set(frame.species)) for frame in bulk or frames)
+    mixed = [frame for frame in bulk or frames if len(set(frame.species)) == most]
+    if not bulk:
+        return max(mixed, key=len)
+    mixed.sort(key=lambda frame: frame.volume / len(frame))
+    atoms = list(accumulate(map(len, mixed)))
+    return mixed[bisect_left(atoms, atoms[-1] / 2)]
 
 
 def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:

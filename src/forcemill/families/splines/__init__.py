@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from forcemill.families.family import Family, Material, SearchHints
 from forcemill.fitting.decided import decided
@@ -29,6 +29,8 @@ GUESSES = (Guess(None, 0.0), Guess(1.3, 0.0), Guess(None, 2.5), Guess(1.15, 2.5)
 class SplineFamily(Family):
     recipe: str  # in engine.recipes
     density_by: str = "j"  # the atoms whose elements a density depends on: the neighbour, or "ij" for both
+
+    is_flexible: ClassVar[bool] = True
 
     def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:
         from forcemill.families.splines.start import blank_term

@@ -1,5 +1,6 @@
 """The evidence for settings that were chosen automatically."""
 
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ _AXES = {
     axes.ENERGY_WEIGHT: "Weight of energies",
 }
 _MARKERS = "os"
+_OUTCOMES = {True: badge("good", "passed"), False: badge("bad", "failed"), None: None}
 
 
 def section(result: Result, gallery: Gallery) -> Iterator[object]:
@@ -35,16 +37,18 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         "p",
         f"Of {len(by_name)} trials on the training frames alone, the search chose ",
         tag("b", axes.in_words(chosen.values)),
-        ": the cheapest finalist within noise of the most accurate.",
+        ": the cheapest finalist within noise of the best, of those that passed the checks.",
     )
+    if search.other_trial:
+        yield from _side_by_side(chosen, by_name[search.other_trial])
     tuned = [trial for trial in trials if trial.kind == TUNE and trial.parent == root.name]
     scans = (_scan(key, label, scan_of(key, root, tuned)) for key, label in _AXES.items())
     yield gallery.grid([_trade_off(trials, chosen, search.max_cost), *scans])
-    programs = " or else ".join(sorted({trial.timed_in for trial in trials}))
     yield aside(
         "The validation error weighs forces, energies and stresses as the fit does by default. "
         "A fold of calm structures can have lower errors than the training frames. "
-        f"Costs are CPU times of a force call in {programs}, on the machine that ran the search."
+        "The choice also weighs how far the properties miss the data's reference values. "
+        "Costs are estimates for one core in LAMMPS, from counts of neighbours."
     )
     yield _table([trial for trial in trials if trial.kind == JUDGE], chosen)
     yield folded("Screening and tuning", _table([trial for trial in trials if trial.kind != JUDGE], chosen))
@@ -53,8 +57,33 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         yield folded("Models that could not be fitted", reasons)
 
 
+def _side_by_side(chosen: Trial, other: Trial) -> Iterator[object]:
+    both = chosen, other
+    names = [axes.in_words({axes.FAMILY: each.values[axes.FAMILY]}) for each in both]
+    errors = [error_cells(each.test.as_figures() if each.test else None) for each in both]
+    rows: list[list[object]] = [[head, *cells, ""] for head, *cells in zip(ERROR_HEADS, *errors, strict=True)]
+    rows.append([with_unit("Cost", "µs/atom"), *(number(each.cost, digits=2) for each in both), ""])
+    theirs = {row.property: row.value for row in other.comparison or ()}
+    rows += [
+        [with_unit(row.label, row.unit), *map(number, (row.value, theirs.get(row.property), row.reference))]
+        for row in chosen.comparison or ()
+    ]
+    rows.append(["Checks", *(_OUTCOMES[each.accepted] for each in both), ""])
+    yield tag("h3", "The two kinds of model, side by side")
+    yield table(["", f"{names[0]} (chosen)", names[1], "Reference"], rows)
+    settings = axes.nested(other.values)
+    line = "; ".join(f"{key}: {json.dumps(value).replace(chr(34), '')}" for key, value in settings.items())
+    yield tag(
+        "p",
+        f"The {names[1]} potential is kept as ",
+        code("other-potential.json"),
+        ". To make it the result, set ",
+        code(line),
+        ".",
+    )
+
+
 def _table(trials: Sequence[Trial], chosen: Trial) -> object:
-    outcomes = {True: badge("good", "passed"), False: badge("bad", "failed"), None: None}
     rows = [
         [
             axes.in_words(trial.values),
@@ -62,7 +91,7 @@ def _table(trials: Sequence[Trial], chosen: Trial) -> object:
             number(trial.error, digits=4),
             *error_cells(trial.test.as_figures() if trial.test else None),
             number(trial.cost, digits=2),
-            outcomes[trial.accepted],
+            _OUTCOMES[trial.accepted],
             badge("marked", "chosen") if trial is chosen else "",
             "; ".join(trial.reasons or ()),
         ]

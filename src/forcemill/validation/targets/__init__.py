@@ -1,12 +1,15 @@
 """What a fit aims at beside its frames: the user's targets, the data's reference values, and stability."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from forcemill.base.frames import Frame, elements_of
+from forcemill.engine.potential import Potential
 from forcemill.families.fit import configured_family
 from forcemill.families.registry import family_named
+from forcemill.fitting.finish import add_core
 from forcemill.settings.config import Config
 
 if TYPE_CHECKING:
@@ -15,6 +18,9 @@ if TYPE_CHECKING:
     from forcemill.fitting.rows import Rows
     from forcemill.validation.derived.records import DataReferences, DataValue
     from forcemill.validation.targets.from_data import DataRows
+    from forcemill.validation.targets.guards import Guards
+
+_COSTS_ENERGY = ("phase", "fault")
 
 
 def fits_data(config: Config) -> bool:
@@ -35,21 +41,72 @@ class Targets:
         data: "DataReferences | None" = None,
     ) -> None:
         self._config, self._frames, self._given_crystals, self._given_data = config, frames, crystals, data
+        self._guards: Guards | None = None
+        self._is_whole = True
 
     def __call__(self, cost: float) -> "list[Rows]":
         """``cost`` is that of the frames near their best fit. The data's targets are weighted by it."""
-        return [*self._configured, *([self.from_data.scaled_to(cost)] if self.from_data else [])]
+        rows = list(self._configured) if self._is_whole else []
+        for own in (self.from_data, self._guards):
+            if own:
+                from forcemill.validation.targets.from_data import weight_of_a_miss
+
+                own.weight = weight_of_a_miss(cost, max(len(self._crystals), 1))
+                rows.append(own)
+        return rows
+
+    def tighten(self, potential: Potential) -> bool:
+        """Look for weak spots in the potential, and return whether there now are further rows against any."""
+        config = self._config
+        if not (self._is_whole and fits_data(config) and self._crystals):
+            return False
+        if not family_named(configured_family(config)).is_flexible:
+            return False
+        from forcemill.validation.targets.guards import Guards
+
+        finished, guards = potential.copy(), self._guards or Guards(self._crystals, self._metastable())
+        if config.model.core:
+            add_core(finished, self._frames)
+        if found := guards.tighten(potential, finished):
+            self._guards = guards
+        return found
+
+    def roughly(self) -> "Targets":
+        """Return the data's targets alone, for fits that only serve to compare models."""
+        rough = copy(self)
+        rough._is_whole, rough.from_data = False, self.from_data
+        return rough
+
+    def misfit(self, potential: Potential) -> float:
+        """Return what missing the data's targets costs a potential, as a share of what its frames cost."""
+        if self.from_data is None:
+            return 0.0
+        from forcemill.engine.engine import Engine
+        from forcemill.fitting.rows import Point
+
+        self(1.0)
+        residuals = self.from_data.evaluate(Point.of(Engine(potential)))[0]
+        return float(residuals @ residuals)
+
+    @property
+    def weak_spots(self) -> list[str]:
+        return list(dict.fromkeys(each.what for each in self._guards.bounds)) if self._guards else []
 
     @cached_property
     def from_data(self) -> "DataRows | None":
         if not fits_data(self._config):
             return None
-        from forcemill.validation.derived.derive import derive_references
         from forcemill.validation.targets.from_data import DataRows
 
-        data = self._given_data or derive_references(self._frames, self._crystals)
-        values = {name: kept for name, own in data.by_crystal.items() if (kept := self._unclaimed(name, own))}
+        by_crystal = self._data.by_crystal
+        values = {name: kept for name, own in by_crystal.items() if (kept := self._unclaimed(name, own))}
         return DataRows(self._crystals, values) if values else None
+
+    @cached_property
+    def _data(self) -> "DataReferences":
+        from forcemill.validation.derived.derive import derive_references
+
+        return self._given_data or derive_references(self._frames, self._crystals)
 
     @cached_property
     def _configured(self) -> "list[Rows]":
@@ -69,6 +126,18 @@ class Targets:
             crystals = read_crystals(named) if named else likely_ground_states(self._frames)
         elements = set(elements_of(self._frames))
         return {name: atoms for name, atoms in crystals.items() if elements.issuperset(atoms.symbols)}
+
+    def _metastable(self) -> set[str]:
+        """Return the crystals that follow another of their composition, or that the data show to give way."""
+        from forcemill.validation.crystals.prototypes import formula_of
+
+        firsts = {formula_of(atoms.symbols): name for name, atoms in reversed(list(self._crystals.items()))}
+        giving_way = {
+            name
+            for name, values in self._data.by_crystal.items()
+            if any(each.kind in _COSTS_ENERGY and each.value < -each.uncertainty for each in values)
+        }
+        return (self._crystals.keys() - firsts.values()) | giving_way
 
     def _unclaimed(self, crystal: str, values: "Sequence[DataValue]") -> "list[DataValue]":
         """Leave out the values of each quantity that the user fits to numbers of their own."""

@@ -19,14 +19,19 @@ if TYPE_CHECKING:
 
 # A model's errors on the frames are systematic, so all frames of a crystal count as only this many
 # observations. Missing a target by one standard deviation then costs 1% of what the frames cost.
-OBSERVATIONS = 100
+_OBSERVATIONS = 100
 # No target counts as better known than this share of its value: about a fifth of what the verdict allows.
 _CLOSEST: Mapping[Kind, float] = {"lattice": 0.001, "elastic": 0.02, "surface": 0.025}
 _CLOSEST_OTHERWISE = 0.04
 _CLOSEST_BY_UNIT = {"eV/atom": 0.002, "eV": 0.03, "J/m²": 0.002, "mJ/m²": 2.0}
 _SHARE_OF_STIFFEST = 0.01
 _INDEPENDENT = 5  # values of one kind; any more tell much the same, and share the weight of so many
-_DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
+DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
+
+
+def weight_of_a_miss(cost: float, crystals: int) -> float:
+    """Return what one standard deviation costs, given the cost of the frames."""
+    return cost / (_OBSERVATIONS * crystals)
 
 
 class DataRows:
@@ -48,14 +53,9 @@ class DataRows:
         self._sums = EnergySums([each.difference for each in self.values if each.difference])
         self._last: tuple[object, bytes, Floats] | None = None
 
-    def scaled_to(self, cost: float) -> "DataRows":
-        """Take the weight from the cost of the frames."""
-        self.weight = cost / (OBSERVATIONS * len(self._values))
-        return self
-
     def evaluate(self, point: Point) -> tuple[Floats, Floats | None]:
         table = self._predicted(point)
-        misses, slopes = robust((table[:, 0] - self._aims) / self._sigmas, "soft_l1", _DOUBTED)
+        misses, slopes = robust((table[:, 0] - self._aims) / self._sigmas, "soft_l1", DOUBTED)
         factors = np.sqrt(self.weight) * self._shares
         jacobian = (factors * slopes / self._sigmas)[:, None] * table[:, 1:] if point.derivatives else None
         return factors * misses, jacobian
