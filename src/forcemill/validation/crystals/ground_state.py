@@ -40,16 +40,16 @@ _AT_REST = 0.01  # eV/Å
 def likely_ground_states(frames: Sequence[Frame]) -> dict[str, Atoms]:
     """Return the lowest crystal of each of the commonest compositions, as conventional cells."""
     by_composition = defaultdict(list)
-    for frame in filter(_is_bulk, frames):
-        by_composition[_composition(frame.species)].append(frame)
+    for frame in filter(is_bulk, frames):
+        by_composition[composition_of(frame.species)].append(frame)
     groups = sorted(by_composition.values(), key=len, reverse=True)[:_COMPOSITIONS_TRIED]
     tried = [_lowest(group) for group in groups]
     found: dict[tuple[tuple[str, int], ...], Atoms] = {}
     support: Counter[tuple[tuple[str, int], ...]] = Counter()
     for group, candidates in zip(groups, tried, strict=True):
         if (atoms := _lowest_crystal(candidates)) is not None:
-            found.setdefault(_composition(atoms.symbols), atoms)
-            support[_composition(atoms.symbols)] += len(group)
+            found.setdefault(composition_of(atoms.symbols), atoms)
+            support[composition_of(atoms.symbols)] += len(group)
     least = _LEAST_SHARE * sum(map(len, groups))
     ranked = support.most_common(_MOST_CRYSTALS)
     chosen = [found[key] for place, (key, count) in enumerate(ranked) if place == 0 or count >= least]
@@ -112,11 +112,11 @@ def _origin(frame: Frame, what: str) -> str:
     )
 
 
-def _composition(species: Sequence[str]) -> tuple[tuple[str, int], ...]:
+def composition_of(species: Sequence[str]) -> tuple[tuple[str, int], ...]:
     return tuple(sorted(reduced_composition(species).items()))
 
 
-def _is_bulk(frame: Frame) -> bool:
+def is_bulk(frame: Frame) -> bool:
     from ase.data import atomic_numbers
 
     if not frame.pbc.all() or frame.volume < 1e-6 or not 0 < len(frame) <= _LARGEST_FRAME:

@@ -102,7 +102,7 @@ class Template:
 
     def _strong_reflections(self) -> tuple[Ints, Floats]:
         """Return three short, strong and independent reflections, and their structure factors."""
-        indices = _half_sphere(self.cell, 2.1 / self.volume ** (1 / 3))
+        indices = half_sphere(self.cell, 2.1 / self.volume ** (1 / 3))
         factors = np.exp(2j * np.pi * indices @ self.fractions.T).mean(axis=1)
         lengths = np.linalg.norm(indices @ np.linalg.inv(self.cell).T, axis=1) * self.volume ** (1 / 3)
         chosen: list[int] = []
@@ -122,7 +122,7 @@ class Template:
         cell = cell * (self.volume * len(frame) / frame.volume) ** (1 / 3)
         wanted = self._reflections @ np.linalg.inv(self.cell).T
         reach = np.linalg.norm(wanted, axis=1)
-        indices = _half_sphere(cell, _PEAK_WINDOW * reach.max())
+        indices = half_sphere(cell, _PEAK_WINDOW * reach.max())
         heights = peak_heights(fractions @ np.linalg.inv(change), indices)
         lengths = np.linalg.norm(indices @ np.linalg.inv(cell).T, axis=1)
         choices = []
@@ -207,7 +207,7 @@ def peak_heights(fractions: Floats, indices: Ints) -> Floats:
     return np.asarray(np.abs(grid[tuple((indices - low).T)]) / len(fractions))
 
 
-def _half_sphere(cell: Floats, reach: float) -> Ints:
+def half_sphere(cell: Floats, reach: float) -> Ints:
     """Return one of each ± pair of reflections that are shorter than ``reach``, in 1/Å."""
     limits = np.floor(reach * np.linalg.norm(cell, axis=1)).astype(int)
     indices = np.indices(2 * limits + 1).reshape(3, -1).T - limits

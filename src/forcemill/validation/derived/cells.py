@@ -8,7 +8,9 @@ from ase import Atoms
 
 from forcemill.base.arrays import Floats
 from forcemill.validation.crystals.matching import Match, Template
+from forcemill.validation.derived.levels import Level
 
+ANHARMONIC = 1.0  # the harmonic energy is off by about this times itself times the motion in bonds
 _STILL = 0.004  # of a bond; atoms that are this near their mean sites are not displaced
 
 
@@ -60,6 +62,16 @@ class PerfectCell:
         """eV/atom without the heat; NaN if the frame has none."""
         frame = self.match.frame
         return np.nan if frame.energy is None else frame.energy / len(frame) - self.heat
+
+    @property
+    def error(self) -> float:
+        """The anharmonic part that is left in ``energy``, in eV/atom."""
+        return abs(self.heat) * self.motion * ANHARMONIC
+
+    @property
+    def level(self) -> Level:
+        sites = len(self.template.unit)
+        return Level(self.primitive(), self.energy * sites, self.error * sites)
 
     def primitive(self) -> Atoms:
         """Return the primitive cell with the frame's strain and shifts."""

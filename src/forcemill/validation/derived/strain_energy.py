@@ -67,7 +67,14 @@ class StrainEnergy:
 
     def energy(self, deformation: Floats) -> tuple[float, float]:
         """Return the energy per atom that a deformation of the template costs, and its uncertainty."""
-        return self.linear(self.invariants.values(self.strain(deformation)[None])[0])
+        values, errors = self.energies(deformation[None])
+        return float(values[0]), float(errors[0])
+
+    def energies(self, deformations: Floats) -> tuple[Floats, Floats]:
+        strains = self.strain(deformations)
+        terms, sizes = self.invariants.values(strains), np.linalg.norm(strains, axis=1)
+        remainder = _remainder(self.invariants, np.trace(self.stiffness[:3, :3]) / 3, sizes) * sizes
+        return terms @ self.coefficients, np.hypot(np.linalg.norm(terms @ self.errors, axis=1), remainder)
 
 
 class _Rows(NamedTuple):
@@ -130,6 +137,12 @@ def _prior_mean(invariants: Invariants, scale: float) -> Floats:
     return np.asarray(np.linalg.lstsq(invariants.curvatures.reshape(36, -1), isotropic.ravel())[0])
 
 
+def _remainder(invariants: Invariants, scale: float, sizes: Floats) -> Floats:
+    """Return the first term that the polynomial leaves out, over the size of the strain."""
+    highest = invariants.degrees.max()
+    return np.asarray(scale * _REMAINDER / 5.0 ** (4 - highest) * sizes**highest)
+
+
 def _rows(
     invariants: Invariants,
     cells: Sequence[PerfectCell],
@@ -145,7 +158,7 @@ def _rows(
     motion = np.array([cell.motion for cell in cells])
     same_size = counts[:, None] == np.unique(counts)
     low = invariants.degrees <= 2
-    remainder = scale * _REMAINDER / 5.0 ** (4 - highest) * sizes**highest
+    remainder = _remainder(invariants, scale, sizes)
     # Heat adds a stress of Grüneisen's parameter times its energy, and that parameter varies with the strain.
     if from_stress:
         own = invariants.gradients(strains)

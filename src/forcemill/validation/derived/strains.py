@@ -67,6 +67,11 @@ class Invariants:
         self.slopes = self.gradients(np.zeros((1, 6)))[0]  # (6, terms), at zero strain
         self.curvatures = self.gradients(units) * (self.degrees == 2)  # (6, 6, terms)
 
+    @staticmethod
+    def of(rotations: Floats) -> "Invariants":
+        """Return them up to the fourth degree, or to the third if little symmetry makes them too many."""
+        return _invariants((rotations.round(9) + 0.0).tobytes())
+
     def values(self, strains: Floats) -> Floats:
         """(cells, terms)."""
         return np.hstack([_monomials(strains, degree) @ basis for degree, basis in self._bases.items()])
@@ -78,6 +83,12 @@ class Invariants:
             for degree, basis in self._bases.items()
         ]
         return np.concatenate(blocks, axis=2)
+
+
+@cache
+def _invariants(packed: bytes) -> Invariants:
+    rotations = np.frombuffer(packed).reshape(-1, 3, 3)
+    return Invariants(rotations, 4 if len(rotations) >= 8 else 3)
 
 
 @cache
