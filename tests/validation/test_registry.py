@@ -13,8 +13,9 @@ from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation import registry
 from forcemill.validation.configured import read_crystals
-from forcemill.validation.run import Scope, compute_properties, summary_text
+from forcemill.validation.run import Scope, compute_properties
 from forcemill.validation.stored import properties_from
+from forcemill.validation.text import summary_text
 from forcemill.validation.verdict import judge
 
 
@@ -46,7 +47,7 @@ def test_each_scope_holds_its_properties():
     assert Scope.QUICK.names(settings) == ["elastic", "phonons", "holes", "stability"]
     assert Scope.ERROR_BARS.names(settings) == ["formation", "elastic", "vacancies", "surfaces"]
     unjudged = set(Scope.ALL.names(settings)) - set(Scope.SEARCH.names(settings))
-    assert unjudged == {"equation_of_state", "stacking_fault", "thermal_expansion", "melting"}
+    assert unjudged == {"equation_of_state", "alloys", "migration", "thermal_expansion", "melting"}
 
 
 def test_every_reference_value_has_a_tolerance_and_no_key_has_two_owners():

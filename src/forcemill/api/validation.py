@@ -1,8 +1,9 @@
 """A potential's properties, and the verdict on them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ase import Atoms
@@ -19,7 +20,11 @@ from forcemill.validation import run
 from forcemill.validation.configured import choose_crystals, read_crystals
 from forcemill.validation.crystals.named import checked_crystal
 from forcemill.validation.crystals.prototypes import formula_of
+from forcemill.validation.definition import Probe
+from forcemill.validation.derived.derive import derive_references
+from forcemill.validation.probes import probe_frames, probes_of
 from forcemill.validation.records import Properties, Verdict
+from forcemill.validation.text import summary_text
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -32,6 +37,8 @@ class Validation:
 
     computed: Properties
     verdict: Verdict
+    # Given the names of rows, returns the structures that determine them.
+    _probes: Callable[[Collection[str]], list[Probe]]
 
     @property
     def properties(self) -> Mapping[str, Any]:
@@ -47,8 +54,17 @@ class Validation:
         """One sentence for each check that failed."""
         return self.verdict.reasons
 
+    @property
+    def unverified(self) -> list[str]:
+        """The properties that had no reference value, by their names in ``properties["comparison"]``."""
+        return self.verdict.unverified
+
+    def to_label(self) -> list[Atoms]:
+        """Return the few structures whose DFT labels would settle what is unverified."""
+        return [frame.to_atoms() for frame in probe_frames(self._probes(self.unverified))]
+
     def __repr__(self) -> str:
-        return run.summary_text(self.computed, self.verdict)
+        return summary_text(self.computed, self.verdict)
 
 
 def validate(
@@ -66,7 +82,7 @@ def validate(
         It comes before any that are named under ``crystals``. If there is none at all, the likely ground
         state is taken from the references.
     references : path, ase.Atoms, or several of either, optional
-        Labelled structures.
+        Labelled structures. The properties that they determine become reference values.
     **settings
         The configuration's top-level keys, as in ``validate={"properties": ["elastic"]}``. Errors are
         judged on the ``holdout``.
@@ -99,15 +115,19 @@ def validate_potential(
     if not (is_named or references or holdout):
         raise InputError("no crystal is named", remedy="give a structure file, or labelled references")
     held_out = build_set_from(holdout, config, is_training=False)[0] if holdout else []
-    frames = build_set_from(references, config)[0] if references and not is_named else held_out
-    crystals = read_crystals(config.crystals) if is_named else choose_crystals([], frames)
+    from_data = config.validate.references_from_data
+    frames = build_set_from(references, config)[0] if references and (from_data or not is_named) else []
+    crystals = read_crystals(config.crystals) if is_named else choose_crystals([], frames or held_out)
     if crystal is not None:
         name = formula_of(crystal.symbols)
         crystals = {f"{name}-given" if name in crystals else name: checked_crystal(crystal), **crystals}
     run.check_elements(crystals, potential.elements)
     errors = score(potential, held_out) if held_out else None
-    properties = run.compute_properties(potential, crystals, config, labeller=labeller_calculator(config))
-    return Validation(properties, judge(config.accept, errors, properties))
+    data = derive_references(frames, crystals) if frames and from_data else None
+    labeller = labeller_calculator(config)
+    properties = run.compute_properties(potential, crystals, config, labeller=labeller, data=data)
+    probes = partial(probes_of, potential, crystals, config.validate)
+    return Validation(properties, judge(config.accept, errors, properties), probes)
 
 
 def labeller_calculator(config: Config) -> "StoredCalculator | None":

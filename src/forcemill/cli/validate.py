@@ -19,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", required=True, metavar="DIR", help="for properties.json, the verdict and plots"
     )
     parser.add_argument("--config", help="take crystals, reference values, settings and tolerances from it")
+    parser.add_argument(
+        "--references", nargs="+", metavar="FILE", help="labelled structures to take reference values from"
+    )
     parser.add_argument("--holdout", nargs="+", metavar="FILE", help="labelled structures to judge errors on")
     parser.add_argument(
         "--properties", metavar="JOB,...", help="run only these, such as elastic,phonons (default: all)"
@@ -31,7 +34,10 @@ def run(arguments: argparse.Namespace) -> None:
     from forcemill.api.arguments import applying, as_potential
     from forcemill.api.validation import validate_potential
     from forcemill.base.figures import save_plot
+    from forcemill.base.frames import Frame
     from forcemill.base.output import atomic_path, write_json
+    from forcemill.data.sets import write_set
+    from forcemill.validation.advice import TO_LABEL
     from forcemill.validation.configured import read_crystals
     from forcemill.validation.plots import property_plots
 
@@ -48,6 +54,11 @@ def run(arguments: argparse.Namespace) -> None:
         save_plot(plot, folder)
     print(validation)
     print(f"Wrote properties.json, verdict.json and the plots to {folder}")
+    if structures := validation.to_label():
+        write_set(folder / TO_LABEL, map(Frame.from_atoms, structures))
+        print(f"DFT labels of the {len(structures)} structures in {folder / TO_LABEL} would settle them.")
+    else:
+        (folder / TO_LABEL).unlink(missing_ok=True)
 
 
 def _configuration(arguments: argparse.Namespace) -> "Config":
@@ -55,6 +66,7 @@ def _configuration(arguments: argparse.Namespace) -> "Config":
 
     flags = {
         "crystals": arguments.crystal,
+        "references": arguments.references,
         "holdout": arguments.holdout,
         "validate.melting_point": arguments.melting_point,
         "validate.te": arguments.te,

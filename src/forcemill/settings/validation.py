@@ -101,8 +101,12 @@ class AcceptSettings(Section, frozen=True):
     cost energy."""
     imaginary_frequency: Tolerance = 0.2
     """The largest imaginary phonon frequency, in THz."""
-    lower_structure: Tolerance = 0.1
-    """How far a competing structure may lie below the first crystal, in eV/atom."""
+    lower_structure: Auto | Tolerance = "auto"
+    """How far a competing structure may lie below the first crystal, in eV/atom, beyond what the references
+    show. `auto` is 0.01, and leaves out any structure that the references put lower too."""
+    negative_fault: Tolerance = 0.001
+    """How far below zero the first crystal's stacking fault may lie, in J/m², unless the references show a
+    negative one too. It is not checked if `lower_structure` is off."""
     hole_barrier: Tolerance = 100
     """A hole at short range is tolerated only behind a wall this high, in eV."""
     stable_dynamics: bool = True

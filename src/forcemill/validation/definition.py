@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from forcemill.base.arrays import Floats
 from forcemill.base.figures import Plot
@@ -13,6 +13,8 @@ from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Subject
 
 if TYPE_CHECKING:
+    from ase import Atoms
+
     from forcemill.validation.moving_crystal import FittedCrystal
 
 
@@ -115,6 +117,16 @@ class Quantity:
         return {self.key: value}
 
 
+class Probe(NamedTuple):
+    """Structures, small enough for DFT, whose labels together determine some rows of the table."""
+
+    label: str
+    rows: Sequence[str]
+    structures: "Sequence[Atoms]"
+    # If the one row is an energy difference: its derivative by the total energy of each structure.
+    coefficients: Sequence[float] | None = None
+
+
 def _nothing(*_: object) -> tuple[()]:
     return ()
 
@@ -145,6 +157,8 @@ class Property:
     # Checks of the first crystal alone, which is taken to be the ground state.
     ground_state_checks: Callable[[AcceptSettings, CrystalProperties], Iterable[Check]] = _nothing
     common: CommonPart | None = None
+    # What determines it, at the subject's own relaxed geometries. The subject asks for small cells.
+    probes: Callable[[Subject, Crystal], Iterable[Probe]] = _nothing
     quick: bool = False  # it tells whether a potential is stable, so every round computes it
     in_search: bool = True  # it is computed for the finalists of a search
     error_bars: bool = False  # it is cheap enough to compute for every member of an ensemble

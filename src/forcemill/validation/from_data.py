@@ -7,7 +7,10 @@ from forcemill.validation.derived.records import DataReferences, DataValue, Ener
 from forcemill.validation.records import DATA, Row
 from forcemill.validation.subject import Failed, Subject
 
-_LIKE_WITH_LIKE = "like_with_like"
+
+def like_with_like_name(row: str) -> str:
+    """Return the name under which a property is compared on the data's geometries."""
+    return f"like_with_like.{row}"
 
 
 class Evidence(NamedTuple):
@@ -35,7 +38,7 @@ class Evidence(NamedTuple):
                 if each.difference_value is not None:
                     row.reference = each.difference_value
                 if each.is_property:
-                    row.property = f"{_LIKE_WITH_LIKE}.{each.name}"
+                    row.property = like_with_like_name(each.name)
                     row.label = f"{each.label}, as in the data"
             yield row
 

@@ -1,6 +1,7 @@
 """What vacancies and interstitials share: both are relaxed at the perfect crystal's lattice."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ase import Atoms
 from forcemill.base.errors import InputError
 from forcemill.base.records import Record
 from forcemill.validation.crystals.cells import shortest_distance, supercell, symmetry
-from forcemill.validation.definition import CrystalContext, Quantity
+from forcemill.validation.definition import CrystalContext, Probe, Quantity
 from forcemill.validation.elements import chemical_potentials
 from forcemill.validation.relax import relax
 from forcemill.validation.relaxed import Crystal
@@ -74,6 +75,25 @@ def defect_energies(subject: Subject, crystal: Crystal, maker: Maker) -> tuple[D
     if not any(energies.values()):
         raise Failed(next(iter(failures.values())))
     return DefectDetails(energies, len(perfect), potentials, convention), failures
+
+
+def defect_probes(subject: Subject, crystal: Crystal, maker: Maker, quantity: Quantity) -> Iterator[Probe]:
+    """Yield the perfect supercell with the lowest variant of each element's defect."""
+    perfect = supercell(crystal.conventional, subject.settings.supercell_atoms)
+    bond, is_element = shortest_distance(crystal.primitive), len(crystal.elements) == 1
+    for element in crystal.elements:
+        starts = [
+            cell for _, cell in maker(crystal.conventional, perfect, element, subject.precision.variants)
+        ]
+        ends = []
+        for start in starts:
+            with suppress(Failed):
+                ends.append(relaxed_defect(subject, start, bond))
+        cell = min(ends, key=lambda end: end[1])[0] if ends else min(starts, key=subject.energy)
+        if is_element:
+            yield Probe(quantity.label, [quantity.key], [perfect, cell], [-len(cell) / len(perfect), 1])
+        else:
+            yield Probe(f"{element} {quantity.label}", [f"{quantity.key}.{element}"], [perfect, cell])
 
 
 def relaxed_defect(subject: Subject, start: Atoms, bond: float) -> tuple[Atoms, float]:

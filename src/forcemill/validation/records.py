@@ -74,6 +74,11 @@ class Row(Record, omit_defaults=True):
     like_with_like: DataKind | None = None  # if set, both numbers are for the data's own geometries
 
 
+def row_name(row: str, crystal: str, place: int) -> str:
+    """Return a row's name among those of all crystals. ``place`` is 0 for the first crystal."""
+    return f"{crystal}: {row}" if place else row
+
+
 class CrystalIdentity(Record):
     name: str
     formula: str
@@ -191,3 +196,4 @@ class Verdict(Record):
     # Names of rows. Those of any crystal but the first start with its name and a colon.
     verified: list[str] = []  # judged against a reference value, whether or not they passed
     unverified: list[str] = []  # without a reference value
+    data_to_add: list[str] = []  # what may mend the failed checks

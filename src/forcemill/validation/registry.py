@@ -19,9 +19,11 @@ PROPERTIES = {
     "equation_of_state": f"{_HOME}.equation_of_state:EQUATION_OF_STATE",
     "ranking": f"{_HOME}.ranking:RANKING",
     "formation": f"{_HOME}.formation:FORMATION",
+    "alloys": f"{_HOME}.alloys:ALLOYS",
     "elastic": f"{_HOME}.elastic:ELASTIC",
     "phonons": f"{_HOME}.phonons:PHONONS",
     "vacancies": f"{_HOME}.vacancies:VACANCIES",
+    "migration": f"{_HOME}.migration:MIGRATION",
     "interstitials": f"{_HOME}.interstitials:INTERSTITIALS",
     "surfaces": f"{_HOME}.surfaces:SURFACES",
     "stacking_fault": f"{_HOME}.stacking_fault:STACKING_FAULT",
@@ -34,6 +36,8 @@ PROPERTIES = {
 # These lead the table of values and the list of checks. The others follow in the order above.
 _FIRST_ROWS = (LATTICE, "formation")
 FIRST_CHECKS = (LATTICE, "elastic", "phonons", "vacancies", "ranking", "holes", "stability")
+# DFT labels are spent on these first.
+FIRST_PROBES = ("elastic", "ranking", "vacancies", "surfaces", "stacking_fault", "formation", "interstitials")
 
 
 def property_named(name: str) -> "Property":

@@ -7,6 +7,7 @@ from ase import Atoms
 from ase.filters import FrechetCellFilter
 from ase.optimize import BFGS, FIRE, LBFGS
 
+from forcemill.base.arrays import Floats
 from forcemill.validation.crystals.cells import SYMMETRY_TOLERANCE, scaled, shortest_distance, symmetry
 from forcemill.validation.subject import Failed, Subject
 
@@ -60,6 +61,23 @@ def relax(
         raise Failed(f"the relaxation did not converge: a force of {force:.2g} eV/Å is left")
     moving.calc = None
     return moving, energies[-1]
+
+
+def relaxed_or_as_given(subject: Subject, atoms: Atoms, tolerance: float) -> Atoms:
+    """Return the structure with its ions relaxed, unless that fails. Its label then teaches the most."""
+    try:
+        return relax(subject, atoms, tolerance)[0]
+    except Failed:
+        return atoms
+
+
+def peak(energies: Floats) -> float:
+    """Return the maximum of the energies at even steps along a path, refined by a parabola."""
+    top = int(energies.argmax())
+    if top in (0, len(energies) - 1):
+        return float(energies[top])
+    left, middle, right = energies[top - 1 : top + 2]
+    return float(middle + (right - left) ** 2 / (8 * (2 * middle - left - right)))
 
 
 def _check_volume(ratio: float) -> None:

@@ -29,7 +29,6 @@ from forcemill.validation.records import (
     Properties,
     PropertyRun,
     ResultOrReason,
-    Verdict,
 )
 from forcemill.validation.registry import LATTICE, property_named, wanted_properties
 from forcemill.validation.relaxed import Crystal, Relaxation
@@ -226,27 +225,6 @@ def spoilt_by_refit(
         return []
     log.warning("The refit to all frames fails a check, so the fit before it stays: %s", own[0])
     return own
-
-
-def summary_text(properties: Properties, verdict: Verdict) -> str:
-    """Return the table of properties and the verdict, for a terminal."""
-    lines = []
-    for record in properties.crystals:
-        crystal = record.crystal
-        lines.append(f"{crystal.name}: {crystal.formula}, {crystal.space_group or 'not relaxed'}")
-        for row in record.comparison:
-            value = "-" if row.value is None else f"{row.value:.5g}"
-            reference = "" if row.reference is None else f"reference {row.reference:.5g}"
-            fitted = ", fitted" if row.fitted else ""
-            lines.append(f"  {row.label:34}{value:>11} {row.unit:9}{reference}{fitted}".rstrip())
-        failures = record.failures | (properties.common.failures if record is properties.crystals[0] else {})
-        lines += [f"  {what.replace('_', ' ')} failed: {why}" for what, why in failures.items()]
-    lines += properties.crystals[0].notes if properties.crystals else properties.notes
-    lines.append("Accepted." if verdict.accepted else "Rejected:")
-    lines += [f"  {reason}" for reason in verdict.reasons]
-    if unchecked := [check.name for check in verdict.checks if check.passed is None]:
-        lines.append(f"Not checked: {', '.join(unchecked)}.")
-    return "\n".join(lines)
 
 
 def check_elements(crystals: "Mapping[str, Atoms]", elements: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -37,6 +37,14 @@ FINE = Precision(1e-5, 2e-3, 0.002, 0.002, 24.0, 16.0, 300, 3)
 COARSE = Precision(3e-3, 2e-2, 0.01, 0.02, 11.0, 10.0, 50, 1)
 
 
+class ElementState(NamedTuple):
+    """A pure element, relaxed."""
+
+    name: str
+    energy: float  # eV/atom
+    atoms: "Atoms"
+
+
 @dataclass(frozen=True)
 class Subject:
     calculator: Any  # an ASE calculator with energy, forces and stress
@@ -47,8 +55,8 @@ class Subject:
     zero_is_arbitrary: bool = False  # the fit did not tie the energy zero to isolated atoms
     charged: bool = False  # atoms carry fixed charges, so that an element alone has no crystal
     potential: "Potential | None" = None
-    # The name and the energy per atom of each pure element, kept since several properties need them.
-    element_states: dict[str, tuple[str, float]] = field(default_factory=dict, repr=False)
+    # Kept, since several properties need them.
+    element_states: dict[str, ElementState] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of_potential(cls, potential: "Potential", settings: ValidateSettings) -> "Subject":

@@ -18,7 +18,7 @@ _LIKE_WITH_LIKE: dict[Kind, Tolerance] = {
     "surface": Tolerance("defects", "surface", share=0.15, floor=0.03),
     "vacancy": Tolerance("defects", "vacancy", share=0.15, floor=0.1),
     "interstitial": Tolerance("defects", "interstitial", share=0.25, floor=0.1),
-    "fault": Tolerance("defects", "strain", share=0.25, floor=0.03),
+    "fault": Tolerance("defects", "fault", share=0.25, floor=0.03),
 }
 # A structure this far above the crystal, in eV/atom, is seldom visited. It must only stay high.
 _FAR_ABOVE = 0.5

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.fitting.records import Figures
 from forcemill.formats.records import ExportCheck
 from forcemill.settings.validation import AcceptSettings
+from forcemill.validation.advice import data_to_add
 from forcemill.validation.checks import Check
-from forcemill.validation.records import CheckOutcome, Hint, Properties, Region, Verdict
+from forcemill.validation.records import CheckOutcome, Hint, Properties, Region, Verdict, row_name
 from forcemill.validation.registry import FIRST_CHECKS, all_properties
 from forcemill.validation.tolerances import reference_checks, unverified_rows
 
@@ -36,18 +38,20 @@ def judge(
         checks.append((Check("LAMMPS", passed, detail), None))
     failed = [(check, crystal) for check, crystal in checks if check.passed is False]
     verified, unverified = _row_names(accept, properties)
+    hints = [
+        Hint(own.kind, own.scale, own.temperature, own.structure, crystal=crystal, reason=check.name)
+        for check, crystal in failed
+        if (own := check.explore)
+    ]
     return Verdict(
         accepted=not failed,
         reasons=[f"{check.name}: {check.detail}" for check, _ in failed],
         not_run=[f"{check.name}: {check.detail}" for check, _ in checks if check.passed is None],
         checks=[CheckOutcome(check.name, check.passed, check.detail) for check, _ in checks],
-        explore=[
-            Hint(own.kind, own.scale, own.temperature, own.structure, crystal=crystal, reason=check.name)
-            for check, crystal in failed
-            if (own := check.explore)
-        ],
+        explore=hints,
         verified=verified,
         unverified=unverified,
+        data_to_add=data_to_add(hints),
     )
 
 
@@ -99,11 +103,8 @@ def _row_names(accept: AcceptSettings, properties: Properties | None) -> tuple[l
     verified: list[str] = []
     unverified: list[str] = []
     for place, record in enumerate(properties.crystals if properties else ()):
-        prefix = f"{record.crystal.name}: " if place else ""
-        verified += [
-            prefix + row.property
-            for row, check in reference_checks(accept, record)
-            if check.passed is not None
-        ]
-        unverified += [prefix + row.property for row in unverified_rows(record)]
+        name = partial(row_name, crystal=record.crystal.name, place=place)
+        judged = (row for row, check in reference_checks(accept, record) if check.passed is not None)
+        verified += [name(row.property) for row in judged]
+        unverified += [name(row.property) for row in unverified_rows(record)]
     return verified, unverified

@@ -12,11 +12,19 @@ from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.settings.kinds import Positive
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check, excused, not_run
-from forcemill.validation.crystals.cells import point_group, strained
+from forcemill.validation.crystals.cells import (
+    deformed,
+    point_group,
+    primitive_cell,
+    strain_tensor,
+    strained,
+    symmetry,
+)
 from forcemill.validation.crystals.tensors import rotated, standard_axes, symmetrised
 from forcemill.validation.definition import (
     CrystalContext,
     FitTarget,
+    Probe,
     Property,
     Quantity,
     ReferenceKey,
@@ -24,12 +32,13 @@ from forcemill.validation.definition import (
 )
 from forcemill.validation.moving_crystal import FittedCrystal
 from forcemill.validation.records import DATA, CrystalProperties, PropertyResult, Region, Row
-from forcemill.validation.relax import relax
+from forcemill.validation.relax import relax, relaxed_or_as_given
 from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Failed, Subject
 
 _LARGEST_SHIFT = 0.2  # Å; ions that move further under a small strain have left the structure
 _LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
+_PROBE_STRAINS = (-0.02, -0.01, 0.01, 0.02)
 _SHARE_OF_C11 = 0.05  # an error this small passes in any constant
 # The first space group of each Laue class or system, and its independent elastic constants.
 _INDEPENDENT = (
@@ -123,6 +132,33 @@ def _tidy(tensor: Floats) -> Any:
     return np.where(np.abs(tensor) < 1e-6 * np.abs(tensor).max(), 0.0, tensor).tolist()
 
 
+def _probes(subject: Subject, crystal: Crystal) -> Iterator[Probe]:
+    """Yield the crystal at rest and under each strain that symmetry does not repeat."""
+    atoms = crystal.primitive if crystal.has_relaxed else primitive_cell(crystal.given)
+    to_standard = standard_axes(atoms)
+    cells = [atoms]
+    for strain in _independent_strains(point_group(deformed(atoms, to_standard.T))):
+        for size in _PROBE_STRAINS:
+            clamped = deformed(atoms, np.eye(3) + size * to_standard.T @ strain_tensor(strain) @ to_standard)
+            cells.append(relaxed_or_as_given(subject, clamped, subject.precision.force))
+            # The forces on clamped ions show how far those of DFT would follow the strain.
+            if size > 0 and np.abs(cells[-1].positions - clamped.positions).max() > 1e-3:
+                cells.append(clamped)
+    constants = [f"C{pair}" for pair in independent_constants(symmetry(atoms).number)]
+    yield Probe("strained cells", ["a", "b", "c", *constants, "bulk_modulus"], cells)
+
+
+def _independent_strains(rotations: Floats) -> list[Floats]:
+    """Return those of the hydrostatic and the six simple strains whose energies each tell something new."""
+    tensors = symmetrised(np.eye(36).reshape(36, 6, 6), rotations)
+    strains: list[Floats] = []
+    for strain in (np.array([1.0, 1, 1, 0, 0, 0]), *np.eye(6)):
+        energies = [tensors @ each @ each for each in (*strains, strain)]
+        if np.linalg.matrix_rank(energies, tol=1e-6) > len(strains):
+            strains.append(strain)
+    return strains
+
+
 class _Stiffness(Quantity):
     """Small constants are differences of large terms, so they are judged on the scale of the large ones."""
 
@@ -206,6 +242,7 @@ ELASTIC = Property(
     elastic,
     [_CONSTANTS, _BULK, Quantity("shear_modulus", "shear modulus", "GPa")],
     checks=_checks,
+    probes=_probes,
     quick=True,
     error_bars=True,
     labeller=True,

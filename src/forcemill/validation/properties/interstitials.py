@@ -1,6 +1,7 @@
 """The formation energy of the most stable self-interstitial, among dumbbells and atoms in voids."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from ase import Atoms
@@ -15,6 +16,7 @@ from forcemill.validation.point_defects import (
     DefectEnergy,
     DefectQuantity,
     defect_energies,
+    defect_probes,
     distinct_sites,
 )
 from forcemill.validation.records import PropertyResult
@@ -77,19 +79,19 @@ def _voids(conventional: Atoms) -> list[tuple[Floats, int]]:
     return voids
 
 
+_ENERGY = DefectQuantity(
+    "interstitial_formation_energy",
+    "interstitial",
+    "eV",
+    reference=ReferenceKey(
+        "Of the most stable interstitial, in eV; by element for a compound.", float | dict[str, float]
+    ),
+    tolerance=Tolerance("defects", "interstitial", share=0.15, floor=0.1),
+)
 INTERSTITIALS = Property(
     Interstitials,
     interstitials,
-    [
-        DefectQuantity(
-            "interstitial_formation_energy",
-            "interstitial",
-            "eV",
-            reference=ReferenceKey(
-                "Of the most stable interstitial, in eV; by element for a compound.", float | dict[str, float]
-            ),
-            tolerance=Tolerance("defects", "interstitial", share=0.15, floor=0.1),
-        )
-    ],
+    [_ENERGY],
+    probes=partial(defect_probes, maker=_interstitial_cells, quantity=_ENERGY),
     labeller=True,
 )

@@ -8,24 +8,31 @@ import numpy as np
 from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.figures import COLOURS, GREY, Plot, new_figure
+from forcemill.settings.kinds import Auto
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check
-from forcemill.validation.crystals.cells import primitive_cell
+from forcemill.validation.crystals.cells import primitive_cell, scaled
 from forcemill.validation.crystals.named import rival, rival_name, rival_names
 from forcemill.validation.crystals.structure import Structure
 from forcemill.validation.definition import (
     CrystalContext,
     FitTarget,
+    Probe,
     Property,
     Quantity,
     ReferenceKey,
     Tolerance,
 )
+from forcemill.validation.from_data import like_with_like_name
 from forcemill.validation.moving_crystal import FittedCrystal
 from forcemill.validation.records import CrystalProperties, PropertyResult, Region, Row
 from forcemill.validation.relax import relax_structure
 from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Failed, Subject
+
+_PROBED_RIVALS = 3
+_LOWER = 0.01  # eV/atom; DFT itself seldom orders phases that are closer
+_EQUAL = 1e-4  # eV/atom
 
 
 class Ranking(PropertyResult):
@@ -51,6 +58,20 @@ def ranking(subject: Subject, crystal: Crystal) -> Ranking:
         {name: structures[name] for name in ordered},
         failures=failures,
     )
+
+
+def _probes(subject: Subject, crystal: Crystal) -> Iterator[Probe]:
+    """Yield the closest rivals, each at three volumes, since that of DFT is not the potential's."""
+    result, own = ranking(subject, crystal), crystal.primitive
+    distinct = {round(energy, 5): name for name, energy in reversed(result.structure_energies.items())}
+    distinct.pop(0.0, None)
+    for place, energy in enumerate(sorted(distinct)):
+        if place < _PROBED_RIVALS or energy < 0:
+            name = distinct[energy]
+            atoms = result.structures[name].to_atoms()
+            cells = [own, atoms, scaled(atoms, 0.98), scaled(atoms, 1.02)]
+            coefficients = [-1 / len(own), 1 / len(atoms), 0, 0]
+            yield Probe(f"{name} phase", [f"structure_energies.{name}"], cells, coefficients)
 
 
 class _StructureEnergies(Quantity):
@@ -91,19 +112,38 @@ def _checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check
         yield _lowest_check(record, accept.lower_structure)
 
 
-def _lowest_check(record: CrystalProperties, limit: float) -> Check:
+def _lowest_check(record: CrystalProperties, given: Auto | float) -> Check:
     name, result = "competing structures", record.result(Ranking)
     if result is None or not (energies := result.structure_energies):
         return Check(name, None, record.failures.get("ranking", "none was computed"))
-    # A structure that the references also put below this crystal may lie that much lower.
-    excess = {key: energies[key] - min(known or 0, 0) for key, known in _references(record, result).items()}
-    lowest = min(excess, key=lambda key: excess[key])
-    if energies[lowest] > -1e-4:
+    references, limit = _references(record, result), _LOWER if given == "auto" else given
+    # A structure that the references also put below this crystal may lie that much lower, or by default any.
+    excess = {key: energies[key] - min(known or 0, 0) for key, known in references.items()}
+    if given == "auto":
+        excess |= {key: 0.0 for key in energies if _is_known_lower(record, key)}
+    lowest = min(excess, key=lambda key: (excess[key], energies[key]))
+    if energies[lowest] > -_EQUAL:
         return Check(name, True, f"none of {', '.join(energies)} is lower")
-    detail = f"{lowest} lies {-energies[lowest]:.3g} eV/atom lower (limit {limit:g})"
-    return Check(
-        name, excess[lowest] >= -limit, detail, Region("structure", structure=result.structures[lowest])
-    )
+    detail = f"{lowest} lies {-energies[lowest]:.3g} eV/atom lower"
+    region = Region("structure", structure=result.structures[lowest])
+    if given == "auto":
+        if excess[lowest] == 0:
+            return Check(name, True, f"{detail}, and the references put it lower too")
+        if _is_disordered(record):
+            return Check(name, None, f"{detail}, as an ordered phase may lie below a random alloy")
+        if excess[lowest] >= -limit and references[lowest] is None:
+            return Check(name, None, f"{detail}, which is too little to judge without a reference value")
+    return Check(name, excess[lowest] >= -limit, f"{detail} (limit {limit:g})", region)
+
+
+def _is_known_lower(record: CrystalProperties, rival: str) -> bool:
+    names = (f"structure_energies.{rival}", like_with_like_name(f"structure_energies.{rival}"))
+    return any((row.reference or 0) < 0 for row in record.comparison if row.property in names)
+
+
+def _is_disordered(record: CrystalProperties) -> bool:
+    cell, group = record.crystal.primitive_cell, record.crystal.space_group_number or 1
+    return cell is not None and len(set(cell.symbols)) > 1 and len(cell.symbols) >= 16 and group <= 15
 
 
 def _plots(record: CrystalProperties) -> Iterator[Plot]:
@@ -148,5 +188,6 @@ RANKING = Property(
     ],
     ground_state_checks=_checks,
     plots=_plots,
+    probes=_probes,
     labeller=True,
 )

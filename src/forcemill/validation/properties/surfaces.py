@@ -1,13 +1,13 @@
 """The energies of relaxed low-index surfaces."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from ase import Atoms
 
 from forcemill.validation.crystals.cells import shortest_distance
-from forcemill.validation.definition import CrystalContext, Property, Quantity, ReferenceKey, Tolerance
+from forcemill.validation.definition import CrystalContext, Probe, Property, Quantity, ReferenceKey, Tolerance
 from forcemill.validation.records import CrystalProperties, PropertyResult
 from forcemill.validation.relax import relax
 from forcemill.validation.relaxed import Crystal
@@ -28,23 +28,28 @@ def surfaces(subject: Subject, crystal: Crystal) -> Surfaces:
     """
     energies: dict[str, float | None] = {}
     failures = {}
-    bond = shortest_distance(crystal.primitive)
+    for name, slabs in _terminations(subject, crystal):
+        try:
+            slab, energy = _best_termination(subject, crystal, slabs)
+        except Failed as failure:
+            energies[name], failures[name] = None, str(failure)
+            continue
+        energies[name] = (energy - len(slab) * crystal.energy) / (2 * area(slab)) * J_PER_M2
+    return Surfaces(energies, failures=failures)
+
+
+def _terminations(subject: Subject, crystal: Crystal) -> Iterator[tuple[str, list[Atoms]]]:
+    """Yield each plane's name and its distinct slabs, unrelaxed, the lowest first."""
     for name, normal in low_index_planes(crystal.conventional).items():
         cell = oriented_cell(crystal.conventional, normal)
         slabs = [slab_of(subject, cell, height) for height, _ in cuts(cell)]
         # Terminations of equal energy are alike by symmetry.
         distinct = {round(subject.energy(slab), 4): slab for slab in slabs[: 8 * subject.precision.variants]}
-        try:
-            lowest = _best_termination(subject, [distinct[key] for key in sorted(distinct)], bond)
-        except Failed as failure:
-            energies[name], failures[name] = None, str(failure)
-            continue
-        energies[name] = (lowest - len(slabs[0]) * crystal.energy) / (2 * area(cell)) * J_PER_M2
-    return Surfaces(energies, failures=failures)
+        yield name, [distinct[key] for key in sorted(distinct)]
 
 
-def _best_termination(subject: Subject, slabs: list[Atoms], bond: float) -> float:
-    energies, reason = [], ""
+def _best_termination(subject: Subject, crystal: Crystal, slabs: list[Atoms]) -> tuple[Atoms, float]:
+    ends, reason, bond = [], "", shortest_distance(crystal.primitive)
     for slab in slabs[: subject.precision.variants]:
         try:
             relaxed, energy = relax(subject, slab, subject.precision.defect_force)
@@ -53,12 +58,24 @@ def _best_termination(subject: Subject, slabs: list[Atoms], bond: float) -> floa
             moves = (relaxed.positions - slab.positions)[inner]
             if len(moves) and np.linalg.norm(moves - moves.mean(axis=0), axis=1).mean() > _RESTLESS * bond:
                 raise Failed("the inside of the slab changed its structure")
-            energies.append(energy)
+            ends.append((relaxed, energy))
         except Failed as failure:
             reason = str(failure)
-    if not energies:
+    if not ends:
         raise Failed(reason)
-    return min(energies)
+    return min(ends, key=lambda end: end[1])
+
+
+def _probes(subject: Subject, crystal: Crystal) -> Iterator[Probe]:
+    bulk = crystal.primitive
+    for name, slabs in _terminations(subject, crystal):
+        try:
+            slab = _best_termination(subject, crystal, slabs)[0]
+        except Failed:
+            slab = slabs[0]
+        per_area = J_PER_M2 / (2 * area(slab))
+        coefficients = [-per_area * len(slab) / len(bulk), per_area]
+        yield Probe(f"surface ({name})", [f"surface_energies.{name}"], [bulk, slab], coefficients)
 
 
 class _SurfaceEnergies(Quantity):
@@ -101,6 +118,7 @@ SURFACES = Property(
             tolerance=Tolerance("defects", "surface", share=0.15),
         )
     ],
+    probes=_probes,
     error_bars=True,
     labeller=True,
 )

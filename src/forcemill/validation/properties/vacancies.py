@@ -1,6 +1,7 @@
 """The formation energy of a vacancy, and the check that no defect gives energy."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from ase import Atoms
@@ -13,6 +14,7 @@ from forcemill.validation.point_defects import (
     DefectEnergy,
     DefectQuantity,
     defect_energies,
+    defect_probes,
     distinct_sites,
 )
 from forcemill.validation.records import CrystalProperties, PropertyResult
@@ -57,18 +59,18 @@ def _defect_check(record: CrystalProperties) -> Check:
     return check
 
 
+_ENERGY = DefectQuantity(
+    "vacancy_formation_energy",
+    "vacancy",
+    "eV",
+    reference=ReferenceKey("In eV; by element for a compound.", float | dict[str, float]),
+    tolerance=Tolerance("defects", "vacancy", share=0.15, floor=0.1),
+)
 VACANCIES = Property(
     Vacancies,
     vacancies,
-    [
-        DefectQuantity(
-            "vacancy_formation_energy",
-            "vacancy",
-            "eV",
-            reference=ReferenceKey("In eV; by element for a compound.", float | dict[str, float]),
-            tolerance=Tolerance("defects", "vacancy", share=0.15, floor=0.1),
-        )
-    ],
+    [_ENERGY],
+    probes=partial(defect_probes, maker=_vacancy_cells, quantity=_ENERGY),
     ground_state_checks=_checks,
     error_bars=True,
     labeller=True,
