@@ -10,10 +10,12 @@ from forcemill.base.frames import Frame, elements_of
 from forcemill.base.records import Record
 from forcemill.settings.fit import FitSettings
 
-# Beyond these sizes an error counts relative to the label, so its weight falls with the label's square.
-_ENERGY = 4.0  # eV/atom above the lowest frames: about a cohesive energy
-_FORCE = 4.0  # eV/Å, the frame's RMS component: more than in any melt
-_STRESS = 70.0 / GPA_PER_EV_PER_A3  # eV/Å³, the largest component
+# A label beyond these sizes is far off.
+_ENERGY = 1.0  # eV/atom above the lowest frames: more than in a melt
+_FORCE = 4.0  # eV/Å, the frame's RMS component: likewise
+_STRESS = 40.0 / GPA_PER_EV_PER_A3  # eV/Å³, the largest component
+# A fit must still get far frames roughly right, or it leaves holes there. Its weights fall later and slower.
+_FIT_REACH = 3.0
 _LOWEST = 0.1  # the quantile of the energies that stands for the lowest frames
 _PASSES = 20
 
@@ -30,7 +32,7 @@ def discounted(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
         frame
         if (own == 1).all()
         else replace(frame, label_weights=tuple((own * frame.label_weights).tolist()))
-        for frame, own in zip(frames, discounts(frames, settings), strict=True)
+        for frame, own in zip(frames, fit_factors(frames, settings), strict=True)
     ]
 
 
@@ -38,23 +40,31 @@ def far_frames(frames: Sequence[Frame], settings: FitSettings) -> list[FarFrame]
     """Return the frames that count less, the farthest first."""
     found = [
         FarFrame(frame.origin, frame.group, own.tolist())
-        for frame, own in zip(frames, discounts(frames, settings), strict=True)
+        for frame, own in zip(frames, fit_factors(frames, settings), strict=True)
         if own.min() < 1
     ]
     return sorted(found, key=lambda each: min(each.factors))
 
 
-def discounts(frames: Sequence[Frame], settings: FitSettings) -> Floats:
-    """Return (frames, 3) factors on energy, forces and stress."""
+def fit_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
+    """Return (frames, 3) factors on the squared errors of energy, forces and stress in a fit."""
+    return np.asarray(np.maximum(_sizes(frames, settings) / _FIT_REACH, 1.0) ** -1)
+
+
+def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
+    """Return the same for the errors by which potentials are compared and accepted."""
+    return np.asarray(np.maximum(_sizes(frames, settings), 1.0) ** -4)
+
+
+def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:
     if not (frames and settings.automatic(settings.discount_far_frames)):
-        return np.ones((len(frames), 3))
+        return np.zeros((len(frames), 3))
     energy = _excess_energies(frames) / _ENERGY
     force = np.array([0.0 if each.forces is None else np.sqrt(np.mean(each.forces**2)) for each in frames])
     stress = np.array([0.0 if each.stress is None else np.abs(each.stress).max() for each in frames])
     # Two atoms that nearly touch show in the forces first, and spoil the energy as well.
-    sizes = np.stack([np.maximum(energy, force / _FORCE), force / _FORCE, stress / _STRESS], axis=1)
-    factors: Floats = np.maximum(sizes, 1.0) ** -2
-    return factors
+    far = np.maximum(energy, force / _FORCE)
+    return np.stack([far, force / _FORCE, np.maximum(far, stress / _STRESS)], axis=1)
 
 
 def _excess_energies(frames: Sequence[Frame]) -> Floats:

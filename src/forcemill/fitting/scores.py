@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
-from forcemill.fitting.far_frames import discounts
+from forcemill.fitting.far_frames import judging_factors
 from forcemill.fitting.labels import Labels, predict
 from forcemill.fitting.records import ElementErrors, ErrorStatistics, Scores, StructureErrors
 from forcemill.settings.fit import FitSettings
@@ -31,7 +31,7 @@ def score(potential: Potential, frames: Sequence[Frame], settings: FitSettings |
     """With the settings of a fit, the errors are also given with far-off frames counting less."""
     predicted = predict(potential, frames)
     scores = score_predictions(frames, predicted)
-    if settings and (factors := discounts(frames, settings)).min(initial=1.0) < 1:
+    if settings and (factors := judging_factors(frames, settings)).min(initial=1.0) < 1:
         errors = map(_errors, frames, predicted)
         scores.discounted = _statistics(list(map(_scaled, errors, np.sqrt(factors)))).figures
     return scores

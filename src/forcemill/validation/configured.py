@@ -21,9 +21,9 @@ def choose_crystals(entries: Sequence[Entry], frames: Sequence[Frame]) -> "dict[
     """Return the configuration's crystals or, if it names none, those that the frames suggest."""
     if entries:
         return read_crystals(entries)
-    from forcemill.validation.crystals.ground_state import likely_ground_states
+    from forcemill.validation.derived.ground_states import ground_states
 
-    crystals = likely_ground_states(frames)
+    crystals = ground_states(frames)
     for name, atoms in crystals.items():
         log.info("No crystal is named, so taking %s: %s", name, atoms.info["origin"])
     if not crystals:

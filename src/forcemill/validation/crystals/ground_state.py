@@ -62,7 +62,7 @@ def likely_ground_states(frames: Sequence[Frame]) -> dict[str, Atoms]:
 def _lowest_crystal(frames: Sequence[Frame]) -> Atoms | None:
     """Return the first frame's crystal. Noise hides symmetry, so a like one with more of it goes first."""
     found = list(islice(((atoms, frame) for frame in frames if (atoms := ordered_crystal(frame))), _VOTES))
-    if not found or _is_relaxed(found[0][1]):
+    if not found or is_at_rest(found[0][1]):
         return found[0][0] if found else None
     units = [primitive_cell(atoms) for atoms, _ in found]
     alike = [
@@ -81,10 +81,10 @@ def ordered_crystal(frame: Frame) -> Atoms | None:
     bond = shortest_distance(unit)
     # A relaxed structure is taken as it is: its small distortions are real.
     widest = min(max(0.12 * bond, 8 * unit.info.get("site_error", 0)), 0.3 * bond)
-    tolerances = [0.02] if _is_relaxed(frame) else np.linspace(0.02, widest, 8)
+    tolerances = [0.02] if is_at_rest(frame) else np.linspace(0.02, widest, 8)
     tolerance = max(tolerances, key=lambda tolerance: _order(unit, tolerance))
     dataset = symmetry(unit, tolerance) if _order(unit, tolerance) else None
-    if dataset is None or (unit is atoms and dataset.number <= 15 and not _is_relaxed(frame)):
+    if dataset is None or (unit is atoms and dataset.number <= 15 and not is_at_rest(frame)):
         return None
     crystal = unit
     # At a wide tolerance, one pass can leave an atom on a site of lower symmetry than it should have.
@@ -140,7 +140,7 @@ def _lowest(frames: Sequence[Frame]) -> list[Frame]:
     return ordered[:_FRAMES_TRIED] + ordered[_FRAMES_TRIED :: max(len(ordered) // _FRAMES_TRIED, 1)]
 
 
-def _is_relaxed(frame: Frame) -> bool:
+def is_at_rest(frame: Frame) -> bool:
     if frame.forces is None or frame.stress is None:
         return False
     return bool(np.abs(frame.forces).max() < _AT_REST and np.abs(frame.stress).max() < 0.002)

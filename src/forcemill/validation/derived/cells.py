@@ -12,6 +12,8 @@ from forcemill.validation.derived.levels import Level
 
 ANHARMONIC = 1.0  # the harmonic energy is off by about this times itself times the motion in bonds
 _STILL = 0.004  # of a bond; atoms that are this near their mean sites are not displaced
+# In a vibrating crystal the cosine between all forces and all displacements is 0.4 to 0.8.
+_LEAST_RESTORING = 0.3
 
 
 def thermal_energy(match: Match) -> float:
@@ -56,6 +58,14 @@ class PerfectCell:
     @property
     def is_cold(self) -> bool:
         return self.motion < _STILL
+
+    @property
+    def is_harmonic(self) -> bool:
+        """Whether the forces pull the atoms back to these sites. If not, they belong to another phase."""
+        if self.is_cold or (forces := self.match.frame.forces) is None:
+            return self.is_cold
+        largest = 0.5 * np.sqrt(np.sum(forces**2) / len(forces)) * self.motion * self.template.bond
+        return bool(self.heat > _LEAST_RESTORING * largest)
 
     @property
     def energy(self) -> float:

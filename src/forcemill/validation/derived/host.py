@@ -14,10 +14,11 @@ from forcemill.validation.derived.cells import PerfectCell
 from forcemill.validation.derived.ions import ions_follow_strain
 from forcemill.validation.derived.levels import Level, quadrature
 from forcemill.validation.derived.strain_energy import StrainEnergy, fit_strain_energy
-from forcemill.validation.derived.strains import HYDROSTATIC, Invariants, strain_of
+from forcemill.validation.derived.strains import HYDROSTATIC, strain_of
 
 WARMEST = 0.09  # of a bond; beyond this scatter about the sites, a crystal is far from harmonic
 GRID_ERROR = 0.001  # eV/atom, between cells of different shape, whose k-points differ
+_SMALL_STRAIN, _LARGEST_STRAIN = 0.03, 0.13
 _USUAL_STIFFNESS = 20.0  # eV; C11 times the atomic volume, where the data do not give it
 _WELL_PLACED = 0.003  # eV/atom; a cell's energy must be carried to the crystal at rest this well
 
@@ -31,7 +32,7 @@ class Host:
         self.cells = [
             cell
             for cell in perfect
-            if cell.match.frame.forces is not None or (cell.is_cold and not needs_forces)
+            if cell.is_harmonic and (cell.match.frame.forces is not None or not needs_forces)
         ]
         self.fits = self._fits() if self.cells else []  # the most trusted first
 
@@ -48,6 +49,16 @@ class Host:
             key=lambda fit: sum(fit.energy(fit.stretch @ probe)[1] for probe in probes),
             default=None,
         )
+
+    @cached_property
+    def elastic_fits(self) -> list[StrainEnergy]:
+        """Elastic constants are slopes at rest, and a metal's stress bends in ways that no polynomial follows.
+
+        So the stresses of small strains come first.
+        """
+        near = fit_strain_energy(self.template, self.cells, True, False, _SMALL_STRAIN) if self.fits else None
+        is_new = near and len(near.cells) + len(near.outliers) < len(self.fits[0].cells)
+        return [near, *self.fits] if near and is_new else self.fits
 
     @property
     def stiffness(self) -> float:
@@ -117,17 +128,16 @@ class Host:
 
     @cached_property
     def lowest(self) -> Level | None:
-        """The crystal at rest, or else the lowest of its cells without their heat."""
-        cells = [cell for cell in self.cells if np.isfinite(cell.energy)]
+        """The crystal at rest, or else the lowest of its cold cells."""
+        cells = [cell for cell in self.cells if cell.is_cold and np.isfinite(cell.energy)]
         if self.at_rest or not cells:
             return self.at_rest
         return min(cells, key=lambda cell: cell.energy + 2 * cell.error).level
 
     def _fits(self) -> list[StrainEnergy]:
         kinds = [False] if all(cell.is_cold for cell in self.cells) else [False, True]
-        invariants = Invariants.of(self.template.rotations)
         fits = (
-            fit_strain_energy(self.template, invariants, self.cells, from_stress, warm)
+            fit_strain_energy(self.template, self.cells, from_stress, warm, _LARGEST_STRAIN)
             for warm in kinds
             for from_stress in (True, False)
         )

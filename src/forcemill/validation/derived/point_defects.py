@@ -37,6 +37,7 @@ class _Defect(NamedTuple):
     relaxed: float  # eV, what the difference would be at rest
     uncertainty: float  # of that
     is_property: bool
+    is_single: bool
     basis: str
 
 
@@ -119,7 +120,7 @@ def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
     added = Counter(match.frame.species)
     added.subtract(host.template.symbols.tolist() * match.cells)
     kind: Kind = "interstitial" if match.interstitials else "vacancy"
-    return _Defect(label, kind, added, difference, relaxed, uncertainty, is_property, basis)
+    return _Defect(label, kind, added, difference, relaxed, uncertainty, is_property, match.defects == 1, basis)
 
 
 def _is_static(host: Host, match: Match) -> bool:
@@ -240,7 +241,10 @@ def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defec
 
     if np.allclose(excess(defect), 0):
         return defect
-    for partners in ([each for each in defects if each.label.count(" ") == 1 and each.kind == "vacancy"], defects):
+    if not defect.is_single:
+        return None
+    singles = [each for each in defects if each.is_single]
+    for partners in ([each for each in singles if each.added.total() < 0], singles):
         if not partners:
             continue
         counts, miss = nnls(np.transpose([excess(each) for each in partners]), -excess(defect))
@@ -248,7 +252,7 @@ def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defec
             parts = [(1.0, defect)] + [(n, each) for n, each in zip(counts, partners, strict=True) if n > 1e-9]
             return defect._replace(
                 label=" + ".join(
-                    sorted(f"{n:.2g} × " * (abs(n - 1) > 1e-6) + each.label for n, each in parts)
+                    sorted(f"{n:.2g} " * bool(abs(n - 1) > 1e-6) + each.label for n, each in parts)
                 ),
                 difference=Sum.of(term for n, each in parts for term in each.difference.times(n).terms),
                 relaxed=float(sum(n * each.relaxed for n, each in parts)),

@@ -25,7 +25,6 @@ from forcemill.validation.derived.strains import (
 _STIFFNESS = 20.0  # eV; a first guess of C11 times the atomic volume
 _PRIOR_WIDTHS = np.array([0, 1.0, 3.0, 2.0, 10.0])  # of the terms of each degree, in units of the stiffness
 _REMAINDER = 30.0  # likewise, of the first term that is left out
-_LARGEST_STRAIN = 0.13
 _STRESS_NOISE = 0.003  # eV/atom, or 0.03 GPa in a typical metal; the cells' scatter overrides it
 _ENERGY_NOISE = 3e-5  # eV/atom, likewise
 _GRID_STRESS = 0.01  # eV/atom, between cells of different size, whose k-points differ
@@ -87,9 +86,13 @@ class _Rows(NamedTuple):
 
 
 def fit_strain_energy(
-    template: Template, invariants: Invariants, cells: Sequence[PerfectCell], from_stress: bool, warm: bool
+    template: Template, cells: Sequence[PerfectCell], from_stress: bool, warm: bool, reach: float
 ) -> StrainEnergy | None:
-    """Return the fit to the cold cells, or to the warm ones too; None if it shows no stable minimum."""
+    """Return the fit to the cold cells, or to the warm ones too; None if it shows no stable minimum.
+
+    It takes the cells whose strain is within ``reach``.
+    """
+    invariants = Invariants.of(template.rotations)
     labelled = [cell.match.frame.stress if from_stress else cell.match.frame.energy for cell in cells]
     usable = np.array(
         [label is not None and (warm or c.is_cold) for label, c in zip(labelled, cells, strict=True)]
@@ -102,7 +105,7 @@ def fit_strain_energy(
         relative = np.linalg.inv(stretch) @ deformations
         strains = strain_of(relative)
         sizes = np.linalg.norm(strains, axis=1)
-        near = np.flatnonzero(usable & (sizes < _LARGEST_STRAIN))
+        near = np.flatnonzero(usable & (sizes < reach))
         near = near[np.argsort([sizes[i] + cells[i].motion for i in near], kind="stable")[:_MOST_CELLS]]
         if not len(near):
             return None

@@ -42,7 +42,7 @@ class Survey:
         stacks = list(_stacks(host, own))
         others = set(self._bulk) - {match.frame for match in host.matches} - {stack.frame for stack in stacks}
         return [
-            *lattice_and_elastic(host.template, host.fits, host.notes),
+            *lattice_and_elastic(host.template, host.elastic_fits, host.notes),
             *volumes(host),
             *phases(host, [frame for frame in own if frame in others], rivals),
             *surfaces(host, stacks),

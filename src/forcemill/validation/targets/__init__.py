@@ -119,11 +119,11 @@ class Targets:
     @cached_property
     def _crystals(self) -> "Mapping[str, Atoms]":
         from forcemill.validation.configured import read_crystals
-        from forcemill.validation.crystals.ground_state import likely_ground_states
+        from forcemill.validation.derived.ground_states import ground_states
 
         crystals, named = self._given_crystals, self._config.crystals
         if crystals is None:
-            crystals = read_crystals(named) if named else likely_ground_states(self._frames)
+            crystals = read_crystals(named) if named else ground_states(self._frames)
         elements = set(elements_of(self._frames))
         return {name: atoms for name, atoms in crystals.items() if elements.issuperset(atoms.symbols)}
 

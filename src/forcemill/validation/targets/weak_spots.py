@@ -47,7 +47,7 @@ _SAFE_WALL = 150.0  # eV
 _SAFE_WALL_PER_ATOM = 4.0  # eV
 _STRAIN = 0.02
 # In k·T at melting. A real vacancy costs about 10, and an interstitial 15 to 35.
-_VACANCY, _INTERSTITIAL, _ANTISITES, _TOUCHING, _PHASE = 4.0, 6.0, 1.0, 15.0, 0.03
+_VACANCY, _INTERSTITIAL, _ANTISITES, _TOUCHING, _PHASE = 4.0, 10.0, 1.0, 15.0, 0.03
 
 
 class Bound(NamedTuple):
