@@ -17,6 +17,7 @@ from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.output import write_text
+from forcemill.engine.external.lammps.session import SCRIPT
 from forcemill.engine.functions.kinds import Function
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import Term
@@ -32,7 +33,6 @@ from forcemill.formats.records import CHECK_FILE
 
 logger = logging.getLogger(__name__)
 
-SCRIPT = "pair.in"
 _USAGE = "Include this from inside its folder, with units metal and atom types in the order above."
 _LONGEST_COMMENT = 900  # LAMMPS reads 1024 characters at a time
 _NO_CONSTANT = 1e-12  # eV

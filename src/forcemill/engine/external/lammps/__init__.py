@@ -1,0 +1,1 @@
+"""Running LAMMPS, as a Python module or as a program."""
