@@ -14,7 +14,7 @@ from ase.build import bulk
 
 import forcemill
 from forcemill.base.frames import Frame
-from forcemill.formats.lammps.session import Session
+from forcemill.engine.external.lammps.session import Session
 
 TEMPERATURE, TIME_STEP, STEPS, REPEATS = 600.0, 2.0, 100, 3  # K, fs
 CASES = {

@@ -13,7 +13,7 @@ from md_cost import step_cost
 
 import forcemill
 from forcemill.base.frames import Frame
-from forcemill.formats.lammps.session import Session
+from forcemill.engine.external.lammps.session import Session
 
 # Data set: crystal, its temperature in K (about 0.85 of the melting point), and the published linear SNAP.
 CASES = {

@@ -126,7 +126,7 @@ def differences(ours, theirs):
 
 def lammps_differences(potential, folder, frames):
     needs.package("lammps")
-    from forcemill.formats.lammps.session import Session
+    from forcemill.engine.external.lammps.session import Session
 
     with Session(folder, potential.elements) as session:
         results = [session.compute(frame) for frame in frames]

@@ -33,6 +33,14 @@ def package(name):
     return Path(found.origin).parent
 
 
+def lammps_with(*styles):
+    """Some LAMMPS here has these pair styles. The wheel lacks `pace`; FORCEMILL_LAMMPS may name another."""
+    from forcemill.engine.external.lammps.choice import why_no_lammps
+
+    reason = why_no_lammps(styles)
+    require(reason is None, f"needs LAMMPS: {reason}")
+
+
 def lammps_potential(name):
     return package("lammps") / "share/lammps/potentials" / name
 

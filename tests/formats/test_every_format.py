@@ -139,7 +139,9 @@ ALWAYS = {"lammps": ["pair.in", "check.json"], "kim": ["CMakeLists.txt", "check.
 @pytest.mark.parametrize("format", WRITERS)
 @pytest.mark.parametrize("name", POTENTIALS)
 def test_an_export_gives_the_expected_files_or_the_expected_reason(name, format, tmp_path, monkeypatch):
-    monkeypatch.setattr("forcemill.formats.lammps.check.why_no_lammps", lambda: "left out of this test")
+    monkeypatch.setattr(
+        "forcemill.formats.lammps.check.why_no_lammps", lambda styles: "left out of this test"
+    )
     monkeypatch.setattr("forcemill.formats.kim.check.why_not_buildable", lambda _: "left out of this test")
     potential, expected = POTENTIALS[name](), EXPECTED[format][name]
     if isinstance(expected, str):

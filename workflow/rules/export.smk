@@ -28,7 +28,7 @@ rule check_export:
     localrule: True
     params:
         uses("export.te", "export.tolerance", "accept.lammps"),
-        lambda wildcards: project.has_lammps,
+        lambda wildcards: project.lammps_state,
     message:
         "Checking the export in LAMMPS"
     script:

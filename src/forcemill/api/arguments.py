@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from forcemill.api.configuration import complete
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
+from forcemill.base.lammps_programs import using_lammps
 from forcemill.base.plugins import allowing
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
@@ -84,6 +85,6 @@ def from_keywords(settings: Mapping[str, Any]) -> "tuple[Config, list[PathName |
 
 @contextmanager
 def applying(config: Config) -> Iterator[None]:
-    """Inside the block, input is read with the configuration's limits, and with the user's own model."""
-    with config.limits.applied(), allowing(config.model.name):
+    """Inside the block, the configuration's limits, the user's own model and their LAMMPS are used."""
+    with config.limits.applied(), allowing(config.model.name), using_lammps(config.lammps_command):
         yield

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 
 from forcemill.base.errors import InputError
 
@@ -34,10 +35,9 @@ def configured_program() -> Command | None:
 
 def other_programs() -> list[Command]:
     """Return the environment variable's command, then every LAMMPS on PATH or beside this Python."""
-    folders = [*os.get_exec_path(), os.path.dirname(sys.executable)]
-    found = (
-        shutil.which(name, path=folder) for folder in folders if os.path.isabs(folder) for name in _NAMES
-    )
+    folders = [each for each in map(Path, os.get_exec_path()) if each.is_absolute()]
+    folders.append(Path(sys.executable).parent)
+    found = (shutil.which(name, path=folder) for folder in folders for name in _NAMES)
     named = [_command(text, VARIABLE)] if (text := os.environ.get(VARIABLE, "").strip()) else []
     return list(dict.fromkeys([*named, *((path,) for path in found if path)]))
 
@@ -45,8 +45,8 @@ def other_programs() -> list[Command]:
 def _command(text: str, place: str) -> Command:
     """The program gets its whole path, since it is started in another folder."""
     try:
-        program, *arguments = [text] if os.path.isfile(text) else shlex.split(text)
+        program, *arguments = [text] if Path(text).is_file() else shlex.split(text)
     except ValueError as error:
         raise InputError(f"{text!r} is not a command", place=place, remedy="give the path of lmp") from error
-    found = shutil.which(os.path.expanduser(program))
-    return (os.path.abspath(found) if found else program, *arguments)
+    found = shutil.which(Path.home() / program[2:] if program.startswith("~/") else program)
+    return (str(Path(found).absolute()) if found else program, *arguments)

@@ -15,6 +15,7 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 from forcemill.api.arguments import applying
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
+from forcemill.base.lammps_programs import other_programs
 from forcemill.project import launch, settings
 from forcemill.project.checksums import checksums
 from forcemill.project.job import ERROR_MARK, errors_since
@@ -152,8 +153,9 @@ class Project:
         )
 
     @property
-    def has_lammps(self) -> bool:
-        return importlib.util.find_spec("lammps") is not None
+    def lammps_state(self) -> str:
+        """Changes when a LAMMPS is installed or named, so that an export that was not checked then is."""
+        return repr((bool(importlib.util.find_spec("lammps")), self.config.lammps_command, other_programs()))
 
     def request(self, kind: str, cores: int | None, attempt: int) -> dict[str, int | str]:
         """Return the resources of a fit or a label. ``cores`` limits a local run; None on a cluster."""

@@ -6,7 +6,7 @@ from msgspec import Meta, field
 
 from forcemill.settings.data import GroupSettings, LimitSettings, ReadingSettings, SplitSettings
 from forcemill.settings.fit import FitSettings
-from forcemill.settings.kinds import UNIQUE, Count, Element, NotNegative, Positive
+from forcemill.settings.kinds import UNIQUE, Count, Element, NotNegative, Positive, Text
 from forcemill.settings.model import ModelSettings
 from forcemill.settings.project import ExportSettings, ResourceSettings, StopSettings, WatchSettings
 from forcemill.settings.refinement import (
@@ -74,3 +74,6 @@ class Config(Extensible, frozen=True):
     watch: WatchSettings = field(default_factory=WatchSettings)
     resources: ResourceSettings = field(default_factory=ResourceSettings)
     export: ExportSettings = field(default_factory=ExportSettings)
+    lammps_command: Text | None = None
+    """The LAMMPS program to use, such as `~/lammps/build/lmp`. By default it is the first that has the pair
+    styles needed: the Python module, the program in the variable `FORCEMILL_LAMMPS`, or any `lmp` on PATH."""

@@ -31,7 +31,7 @@ def values_of(descriptor, atoms):
 @pytest.mark.parametrize("name", VARIANTS)
 def test_bispectrum_matches_compute_sna_atom(name, tmp_path):
     needs.package("lammps")
-    from forcemill.formats.lammps.session import Session
+    from forcemill.engine.external.lammps.session import Session
 
     d = VARIANTS[name]
     words = [
@@ -53,8 +53,8 @@ def test_bispectrum_matches_compute_sna_atom(name, tmp_path):
         session.load(salt_frame())
         session.run(f"compute b all sna/atom {' '.join(map(str, words))}")
         session.run("compute used all reduce sum c_b[1]\nthermo_style custom c_used\nrun 0")
-        order = np.argsort(session.lmp.numpy.extract_atom("id")[: len(salt())])
-        expected = session.lmp.numpy.extract_compute("b", 1, 2)[order]
+        order = np.argsort(session.driver.lmp.numpy.extract_atom("id")[: len(salt())])
+        expected = session.driver.lmp.numpy.extract_compute("b", 1, 2)[order]
     assert np.abs(expected).max() > 1
     assert np.abs(values_of(d, salt()) - expected).max() < 1e-10
 

@@ -6,9 +6,9 @@ from learned_models import ELEMENTS, FUNCTIONS, bispectrum, network, salt, snap
 
 from forcemill import Calculator, InputError, read_potential
 from forcemill.base.frames import Frame
+from forcemill.engine.external.lammps.session import Session
 from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.export import why_no_lammps_form, write_lammps
-from forcemill.formats.lammps.session import Session
 
 INNER = {"sinner": (2.3, 2.7), "dinner": (0.3, 0.4)}
 EXPORTED = {

@@ -15,6 +15,7 @@ from forcemill import InputError, read_potential
 from forcemill.base.frames import Frame
 from forcemill.base.output import plain
 from forcemill.cli.main import main
+from forcemill.engine.external.lammps.drivers import LammpsError
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
 from forcemill.formats.export import export_potential
@@ -72,7 +73,7 @@ def test_a_session_runs_md_and_conserves_energy():
         assert lammps.thermo("etotal") == pytest.approx(before[0], abs=2e-3)
         assert abs(lammps.thermo("pe") - before[1]) > 0.05
         assert predict(potential, lammps.frame())[0] == pytest.approx(lammps.thermo("pe"), abs=1e-6)
-        with pytest.raises(session.LammpsError, match="Unknown command"):
+        with pytest.raises(LammpsError, match="Unknown command"):
             lammps.run("nonsense")
 
 
@@ -104,13 +105,6 @@ def test_the_check_sees_a_wrong_constant(tmp_path):
     for value in shifted.terms[0].functions["embedding"]["Al",].values:
         value.value += 1e-3
     assert "(energy)" in check_export(shifted, tmp_path).detail
-
-
-def test_without_lammps_the_export_is_not_checked(tmp_path, monkeypatch):
-    monkeypatch.setattr(session, "find_spec", lambda name: None)
-    record = export_potential(alloy(), "lammps", tmp_path)
-    assert (record.passed, record.status) == (None, "not checked")
-    assert (tmp_path / "pair.in").exists()
 
 
 def test_the_densest_frame_and_every_composition_are_checked():

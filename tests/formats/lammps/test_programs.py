@@ -7,7 +7,6 @@ import needs
 import numpy as np
 import pytest
 from export_cases import core, crystal, eam, predict
-from forcemill.search.cost import step_cost
 
 from forcemill.api.arguments import applying
 from forcemill.api.configuration import complete
@@ -44,7 +43,6 @@ def test_without_lammps_the_export_is_not_checked(no_lammps, tmp_path):
     assert (record.passed, record.status) == (None, "not checked")
     assert "forcemill[lammps]" in record.detail and "conda-forge" in record.detail
     assert (tmp_path / "pair.in").exists()
-    assert step_cost(alloy(), crystal(NIAL, 2.6)).timed_in == "forcemill"
 
 
 def test_a_program_on_the_path_checks_the_export(wheel_program, no_lammps, tmp_path):

@@ -28,7 +28,7 @@ from forcemill.validation.short_runs import (
 from forcemill.validation.subject import Failed, Subject
 
 if TYPE_CHECKING:
-    from forcemill.formats.lammps.session import Session
+    from forcemill.engine.external.lammps.session import Session
 
 _ASPECT = 4  # length over width
 _SLICES = 16
@@ -54,23 +54,25 @@ class Melting(PropertyResult):
 
 
 def melting(subject: Subject, crystal: Crystal) -> Melting:
-    from forcemill.formats.lammps.session import session_for, why_no_lammps
+    from forcemill.engine.external.lammps.choice import NoLammpsError
+    from forcemill.formats.lammps.session import session_for
 
     if subject.potential is None:
         raise Failed("it needs a potential that can be exported to LAMMPS")
-    if obstacle := why_no_lammps():
-        raise Failed(obstacle)
     unit = crystal.conventional
     cube = repeats_for(unit, 2.5 * subject.settings.supercell_atoms)
     atoms = unit.repeat(cube * [1, 1, _ASPECT])
     peak = _bragg_peak(unit) * cube[:2]
     temperature = subject.settings.hot_temperature or rough_melting_point(subject, unit)
-    with session_for(subject.potential.at(subject.settings.te)) as session:
-        for _ in range(_TRIES):
-            trial = _CoexistenceTry(session, atoms, peak, temperature, subject.settings.md_steps)
-            if result := trial.run():
-                return result
-            temperature = trial.better_temperature
+    try:
+        with session_for(subject.potential.at(subject.settings.te)) as session:
+            for _ in range(_TRIES):
+                trial = _CoexistenceTry(session, atoms, peak, temperature, subject.settings.md_steps)
+                if result := trial.run():
+                    return result
+                temperature = trial.better_temperature
+    except NoLammpsError as error:
+        raise Failed(str(error)) from error
     raise Failed(f"crystal and melt did not coexist in {_TRIES} tries, the last near {temperature:.0f} K")
 
 
