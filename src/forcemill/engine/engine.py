@@ -62,7 +62,7 @@ class Engine:
             if not isinstance(term, FunctionTerm)
         )
         self._evaluators: list[Evaluator] = [self._sites, *custom]
-        self._first_columns = np.cumsum([0, *(len(each.column_map) for each in self._evaluators)]).tolist()
+        self._first_columns = np.cumsum([0, *(each.column_map.shape[0] for each in self._evaluators)]).tolist()
         self.n_columns: int = self._first_columns[-1]
         # One column more than is used, in which a fit can put the residuals.
         self.stride = max(round_up(self.n_columns + 1, 8), self._sites.columns_touched)
@@ -155,7 +155,7 @@ class Engine:
             for evaluator, (matrix, _), first in zip(
                 self._evaluators, inputs, self._first_columns, strict=False
             ):
-                columns[first : first + len(evaluator.column_map)] = evaluator.column_map @ matrix
+                columns[first : first + evaluator.column_map.shape[0]] = evaluator.column_map @ matrix
             self._maps[scaled_te] = _Maps(inputs, columns)
         maps, x = self._maps[scaled_te], self.start if x is None else x
         if self._state != (state := (scaled_te, x.tobytes())):

@@ -15,6 +15,7 @@ READERS = {
     "native": "forcemill.formats.native:read_native",
     "potfit": "forcemill.formats.potfit.read:read_potfit_potential",
     "snap": "forcemill.formats.lammps.snap:read_file",
+    "pace": "forcemill.formats.lammps.pace:read_file",
 }
 _KIM = "kim:"
 _IN_FOLDERS = ("potential.json", "pair.in")
@@ -75,6 +76,8 @@ def _kind(file: Path, text: str) -> str | None:
         return "potfit"
     if file.suffix in (".snapcoeff", ".snapparam"):
         return "snap"
+    if {".yace", ".ace"} & set(file.suffixes[-2:]) or re.search(r"^(deltaSplineBins|embeddings):", text, re.M):
+        return "pace"
     return None
 
 

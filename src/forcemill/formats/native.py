@@ -24,6 +24,8 @@ FORMAT_VERSION = 1
 # Family: class. A file names only the family, so it can never choose what is imported.
 CUSTOM_TERMS = {
     "snap": "forcemill.engine.learned.snap:SnapTerm",
+    "ace": "forcemill.engine.learned.ace.term:AceTerm",
+    "pace": "forcemill.engine.learned.ace.pace_term:PaceTerm",
     "nn": "forcemill.engine.learned.network:NetworkTerm",
     "kim": "forcemill.engine.external.kim.term:KimTerm",
     "python": "forcemill.engine.external.own:OwnTerm",

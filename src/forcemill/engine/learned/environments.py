@@ -136,15 +136,20 @@ class Descriptor(ABC):
 
     def indices_of(self, elements: Sequence[str]) -> NDArray[np.int32]:
         """Return the place of each of a potential's elements among the descriptor's."""
-        if missing := [element for element in elements if element not in self.elements]:
-            raise InputError(
-                f"the learned model knows {', '.join(self.elements)}, but not {', '.join(missing)}",
-                remedy="fit it to structures that hold every element",
-            )
-        return np.array([self.elements.index(element) for element in elements], np.int32)
+        return indices_among(self.elements, elements)
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind, **asdict(self)}
+
+
+def indices_among(known: Sequence[str], elements: Sequence[str]) -> NDArray[np.int32]:
+    """Return the place of each of a potential's elements among those that a learned model knows."""
+    if missing := [element for element in elements if element not in known]:
+        raise InputError(
+            f"the learned model knows {', '.join(known)}, but not {', '.join(missing)}",
+            remedy="fit it to structures that hold every element",
+        )
+    return np.array([known.index(element) for element in elements], np.int32)
 
 
 def require(holds: object, cause: str) -> None:

@@ -5,12 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from forcemill.base.arrays import Floats, Ints
-from forcemill.engine.batch import Batch
+from forcemill.engine.batch import Batch, Bonds
 from forcemill.engine.learned.environments import Descriptor, Environments
 from forcemill.engine.prediction import Prediction
 
 SiteEnergies = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """From descriptors and elements to energies (atoms, models) and their slopes (atoms, models, size)."""
+
+
+def add_sites(prediction: Prediction, bonds: Bonds, energies: Floats, gradients: Floats) -> None:
+    """Add each atom's energy, and the rows that follow from dE/d(bond vector), (bonds, 3)."""
+    batch = prediction.batch
+    prediction.energies += np.bincount(batch.frame_of_atom, energies, len(batch.frames))
+    prediction.add_bond_gradients(bonds, gradients)
+    if "energies" in prediction.wanted:
+        prediction.per_atom["energies"] = prediction.per_atom.get("energies", 0.0) + energies
 
 
 def add_site_energies(
@@ -24,10 +33,7 @@ def add_site_energies(
     atoms = Environments.of(bonds, indices[batch.species])
     energies, slopes = model(descriptor.values(atoms), atoms.centres)
     gradients = descriptor.gradients(atoms, slopes)
-    prediction.energies += np.bincount(batch.frame_of_atom, energies[:, 0], len(batch.frames))
-    prediction.add_bond_gradients(bonds, gradients[..., 0])
-    if "energies" in prediction.wanted:
-        prediction.per_atom["energies"] = prediction.per_atom.get("energies", 0.0) + energies[:, 0]
+    add_sites(prediction, bonds, energies[:, 0], gradients[..., 0])
     if energies.shape[1] > 2:
         forces = np.zeros((len(atoms), 3, energies.shape[1] - 1))
         np.add.at(forces, bonds.centres, gradients[..., 1:])

@@ -22,7 +22,8 @@ from forcemill.formats.parts import Functions
 _STYLES = (*READERS, "zbl", *CUSTOM_READERS)
 _BY_PAIR = ("table", "zbl", "eam")  # the others list an element for each atom type
 _ACCELERATED = re.compile(r"/(opt|omp|gpu|intel|kk)$")
-_ARGUMENTS = {"table": range(2, 9), "zbl": range(2, 3), "mliap": range(99)}  # how many; the others have none
+# How many; the others have none.
+_ARGUMENTS = {"table": range(2, 9), "zbl": range(2, 3), "mliap": range(99), "pace": range(4)}
 _MLIAP_WORDS = ("model", "descriptor", "unified", "linear", "quadratic", "nn", "sna", "so3", "ace")
 _TypePair = tuple[int, int]
 
@@ -264,6 +265,8 @@ class _Script:
 def _is_argument(word: str, style: _Style) -> bool:
     if style.name == "mliap":
         return word in _MLIAP_WORDS or any(before in _MLIAP_WORDS for before in style.arguments[-1:])
+    if style.name == "pace" and word in ("recursive", "product", "chunksize"):
+        return True
     return to_number(word) is not None or (style.name == "table" and not style.arguments)
 
 

@@ -12,11 +12,14 @@ from forcemill.formats.sampling import Ranges
 CUSTOM_WRITERS = {
     "snap": "forcemill.formats.lammps.snap",
     "nn": "forcemill.formats.lammps.mliap",
+    "ace": "forcemill.formats.lammps.pace",
+    "pace": "forcemill.formats.lammps.pace",
 }
 # LAMMPS's style: a module with `read_style(arguments, words, folder) -> list[Term]`.
 CUSTOM_READERS = {
     "snap": "forcemill.formats.lammps.snap",
     "mliap": "forcemill.formats.lammps.mliap",
+    "pace": "forcemill.formats.lammps.pace",
 }
 
 
