@@ -56,6 +56,11 @@ def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
     return np.asarray(np.maximum(_sizes(frames, settings), 1.0) ** -4)
 
 
+def ordinary(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
+    """Return the frames that are not far off in any label."""
+    return [frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1]
+
+
 def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:
     if not (frames and settings.automatic(settings.discount_far_frames)):
         return np.zeros((len(frames), 3))

@@ -16,6 +16,7 @@ from forcemill.data.split import Sides, folds
 from forcemill.engine.potential import Potential
 from forcemill.families.fit import check_model, fit_potential
 from forcemill.families.registry import family_of
+from forcemill.fitting.far_frames import ordinary
 from forcemill.fitting.records import Figures, combined_error
 from forcemill.fitting.scores import score
 from forcemill.search import axes
@@ -110,10 +111,15 @@ def typical_cell(frames: Sequence[Frame]) -> Frame:
 
 
 def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:
-    """Return the folds, with only the wanted labels in their test frames. One with none is left out."""
-    sides = []
-    for train, test in folds([frame for frame in frames if frame.weight], config, "search"):
-        wanted = _wanted(test, config.fit.weights)
+    """Return the folds, with only the wanted labels in their test frames. One with none is left out.
+
+    Far-off frames are in every training set: predicting them blindly says little about a model.
+    """
+    weighted, sides = [frame for frame in frames if frame.weight], []
+    usual = ordinary(weighted, config.fit)
+    for _, test in folds(usual if 2 * len(usual) > len(weighted) else weighted, config, "search"):
+        held, wanted = set(test), _wanted(test, config.fit.weights)
+        train = [frame for frame in weighted if frame not in held]
         if any(getattr(frame, label) is not None for frame in wanted for label in _LABELS):
             sides.append((train, wanted))
     if not sides:
