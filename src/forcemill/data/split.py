@@ -16,7 +16,7 @@ from typing import Literal
 
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
-from forcemill.base.frames import Frame
+from forcemill.base.frames import Frame, elements_of
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
 from forcemill.data.identity import StructureIndex, distance, fingerprint, trajectories
@@ -81,6 +81,14 @@ def folds(frames: list[Frame], config: Config, section: Literal["split", "search
             shares[fold] += len(block.frames)
             tests[fold].update(block.frames)
     return [([f for f in frames if f not in test], [f for f in frames if f in test]) for test in tests]
+
+
+def thinned(frames: list[Frame], atoms: float) -> list[Frame]:
+    """Return evenly spaced frames, and all those of an element that they would miss."""
+    share = min(1.0, atoms / sum(map(len, frames)))
+    kept = {frame for n, frame in enumerate(frames) if math.ceil(share * (n + 1)) > math.ceil(share * n)}
+    missed = set(elements_of(frames)) - set(elements_of(kept))
+    return [frame for frame in frames if frame in kept or missed & set(frame.species)]
 
 
 def _blocks(frames: list[Frame], size: int | str, seed: int, at_least: int) -> list[_Block]:

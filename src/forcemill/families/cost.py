@@ -3,7 +3,9 @@
 A count gives the same choice on every machine, which a timing would not.
 """
 
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -19,6 +21,18 @@ _PER_ANGLE = {"embedding": 0.017, "bond_order": 0.25}
 _PER_FORMULA_ANGLE = 0.045  # with exponentials, in place of splines
 _PER_ATOM = 0.05
 _PER_NEIGHBOUR_OTHERWISE = 0.1
+
+
+def typical_cell(frames: Sequence[Frame]) -> Frame:
+    """Return, of the structures with most elements, the one that holds the atom of median density."""
+    bulk = [frame for frame in frames if frame.pbc.all()]
+    most = max(len(set(frame.species)) for frame in bulk or frames)
+    mixed = [frame for frame in bulk or frames if len(set(frame.species)) == most]
+    if not bulk:
+        return max(mixed, key=len)
+    mixed.sort(key=lambda frame: frame.volume / len(frame))
+    atoms = list(accumulate(map(len, mixed)))
+    return mixed[bisect_left(atoms, atoms[-1] / 2)]
 
 
 def neighbour_counter(potential: Potential, cell: Frame) -> Callable[[float], float]:

@@ -62,6 +62,7 @@ class Family(ABC):
     takes_charges: ClassVar[bool] = True  # `model.charges` adds electrostatic terms to it
     takes_targets: ClassVar[bool] = True  # its fit can aim at properties
     is_flexible: ClassVar[bool] = False  # beyond the data it can do anything, so its fit needs guarding
+    fits_on_core: ClassVar[bool] = False  # its fit adds the core first, and then fits the rest
 
     @abstractmethod
     def start(self, scales: Scales, elements: Sequence[str], config: Config) -> list[Term]:

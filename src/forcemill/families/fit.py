@@ -73,9 +73,10 @@ def fit_potential(
         logger.info("%d structures with huge energies, forces or stresses count less in the fit.", len(far))
     model = build_model(config, frames, element_order(frames, config.elements), previous)
     potential = model.potential
-    record = family_named(model.family).train(FitJob(model, frames, config, ranks, folder, targets))
+    family = family_named(model.family)
+    record = family.train(FitJob(model, frames, config, ranks, folder, targets))
     review_charges(potential, frames)
-    if config.model.core:
+    if config.model.core and not family.fits_on_core:
         add_core(potential, frames)
     potential.cohesive_energy_determined = determines_cohesive_energy(potential, config)
     if not potential.cohesive_energy_determined:

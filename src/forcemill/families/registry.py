@@ -25,6 +25,7 @@ FAMILIES = {
     "coulomb": "forcemill.families.ionic:COULOMB",
     "dipole": "forcemill.families.ionic:DIPOLE",
     "snap": "forcemill.families.linear.snap:SNAP",
+    "ace": "forcemill.families.linear.ace:ACE",
     "nn": "forcemill.families.network:NETWORK",
     "kim": "forcemill.families.external:KIM",
     "python": "forcemill.families.external:PYTHON",

@@ -119,6 +119,26 @@ class Driver:
         """Return where the configured solver starts; None for the parameters as they are."""
         return None
 
+    def minimise(self, target: Target, own: list[Rows], aims: Aims | None, x: Floats | None) -> Solution:
+        """Solve from x, with the ``own`` penalties and the aims, and give the potential the values found.
+
+        The aims are weighted by what the frames cost, so the fit is repeated while that falls a lot.
+        """
+        if aims is None:
+            return self._solve(target, self.config.solver, x)
+        x = target.start if x is None else x
+        for _ in range(_REWEIGHTINGS):
+            target.penalties = own
+            rows = aims(cost := _frames_cost(target, x))
+            target.penalties = own + rows
+            if not np.isfinite(target.cost(x)):  # a crystal has no minimum yet
+                target.penalties = own
+                x, target.penalties = self._solve(target, self.config.solver, x).x, own + rows
+            x = (solution := self._solve(target, self.config.solver, x)).x
+            if not solution.converged or _frames_cost(target, x) > cost / 2:
+                break
+        return solution
+
     def uncertainty(self, target: Target, x: Floats) -> Estimate:
         return estimate(target, x, self.config.uncertainty, self.monitor, seed=self.config.seed)
 
@@ -173,31 +193,16 @@ class Driver:
     def _solve_with_targets(self, target: Target) -> Solution:
         """Fit, and go on with a penalty on each weak spot that the potential then shows."""
         aims, x, own = self.job.targets, self.first_point(target), list(target.penalties)
-        if aims is not None and aims(1.0):
+        has_rows = aims is not None and bool(aims(1.0))
+        if has_rows:
             logger.info("Adding the property targets")
-            if x is None:
-                x = self.solve_roughly(target).x if self.model.blank else target.start
-            solution = self._solve_beside(target, own, aims, x)
-        else:
-            solution = self._solve(target, self.config.solver, x)
+        if has_rows and x is None and self.model.blank:
+            x = self.solve_roughly(target).x
+        solution = self.minimise(target, own, aims if has_rows else None, x)
         for _ in range(_TIGHTENINGS):
             if aims is None or self.monitor.expired or not aims.tighten(self.potential):
                 break
-            solution = self._solve_beside(target, own, aims, solution.x)
-        return solution
-
-    def _solve_beside(self, target: Target, own: list[Rows], aims: Aims, x: Floats) -> Solution:
-        """The aims are weighted by what the frames cost, so the fit is repeated while that falls a lot."""
-        for _ in range(_REWEIGHTINGS):
-            target.penalties = own
-            rows = aims(cost := _frames_cost(target, x))
-            target.penalties = own + rows
-            if not np.isfinite(target.cost(x)):  # a crystal has no minimum yet
-                target.penalties = own
-                x, target.penalties = self._solve(target, self.config.solver, x).x, own + rows
-            x = (solution := self._solve(target, self.config.solver, x)).x
-            if not solution.converged or _frames_cost(target, x) > cost / 2:
-                break
+            solution = self.minimise(target, own, aims, solution.x)
         return solution
 
     def _record(self, target: Target, solution: Solution) -> FitRecord:

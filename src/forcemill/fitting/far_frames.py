@@ -11,8 +11,9 @@ from forcemill.base.records import Record
 from forcemill.settings.fit import FitSettings
 
 # A label beyond these sizes is far off.
-_ENERGY = 1.0  # eV/atom above the lowest frames: more than in a melt
-_FORCE = 4.0  # eV/Å, the frame's RMS component: likewise
+_ENERGY = 1.0  # eV/atom above the lowest frames, beyond the heat
+_HEAT = 0.7  # Å; times the RMS force, it is more than any frame's thermal energy per atom
+_FORCE = 4.0  # eV/Å, the frame's RMS component: more than in any melt
 _STRESS = 40.0 / GPA_PER_EV_PER_A3  # eV/Å³, the largest component
 # A fit must still get far frames roughly right, or it leaves holes there. Its weights fall later and slower.
 _FIT_REACH = 3.0
@@ -64,11 +65,10 @@ def ordinary(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
 def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:
     if not (frames and settings.automatic(settings.discount_far_frames)):
         return np.zeros((len(frames), 3))
-    energy = _excess_energies(frames) / _ENERGY
     force = np.array([0.0 if each.forces is None else np.sqrt(np.mean(each.forces**2)) for each in frames])
     stress = np.array([0.0 if each.stress is None else np.abs(each.stress).max() for each in frames])
     # Two atoms that nearly touch show in the forces first, and spoil the energy as well.
-    far = np.maximum(energy, force / _FORCE)
+    far = np.maximum(_excess_energies(frames) / (_ENERGY + _HEAT * force), force / _FORCE)
     return np.stack([far, force / _FORCE, np.maximum(far, stress / _STRESS)], axis=1)
 
 

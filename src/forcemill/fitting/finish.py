@@ -12,6 +12,7 @@ from forcemill.engine.core import core_term
 from forcemill.engine.functions.kinds import Analytic
 from forcemill.engine.potential import Potential
 from forcemill.engine.terms import Key
+from forcemill.fitting.starts.scales import Scales
 from forcemill.settings.config import Config
 
 logger = logging.getLogger(__name__)
@@ -30,10 +31,23 @@ def shortest_distances(frames: Sequence[Frame], elements: Sequence[str], reach: 
     return {(a, b): float(shortest[i, j]) for i, a in enumerate(elements) for j, b in enumerate(elements)}
 
 
-def add_core(potential: Potential, frames: Sequence[Frame]) -> None:
-    """Add ZBL's repulsion below the shortest distances, which changes nothing that the frames see."""
+def _has_nuclei(potential: Potential) -> bool:
     if unknown := [name for name in potential.elements if name not in atomic_numbers]:
         logger.warning("The potential gets no ZBL core, because %s is not a chemical element.", unknown[0])
+    return not unknown
+
+
+def add_core_under_bonds(potential: Potential, frames: Sequence[Frame], scales: Scales) -> None:
+    """Add ZBL's repulsion from each pair's bond length inwards, for a model that is then fitted on top."""
+    if _has_nuclei(potential):
+        seen = shortest_distances(frames, potential.elements, max(scales.bonds.values()))
+        bonds = {pair: max(scales.bonds[name] for name in pair) for pair in seen}
+        potential.terms.append(core_term(potential.elements, {pair: min(bonds[pair], 1.3 * seen[pair]) for pair in seen}))
+
+
+def add_core(potential: Potential, frames: Sequence[Frame]) -> None:
+    """Add ZBL's repulsion below the shortest distances, which changes nothing that the frames see."""
+    if not _has_nuclei(potential):
         return
     # A pair that never came close may still bond: its core starts no further out than that bond.
     radii = {name: float(covalent_radii[atomic_numbers[name]]) for name in potential.elements}

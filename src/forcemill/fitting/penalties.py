@@ -23,6 +23,18 @@ class LinearRows:
 
 
 @dataclass
+class DiagonalRows:
+    """Residuals ``factors · (x − centre)``."""
+
+    name: str
+    factors: Floats
+    centre: Floats
+
+    def evaluate(self, point: Point) -> tuple[Floats, Floats | None]:
+        return self.factors * (point.x - self.centre), np.diag(self.factors) if point.derivatives else None
+
+
+@dataclass
 class SlopeGauge:
     """weight · (F′(at) − slope): a linear part of F could as well belong to the pair term."""
 

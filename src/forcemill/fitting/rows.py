@@ -19,6 +19,7 @@ class Point:
     density_sums: Floats  # (bands, elements): Σ ρ over the atoms of each element
     density_tangents: Floats  # (bands, elements, free), if derivatives are wanted
     atom_counts: Floats  # (elements,)
+    is_linear: bool = False  # the engine's energies are linear in x, so their derivatives never change
 
     @classmethod
     def of(cls, engine: Engine) -> "Point":

@@ -2,18 +2,17 @@
 
 import logging
 import math
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import asdict
 
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
-from forcemill.data.split import Sides, folds
+from forcemill.data.split import Sides, folds, thinned
 from forcemill.engine.potential import Potential
+from forcemill.families.cost import typical_cell
 from forcemill.families.fit import check_model, fit_potential
 from forcemill.families.registry import family_of
 from forcemill.fitting.far_frames import ordinary
@@ -67,8 +66,8 @@ def run_trial(
         quick = _WARM_ITERATIONS if start else _ITERATIONS
         of_folds, rough = with_values(config, {"solver.max_iterations": quick}), targets.roughly()
         for train, test in search_folds(frames, config)[: None if planned.kind == JUDGE else 1]:
-            thinned = _thinned(train, _ATOMS[planned.kind] * len(elements))
-            fit = fit_potential(thinned, of_folds, previous=start, targets=rough)
+            sample = thinned(train, _ATOMS[planned.kind] * len(elements))
+            fit = fit_potential(sample, of_folds, previous=start, targets=rough)
             on_train.append(fit.record.train.figures)
             on_test.append(score(fit.potential, test, config.fit).judged)
     if planned.kind == JUDGE:
@@ -96,18 +95,6 @@ def run_trial(
         trial.comparison = properties.crystals[0].comparison if properties.crystals else None
     logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
     return trial, fit.potential
-
-
-def typical_cell(frames: Sequence[Frame]) -> Frame:
-    """Return, of the structures with most elements, the one that holds the atom of median density."""
-    bulk = [frame for frame in frames if frame.pbc.all()]
-    most = max(len(set(frame.species)) for frame in bulk or frames)
-    mixed = [frame for frame in bulk or frames if len(set(frame.species)) == most]
-    if not bulk:
-        return max(mixed, key=len)
-    mixed.sort(key=lambda frame: frame.volume / len(frame))
-    atoms = list(accumulate(map(len, mixed)))
-    return mixed[bisect_left(atoms, atoms[-1] / 2)]
 
 
 def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:
@@ -139,14 +126,6 @@ def _wanted(frames: Sequence[Frame], weights: WeightSettings) -> list[Frame]:
         return replace(frame, **unwanted)
 
     return list(map(masked, frames))
-
-
-def _thinned(frames: list[Frame], atoms: int) -> list[Frame]:
-    """Return evenly spaced frames, and all those of an element that they would miss."""
-    share = min(1.0, atoms / sum(map(len, frames)))
-    kept = {frame for n, frame in enumerate(frames) if math.ceil(share * (n + 1)) > math.ceil(share * n)}
-    missed = set(elements_of(frames)) - set(elements_of(kept))
-    return [frame for frame in frames if frame in kept or missed & set(frame.species)]
 
 
 def _pooled(folded: Sequence[Figures]) -> PooledErrors:

@@ -112,6 +112,8 @@ class LimitSettings(Section, frozen=True):
     """Atoms per Å³."""
     neighbours_per_atom: IfGiven[Positive] = None
     """Neighbours of one atom within the cutoff."""
+    fit_memory: IfGiven[Positive] = None
+    """Bytes of a fit's matrices, on each rank."""
 
     def applied(self) -> AbstractContextManager[None]:
         """Use these limits inside a ``with`` block."""

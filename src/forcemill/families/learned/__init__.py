@@ -50,14 +50,18 @@ class LearnedFamily(Family, Generic[Learned]):
         return old if unspecified or old.form in [each.form for each in allowed] else allowed[0]
 
     def check(self, config: Config) -> None:
-        classical = "remove it, or fit a classical family"
-        unusable = {
-            "fit.stages": (config.fit.stages, "fit the first part by itself, and name it under model.frozen"),
-            "fit.l2": (config.fit.l2, f"use {self.penalty_key}"),
-            "model.charges": (config.model.charges is not None, classical),
-            "model.te": (config.model.te is not None, classical),
-        }
-        for place, (given, remedy) in unusable.items():
-            if given:
-                raise InputError(f"does not apply to the family {self.name}", place=place, remedy=remedy)
+        refuse_classical_settings(config, self.name, self.penalty_key)
         super().check(config)
+
+
+def refuse_classical_settings(config: Config, family: str, penalty_key: str) -> None:
+    classical = "remove it, or fit a classical family"
+    unusable = {
+        "fit.stages": (config.fit.stages, "fit the first part by itself, and name it under model.frozen"),
+        "fit.l2": (config.fit.l2, f"use {penalty_key}"),
+        "model.charges": (config.model.charges is not None, classical),
+        "model.te": (config.model.te is not None, classical),
+    }
+    for place, (given, remedy) in unusable.items():
+        if given:
+            raise InputError(f"does not apply to the family {family}", place=place, remedy=remedy)

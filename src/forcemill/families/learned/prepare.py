@@ -12,6 +12,7 @@ from forcemill.fitting.labels import predict
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import shift_zeros
 from forcemill.fitting.priors import weighting_for
+from forcemill.fitting.starts.scales import Scales
 from forcemill.fitting.weighting import Weighting
 from forcemill.settings.fit import FitSettings
 
@@ -29,6 +30,12 @@ def without_learned(potential: Potential) -> Potential:
     return replace(potential, terms=potential.terms[1:])
 
 
+def check_cutoff(cutoff: float, scales: Scales) -> None:
+    if cutoff <= 1.05 * scales.shortest:
+        cause = f"{cutoff:g} Å leaves almost no neighbours: the closest are {scales.shortest:.2f} Å apart"
+        raise InputError(cause, place="model.cutoff", remedy="raise it, or leave it out")
+
+
 def prepare_term(family: LearnedFamily[Learned], job: FitJob) -> Learned:
     """Settle the form of the model's term and return it. The free constants take what they can explain."""
     model, potential = job.model, job.model.potential
@@ -36,10 +43,7 @@ def prepare_term(family: LearnedFamily[Learned], job: FitJob) -> Learned:
     open_cutoff = term.is_blank and not job.config.model.cutoff
     term = term if term.is_blank else family.continued(term, job.config)
     potential.terms[0] = term
-    if term.cutoff <= 1.05 * (shortest := model.scales.shortest):
-        cause = f"{term.cutoff:g} Å leaves almost no neighbours: the closest are {shortest:.2f} Å apart"
-        raise InputError(cause, place="model.cutoff", remedy="raise it, or leave it out")
-
+    check_cutoff(term.cutoff, model.scales)
     known = without_learned(potential) if term.is_blank else potential
     shift_zeros(potential, job.frames, predict(known, job.frames))
     if term.is_blank:

@@ -30,6 +30,6 @@ class LinearFamily(LearnedFamily[Linear]):
         """Return the strength of the penalty on the coefficients; None leaves it to cross-validation."""
 
     def train(self, job: FitJob) -> FitRecord:
-        from forcemill.families.linear.driver import LinearDriver
+        from forcemill.families.linear.driver import DescriptorDriver
 
-        return LinearDriver(job, self, self.ridge(job.config)).run()
+        return DescriptorDriver(job, self, self.ridge(job.config)).run()

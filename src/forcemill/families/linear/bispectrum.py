@@ -60,7 +60,7 @@ def best_bispectrum(usual: Bispectrum, quadratic: bool, job: FitJob, open_cutoff
     @cache
     def cost(descriptor: Bispectrum) -> float:
         trial = replace(potential, terms=[blank_snap(descriptor, quadratic), *potential.terms[1:]])
-        found = Ridge(trial, sample, weighting, ranks).cross_validate()[1]
+        found = Ridge.plain(trial, sample, weighting, ranks).cross_validate()[1]
         logger.info("Trying %s: cross-validated cost %.6g", _in_words(descriptor), found)
         return found
 

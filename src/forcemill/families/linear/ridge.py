@@ -1,82 +1,74 @@
-"""Ridge regression from normal equations, which are kept apart for a few folds of the structures.
+"""Ridge regression from normal equations."""
 
-Cross-validation and an ensemble then cost no further pass over the data.
-"""
-
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Sequence
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.linalg.blas import daxpy
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
-from forcemill.engine.parameters import values_of
+from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
+from forcemill.families.linear.equations import Equations
 from forcemill.fitting.ranks import Ranks
-from forcemill.fitting.target import Target
 from forcemill.fitting.weighting import Weighting
 
 FOLDS = 8
 # Below the least, rounding decides the directions that the data leave open.
 LEAST_RIDGE = 1e-12
 _POWERS, _USUAL_POWER = range(-12, -1), -7  # of ten, for the ridges that are tried
+_MOST_STEPS, _LEAST_GAIN = 60, 1e-5
+
+FurtherRows = Callable[[Floats], tuple[Floats, Floats]]
+"""From the parameters to residuals and their Jacobian."""
 
 
 class Ridge:
-    """The penalty on a coefficient is ``ridge`` times its own entry of JᵀJ, times its square.
+    """The penalty on a coefficient is ``ridge`` times its roughness and its own entry of JᵀJ, times its square.
 
-    Other free parameters, the energy offsets, are only kept from drifting where the data cannot part them.
+    Parameters of no roughness, the energy offsets, are only kept from drifting where the data cannot part
+    them.
     """
 
-    def __init__(
-        self, potential: Potential, frames: Sequence[Frame], weighting: Weighting, ranks: Ranks
-    ) -> None:
-        """The potential's first term holds the coefficients."""
-        free, own = potential.free_parameters(), set(potential.terms[0].parameters())
-        self._start, self._shrunk = values_of(free), np.array([each in own for each in free], dtype=bool)
-        self.folds = []
-        for fold in range(min(FOLDS, len(frames))):
-            with Target(potential, frames[fold::FOLDS], weighting, ranks) as target:
-                self.folds.append(target.normal_equations(self._start))
-                if not np.isfinite(self.folds[-1].cost):
-                    target.check(self._start)
-        diagonal = sum(np.diag(fold.matrix) for fold in self.folds)
+    def __init__(self, equations: Equations, roughness: Floats) -> None:
+        self.equations, self._roughness = equations, roughness
+        diagonal = (sum(map(np.diag, equations.grams)) + np.sum(equations.energies**2, axis=0))[:-1]
         self._norms = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        self._centre = np.where(self._shrunk, 0.0, self._start)
+        self._centre = np.where(roughness > 0, 0.0, equations.start)
+
+    @classmethod
+    def plain(
+        cls, potential: Potential, frames: Sequence[Frame], weighting: Weighting, ranks: Ranks
+    ) -> "Ridge":
+        """Return the regression in which all coefficients of the potential's first term are alike."""
+        free, own = potential.free_parameters(), set(potential.terms[0].parameters())
+        parts = [frames[fold::FOLDS] for fold in range(min(FOLDS, len(frames)))]
+        return cls(Equations.of(potential, free, parts, weighting, ranks), _among(free, own))
 
     def penalty(self, ridge: float) -> tuple[Floats, Floats]:
         """Return (factors, centre): the penalty's residuals are factors · (x − centre)."""
-        return self._norms * np.sqrt(np.maximum(ridge * self._shrunk, LEAST_RIDGE)), self._centre
+        return self._norms * np.sqrt(np.maximum(ridge * self._roughness, LEAST_RIDGE)), self._centre
 
-    def solution(self, ridge: float, shares: Floats | None = None) -> Floats:
-        """Return the parameters, with each fold's cost multiplied by its share."""
-        matrix, gradient = np.zeros((len(self._start),) * 2), np.zeros(len(self._start))
-        shares = np.ones(len(self.folds)) if shares is None else shares
-        for share, fold in zip(shares, self.folds, strict=True):
-            daxpy(fold.matrix.ravel(), matrix.ravel(), a=share)  # in place: the matrices are large
-            gradient += share * fold.gradient
-        squares = self.penalty(ridge)[0] ** 2
-        matrix[np.diag_indices_from(matrix)] += squares
-        gradient += squares * (self._start - self._centre)
-        step: Floats
-        try:
-            step = cho_solve(cho_factor(matrix, check_finite=False), gradient, check_finite=False)
-        except LinAlgError:
-            scaled = matrix / np.outer(self._norms, self._norms)
-            step = np.linalg.lstsq(scaled, gradient / self._norms)[0] / self._norms
-        return self._start - step
+    def minimum(self, ridge: float, gram: Floats | None = None) -> "Minimum":
+        """``gram`` takes the place of the sum over all rows, and is overwritten."""
+        gram = self.equations.gram() if gram is None else gram
+        factors, centre = self.penalty(ridge)
+        matrix, gradient = gram[:-1, :-1], gram[-1, :-1] + factors**2 * (self.equations.start - centre)
+        matrix[np.diag_indices_from(matrix)] += factors**2
+        return Minimum(self.equations.start, matrix, gradient)
 
     def cross_validate(self) -> tuple[float, float]:
-        """Return the ridge under which the folds predict each other best, and that cost."""
+        """Return the ridge under which the parts predict each other best, and that cost."""
+        equations = self.equations
 
         @cache
         def cost(power: int) -> float:
             total = 0.0
-            for fold, others in zip(self.folds, 1 - np.eye(len(self.folds)), strict=True):
-                step = self.solution(10.0**power, others) - self._start
-                total += float(fold.cost + 2 * step @ fold.gradient + step @ fold.matrix @ step)
+            for part, others in enumerate(1 - np.eye(len(equations.grams))):
+                step = self.minimum(10.0**power, equations.gram(others)).x - equations.start
+                forces, energies = equations.costs(part, step[:, None])
+                total += float(forces[0] + np.sum(energies**2))
             return total
 
         power = _USUAL_POWER
@@ -89,10 +81,68 @@ class Ridge:
             lowest = min(lowest, cost(power))
         return 10.0**power, cost(power)
 
-    def deviations(self, ridge: float, members: int, seed: int) -> Floats:
-        """Return how the solution moves, (members, free), when the folds get random weights of mean 1.
+    def deviations(self, ridge: float, members: int, seed: int, held: Floats) -> Floats:
+        """Return how the solution moves, (members, free), when the parts get random weights of mean 1.
 
-        That is Rubin's Bayesian bootstrap, Ann. Statist. 9, 130 (1981).
+        That is Rubin's Bayesian bootstrap, Ann. Statist. 9, 130 (1981). ``held`` are further rows, which
+        every member keeps.
         """
-        shares = len(self.folds) * np.random.default_rng(seed).dirichlet(np.ones(len(self.folds)), members)
-        return np.array([self.solution(ridge, each) for each in shares]) - self.solution(ridge)
+        count = len(self.equations.grams)
+        shares = [np.ones(count), *count * np.random.default_rng(seed).dirichlet(np.ones(count), members)]
+        points = np.array([self.minimum(ridge, self.equations.gram(each) + held.T @ held).x for each in shares])
+        return np.asarray(points[1:] - points[0])
+
+
+class Minimum:
+    """Of a quadratic cost. With its matrix LLᵀ, the cost at x + L⁻ᵀz is higher by |z|²."""
+
+    def __init__(self, start: Floats, matrix: Floats, gradient: Floats) -> None:
+        self._start, self._lower = start, _factor(matrix)
+        self._descent = -self._whitened(gradient)
+
+    @cached_property
+    def x(self) -> Floats:
+        return self._start + self._step(self._descent)
+
+    def nested_steps(self, sizes: Sequence[int]) -> Floats:
+        """Return the steps from the start, (free, sizes), if only the first so many parameters move."""
+        return self._step(self._descent[:, None] * (np.arange(len(self._start))[:, None] < np.array(sizes)))
+
+    def beside(self, rows: FurtherRows, scale: float) -> Floats:
+        """Return the minimum with a few further rows, by Gauss-Newton steps within the space of those.
+
+        It ends when a step gains a negligible share of ``scale``.
+        """
+        z, (residuals, jacobian) = np.zeros(len(self._start)), rows(self.x)
+        for _ in range(_MOST_STEPS):
+            cost, slopes = z @ z + residuals @ residuals, self._whitened(jacobian.T)
+            pulls = np.linalg.solve(np.eye(len(residuals)) + slopes.T @ slopes, z @ slopes - residuals)
+            move = slopes @ pulls - z
+            for trial in z + move * 0.5 ** np.arange(8)[:, None]:
+                found = rows(self.x + self._step(trial))
+                if (gain := cost - trial @ trial - found[0] @ found[0]) > 0:
+                    z, (residuals, jacobian) = trial, found
+                    break
+            if not gain > _LEAST_GAIN * scale:
+                break
+        return self.x + self._step(z)
+
+    def _whitened(self, gradient: Floats) -> Floats:
+        return np.asarray(solve_triangular(self._lower, gradient, lower=True, check_finite=False))
+
+    def _step(self, z: Floats) -> Floats:
+        return np.asarray(solve_triangular(self._lower, z, lower=True, trans="T", check_finite=False))
+
+
+def _factor(matrix: Floats) -> Floats:
+    """Where rounding has spoilt a direction that the data leave open, the diagonal grows until it is mended."""
+    for share in 10.0 ** np.arange(-12, 0):
+        try:
+            return np.asarray(cholesky(matrix.T, lower=True, check_finite=False))
+        except LinAlgError:
+            matrix[np.diag_indices_from(matrix)] *= 1 + share
+    raise LinAlgError("the normal equations are not finite")
+
+
+def _among(free: Sequence[Parameter], chosen: Collection[Parameter]) -> Floats:
+    return np.array([each in chosen for each in free], dtype=float)

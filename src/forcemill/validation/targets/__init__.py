@@ -60,12 +60,12 @@ class Targets:
         config = self._config
         if not (self._is_whole and fits_data(config) and self._crystals):
             return False
-        if not family_named(configured_family(config)).is_flexible:
+        if not (family := family_named(configured_family(config))).is_flexible:
             return False
         from forcemill.validation.targets.guards import Guards
 
         finished, guards = potential.copy(), self._guards or Guards(self._crystals, self._metastable())
-        if config.model.core:
+        if config.model.core and not family.fits_on_core:
             add_core(finished, self._frames)
         if found := guards.tighten(potential, finished):
             self._guards = guards

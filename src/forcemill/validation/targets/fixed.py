@@ -1,6 +1,6 @@
 """Structures whose geometry never changes in a fit, and what the potential predicts for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,24 +23,33 @@ class _Listed(NamedTuple):
 
 
 class FixedStructures:
-    """Results have a last axis that holds the value, followed by its derivatives if the point wants them."""
+    """Results have a last axis that holds the value, followed by its derivatives if the point wants them.
+
+    An instance serves either ``energies`` or ``labels``.
+    """
 
     def __init__(self, frames: Sequence[Frame]) -> None:
         self._frames = frames
         self._listed: _Listed | None = None
+        self._linear: tuple[Engine, Floats, Floats] | None = None  # a point of a linear model, and its table
 
     def energies(self, point: Point) -> Floats:
         """Return (frames, quantity), in eV."""
-        return np.concatenate(
-            [
-                _table(batch, point, slice(3 * batch.n_atoms, None, _TOTALS))
-                for batch in self._batches(point.engine)
-            ]
-        )
+        return self._tables(point, lambda batch: _table(batch, point, slice(3 * batch.n_atoms, None, _TOTALS)))
 
     def labels(self, point: Point) -> Floats:
         """Return (frames, 3n + 7, quantity) for frames of n atoms each: forces, energy, then dE/d(strain)."""
-        return np.concatenate([labels_by_frame(batch, point) for batch in self._batches(point.engine)])
+        return self._tables(point, lambda batch: labels_by_frame(batch, point))
+
+    def _tables(self, point: Point, table_of: Callable[[Batch], Floats]) -> Floats:
+        if self._linear and self._linear[0] is point.engine:
+            _, x, table = self._linear
+            values = table[..., :1] + table[..., 1:] @ (point.x - x)[:, None]
+            return np.concatenate([values, table[..., 1:]], axis=-1) if point.derivatives else values
+        table = np.concatenate([table_of(batch) for batch in self._batches(point.engine)])
+        if point.is_linear and point.derivatives:
+            self._linear = point.engine, point.x.copy(), table
+        return table
 
     def _batches(self, engine: Engine) -> list[Batch]:
         if self._listed is None or self._listed.engine is not engine:

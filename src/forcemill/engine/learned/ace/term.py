@@ -1,7 +1,7 @@
 """The fitted form of the atomic cluster expansion: E = ρ₁ + a √ρ₂, where both densities are linear in a basis."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -31,8 +31,7 @@ class AceTerm(CustomTerm):
     second_basis: AceBasis | None = None
     second_coefficients: list[Parameter] = field(default_factory=list)
     amplitudes: list[Parameter] = field(default_factory=list)  # eV, for each element
-    # On the default weights of energies and stresses. They were chosen with the basis, and a refit keeps both.
-    emphasis: tuple[float, float] = (1.0, 1.0)
+    chosen_for: int = 0  # atoms in the data for which the basis was chosen
 
     family = "ace"
 
@@ -50,9 +49,15 @@ class AceTerm(CustomTerm):
     def cutoff(self) -> float:
         return self.basis.base.cutoff
 
-    @property
-    def is_blank(self) -> bool:
-        return not any(parameter.value for parameter in self.coefficients)
+    def blank(self, basis: AceBasis) -> "AceTerm":
+        """Return a term on another basis that has learned nothing but this one's second density."""
+        second = self.second_basis and basis.with_labels(self.second_basis.labels)
+        amplitudes = named("amplitude", np.zeros(len(self.amplitudes)))
+        return AceTerm(basis, named("ace", np.zeros(len(basis.labels))), second, self.second_coefficients, amplitudes)
+
+    def truncated(self, count: int) -> "AceTerm":
+        """Return a term of the first so many functions, which shares its parameters with this one."""
+        return replace(self, basis=self.basis.with_labels(self.basis.labels[:count]), coefficients=self.coefficients[:count])
 
     @property
     def whole_basis(self) -> AceBasis:
@@ -76,16 +81,15 @@ class AceTerm(CustomTerm):
     def to_json(self, index: Mapping[Parameter, int]) -> dict[str, Any]:
         places = {name: [index[each] for each in getattr(self, name)] for name in _PARAMETERS}
         second = self.second_basis and spelt(self.second_basis.labels)
-        return {"basis": self.basis.to_json(), "second_labels": second, "emphasis": self.emphasis, **places}
+        return {"basis": self.basis.to_json(), "second_labels": second, "chosen_for": self.chosen_for, **places}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any], parameters: Sequence[Parameter]) -> Self:
         basis, labels = AceBasis.from_json(content["basis"]), content["second_labels"]
-        energy, stress = map(float, content["emphasis"])
         return cls(
             basis,
             second_basis=basis.with_labels(basis.parsed(labels)) if labels else None,
-            emphasis=(energy, stress),
+            chosen_for=int(content["chosen_for"]),
             **{name: [parameters[place] for place in content[name]] for name in _PARAMETERS},
         )
 
