@@ -149,6 +149,10 @@ def _as_utf8(line: bytes) -> bytes:
 
 def read_json(path: PathName) -> Any:
     """Return the content of a strict JSON file: no key twice, and no NaN or Infinity."""
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, path: PathName) -> Any:
     remedy = "restore the file"
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -163,7 +167,7 @@ def read_json(path: PathName) -> Any:
         raise InputError(f"holds {word} where a finite number belongs", path=path, remedy=remedy)
 
     try:
-        return json.loads(read_text(path), object_pairs_hook=mapping, parse_constant=constant)
+        return json.loads(text, object_pairs_hook=mapping, parse_constant=constant)
     except InputError:
         raise
     except json.JSONDecodeError as error:

@@ -4,8 +4,7 @@ import copy
 import hashlib
 import logging
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,15 +15,11 @@ from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
 from forcemill.data import sources
 from forcemill.data.geometry import check_frame
-from forcemill.data.identity import matching_order
-from forcemill.data.readers.cp2k import read_cp2k
-from forcemill.data.readers.espresso import read_espresso
-from forcemill.data.readers.extxyz import read_extxyz
-from forcemill.data.readers.outcar import read_outcar
-from forcemill.data.readers.potfit_config import read_potfit_config
+from forcemill.data.reader_choice import WITH_GIVEN_UNITS, steps_in
 from forcemill.data.readers.steps import MACHINE_LEARNED, NO_FORCES, Step
-from forcemill.data.readers.vasprun import read_vasprun
-from forcemill.data.record import NOT_SELECTED, ImportRecord, Source, counted, frames_of, summary
+from forcemill.data.recognition import EMPTY, recognise
+from forcemill.data.same_run import SAME_RUN, count_each_run_once, read_with_another
+from forcemill.data.record import NOT_SELECTED, ImportRecord, Source, counted, frames_of, listed, summary
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
 
@@ -33,10 +28,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-SAME_RUN = "the same run as another file"
 IN_MEMORY, MEMORY_FORMAT = "the given structures", "memory"
-_READERS = {"outcar": read_outcar, "vasprun": read_vasprun, "extxyz": read_extxyz, "cp2k": read_cp2k}
-_READERS["espresso-out"] = read_espresso
+_ONE_RUN = ("outcar", "vasprun", "vaspout")  # formats whose steps all have the same settings
 
 
 def read_structures(path: PathName, keep_unconverged: bool = False) -> list["Atoms"]:
@@ -46,7 +39,7 @@ def read_structures(path: PathName, keep_unconverged: bool = False) -> list["Ato
     list. ``keep_unconverged`` keeps every complete step. Bad input raises InputError.
     """
     files, warnings = read_files(path, Config(reading=ReadingSettings(keep_unconverged=keep_unconverged)))
-    if all(file.format == sources.EMPTY for file in files):
+    if all(file.format == EMPTY for file in files):
         raise InputError("is empty", path=path, remedy="check that it is the right file")
     for file in files:
         if file.notes or set(file.dropped) - {MACHINE_LEARNED, NO_FORCES, SAME_RUN}:
@@ -63,7 +56,7 @@ def _to_atoms(frame: Frame) -> "Atoms":
         raise InputError(
             f"the species {error} is no element",
             place=frame.origin,
-            remedy="name the elements (in a potfit configuration, on a #C line)",
+            remedy="name the elements in the file, or import it with --elements",
         ) from error
     atoms.info.setdefault("config_type", frame.group)
     return atoms
@@ -84,42 +77,45 @@ def read_files(
     """Return what each file holds, and warnings about files that were passed over."""
     with config.limits.applied():
         paths, passed = sources.survey(patterns, allow_empty)
-        files = [_read_file(path, config) for path in paths if only is None or str(path) in only]
-    _count_each_run_once(files)
-    missed = [str(path) for path in passed if sources.looks_like_data(path)]
-    warning = f"passed over {counted(len(missed), 'file')} with no labels in a known format: "
-    warning += ", ".join(missed[:5]) + ", …" * (len(missed) > 5) + "; name one on its own to learn why"
-    return files, [warning] if missed else []
+        kinds = {path: recognise(path) for path in paths}
+        parts = read_with_another(kinds)
+        wanted = [path for path in paths if path not in parts and (only is None or str(path) in only)]
+        files = [_read_file(path, kinds[path], config) for path in wanted]
+        count_each_run_once(files)
+        return files, _passed_over(passed)
 
 
-def _steps(path: Path, kind: str | None, config: Config) -> Iterator[Step]:
-    if kind in _READERS:
-        yield from _READERS[kind](path, config.reading)
-    elif kind == "potfit":
-        yield from map(Step, read_potfit_config(path, config.elements or None))
-    elif kind != sources.EMPTY:
-        from forcemill.data.readers.through_ase import read_through_ase
-
-        yield from read_through_ase(path, config.reading, kind)
+def _passed_over(paths: list[Path]) -> list[str]:
+    others = dict(sources.not_read(paths))
+    missed = [path for path in paths if path not in others and sources.looks_like_data(path)]
+    warnings = [
+        f"passed over {what}, which is not read: {listed([path for path in others if others[path] == what])}"
+        for what in dict.fromkeys(others.values())
+    ]
+    if missed:
+        files = f"{counted(len(missed), 'file')} with no labels in a known format: {listed(missed)}"
+        warnings.append(f"passed over {files}; name one on its own to learn why")
+    return warnings
 
 
 def read_samples(path: Path, config: Config) -> list[Frame]:
     """Return enough frames of a file to show the settings in it: of a DFT code's output, only the first."""
     with config.limits.applied():
-        kind = sources.recognise(path)
-        frames = (step.frame for step in _steps(path, kind, config) if step.frame is not None)
-        found = list(islice(frames, 1 if kind in ("outcar", "vasprun") else None))
+        kind = recognise(path)
+        frames = (step.frame for step in steps_in(path, kind, config) if step.frame is not None)
+        found = list(islice(frames, 1 if kind in _ONE_RUN else None))
     for frame in found:
         frame.origin = frame.origin or str(path)
     return found
 
 
-def _read_file(path: Path, config: Config) -> Source:
-    kind = sources.recognise(path)
+def _read_file(path: Path, kind: str | None, config: Config) -> Source:
     record = Source(str(path), kind or "other")
-    _take_steps(record, _steps(path, kind, config), config.reading)
+    _take_steps(record, steps_in(path, kind, config), config.reading)
     if record.complete == 0:
-        record.notes.append("the file is empty" if kind == sources.EMPTY else "it holds no complete DFT step")
+        record.notes.append("the file is empty" if kind == EMPTY else "it holds no complete DFT step")
+    if kind in WITH_GIVEN_UNITS and record.first and record.first.species[0].isdecimal():
+        record.notes.append("its atom types have no names; list their elements in order under `elements`")
     with path.open("rb") as file:
         record.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
     return record
@@ -187,24 +183,3 @@ def _chosen_steps(steps: str) -> slice:
             remedy='write all, last, or a range in quotes such as "100:" or "100:500"',
         )
     return slice(*(None if end is None else int(end) for end in match.groups()))
-
-
-def _count_each_run_once(files: list[Source]) -> None:
-    """Of a folder's OUTCAR and vasprun.xml keep the longer, or else the XML, which has more digits."""
-    folders = defaultdict(list)
-    for file in files:
-        if file.format in ("outcar", "vasprun") and file.first is not None:
-            folders[Path(file.path).parent].append(file)
-    for runs in folders.values():
-        for xml in (file for file in runs if file.format == "vasprun"):
-            for outcar in (file for file in runs if file.format == "outcar" and _start_alike(xml, file)):
-                kept, lost = (outcar, xml) if outcar.complete > xml.complete else (xml, outcar)
-                lost.drop(SAME_RUN, lost.frames)
-                lost.notes.append(f"{kept.path} was read instead")
-
-
-def _start_alike(first: Source, second: Source) -> bool:
-    ours, theirs = first.first, second.first
-    if ours is None or theirs is None or ours.energy is None or theirs.energy is None:
-        return False
-    return abs(ours.energy - theirs.energy) < 1e-5 and matching_order(ours, theirs) is not None

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from forcemill.base.frames import Frame
@@ -63,9 +63,8 @@ class Source:
         """Return one line on the file."""
         parts = [f"{self.path}: kept {counted(len(self.frames), 'frame')}"]
         for reason, steps in self.dropped.items():
-            listed = ", ".join(map(str, steps[:5])) + ", …" * (len(steps) > 5)
             advice = f": {_REMEDIES[reason]}" if reason in _REMEDIES else ""
-            parts.append(f"dropped {len(steps)}, {reason} (step{'s' * (len(steps) > 1)} {listed}{advice})")
+            parts.append(f"dropped {len(steps)}, {reason} (step{'s' * (len(steps) > 1)} {listed(steps)}{advice})")
         return "; ".join(parts + self.notes)
 
 
@@ -95,6 +94,11 @@ def log(files: list[Source], warnings: list[str]) -> None:
         logger.info("In all: kept %s of %d files%s", counted(record.kept, "frame"), len(files), dropped)
     for warning in warnings:
         logger.warning("Warning: %s", warning)
+
+
+def listed(items: Sequence[object]) -> str:
+    """Return the first five, for a message."""
+    return ", ".join(map(str, items[:5])) + ", …" * (len(items) > 5)
 
 
 def counted(number: int, noun: str) -> str:

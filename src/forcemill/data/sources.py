@@ -1,80 +1,21 @@
-"""From the files, folders and patterns that a user names to the files to read, recognised by content."""
+"""From the files, folders and patterns that a user names to the files to read."""
 
 import glob
 import os
 import re
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError, suggestion
-from forcemill.base.text import decompressed, read_blocks
-from forcemill.data.readers import cp2k
-from forcemill.data.readers.potfit_config import looks_like_potfit_config
+from forcemill.data.recognition import other_code, recognise
 
 Patterns = PathName | Iterable[PathName]
-EMPTY = "empty"
-
-_HEAD = 1 << 16  # bytes
-# Formats that hold labels. Apart from those with readers of our own, the names are ASE's.
-_BINARY = {
-    "traj": rb"(- of Ulm|AFFormat)ASE-Trajectory",
-    "gpw": rb"(- of Ulm|AFFormat)GPAW",
-    "db": rb"SQLite format 3\0(?s:.*)CREATE TABLE systems",
-}
-_TEXT = {
-    "vasprun": rb"\s*+(<\?xml[^>]*>\s*+)?(<!DOCTYPE\s+)?<?modeling\b",
-    "cp2k": rb"\s*+\d+[ \t]*\n" + cp2k.COMMENT.pattern.encode(),
-    "potfit": rb"(\s*+(##|# )[^\n]*+)*+\s*+#N\s",
-    "extxyz": rb"\s*+\d+[ \t]*\n(?i:\s*+[^\n]*(properties|lattice|energy)\s*=)",
-    "outcar": rb"(?s:.*?)(?m:^)\s?vasp\.\d\.\d(?s:.*)\n\s?(executed on|INCAR:|POTCAR:)",
-    "json": rb'\s*+\{"1": \{\s*+"(calculator|cell|ctime)"',
-    "espresso-out": rb"(?s:.*)Program PWSCF v",
-    "gpaw-out": rb"(?s:.*)  ___ ___ ___ _ _ _",
-    "aims-output": rb"(?s:.*)Invoking FHI-aims \.\.\.",
-    "abinit-out": rb"(?s:.*)\.Version \S+ of ABINIT",
-    "gaussian-out": rb"(?s:.*)Entering Gaussian System",
-    "orca-output": rb"(?s:.*)\* O   R   C   A \*",
-    "nwchem-out": rb"(?s:.*)Northwest Computational Chemistry Package",
-    "castep-castep": rb"(?s:.*)CCC   AA    SSS  TTTTT  EEEEE  PPPP",
-}
-# Too little to tell them from other files in a folder, but enough for a file that is named.
-_TEXT_IF_NAMED = {
-    EMPTY: rb"[\s\0]*+\Z",
-    "extxyz": rb"\s*+[-+]?\d+[ \t]*(\n|\Z)",
-    "outcar": rb"(?s:.*)ions per type|\s*+vasp\.\d",
-    "vasprun": rb"\s*+<\?xml(?s:.*)(<!ENTITY|<!DOCTYPE|<generator>)|\s*+<\?xml[^\n]*+\s*+\S*+\Z",
-}
 
 
 class _NothingFound(InputError):
     pass
-
-
-def recognise(path: PathName, named: bool = True) -> str | None:
-    """Return a file's format, or None. A file that was not ``named`` must be one that can hold labels."""
-    if not Path(path).is_file():
-        cause = "is not a regular file" if os.path.lexists(path) else "does not exist"
-        raise InputError(cause, path=path, remedy="check the path")
-    with closing(decompressed(path, _HEAD)) as chunks:
-        raw = next(chunks, b"")
-    if kind := _first_match(_BINARY, raw):
-        return kind
-    if not named and b"\0\0\0\0" in raw[:1000]:
-        return None
-    with closing(read_blocks(path, _HEAD)) as blocks:
-        head = next(blocks, b"")
-        while len(head.strip()) < 1000 and len(head) < _HEAD * 16 and (block := next(blocks, b"")):
-            head += block
-    kind = _first_match(_TEXT, head)
-    if kind or not named:
-        return kind
-    return "potfit" if looks_like_potfit_config(head.decode()) else _first_match(_TEXT_IF_NAMED, head)
-
-
-def _first_match(signatures: dict[str, bytes], head: bytes) -> str | None:
-    return next((kind for kind, signature in signatures.items() if re.match(signature, head)), None)
 
 
 def find_files(patterns: Patterns, allow_empty: bool = False) -> list[Path]:
@@ -116,8 +57,9 @@ def _expand(entry: str) -> tuple[list[Path], list[Path]]:
     # What a pattern singles out is tried anyway, so that its own fault is reported.
     usable = usable or {match for match in matches if match.is_file()}
     if not usable:
+        others = "".join(f"; {file} is {what}, which is not read" for file, what in not_read(files)[:1])
         raise _NothingFound(
-            "holds no file with reference data",
+            "holds no file with reference data" + others,
             path=entry,
             remedy="name a folder with OUTCAR, vasprun.xml or extended XYZ files, or name the files",
         )
@@ -164,8 +106,19 @@ def _holds_labels(file: Path) -> bool:
     return kind is not None and not (kind == "cp2k" and "-pos-" not in file.name)
 
 
+def not_read(files: Iterable[Path]) -> list[tuple[Path, str]]:
+    """Return those of the files that hold results of a known program, each with what it is."""
+    found = []
+    for file in files:
+        with suppress(InputError):
+            if file.is_file() and (what := other_code(file)):
+                found.append((file, what))
+    return found
+
+
 def looks_like_data(file: Path) -> bool:
-    return bool(re.search(r"OUTCAR|vasprun|\.(ext)?xyz", file.name)) and "-frc-" not in file.name
+    named = re.search(r"OUTCAR|vasprun|ML_AB|\.(ext)?xyz|\.castep(\.|$)|\.abo", file.name)
+    return bool(named) and "-frc-" not in file.name
 
 
 def _natural(path: Path) -> tuple[list[str | int], str]:

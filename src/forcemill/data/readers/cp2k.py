@@ -15,8 +15,8 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import parse_integer, parse_number, parse_numbers, read_text
 from forcemill.data.readers.extxyz import AtomTable, read_tables, species_of
-from forcemill.data.readers.steps import CUT_OFF, Step
-from forcemill.data.readers.xyz_dialects import BOHR, HARTREE
+from forcemill.data.readers.steps import CUT_OFF, NO_CELL, Step
+from forcemill.data.readers.units import BOHR, HARTREE
 from forcemill.settings.data import ReadingSettings
 
 COMMENT = re.compile(r"\s*i\s*=\s*(\d{1,12}),(?:\s*time\s*=\s*\S+,)?\s*E\s*=\s*(\S+)")
@@ -35,22 +35,28 @@ def companions(path: PathName) -> dict[str, Path]:
 
 
 def read_cp2k(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
-    files = companions(path)
-    if "cell" not in files:
+    if "cell" not in companions(path):
         raise InputError(
             "is a CP2K trajectory, which holds no cell",
             path=path,
-            remedy="give NAME-pos-1.xyz with NAME-1.cell beside it (&MOTION &PRINT &CELL)",
+            remedy="give the run's main output, or NAME-pos-1.xyz with NAME-1.cell beside it",
         )
-    cells = _cells(files["cell"])
+    return trajectory(path)
+
+
+def trajectory(path: PathName) -> Iterator[Step]:
+    """Yield the steps. Without a file of cells, their cells are zero."""
+    files = companions(path)
+    cells = _cells(files["cell"]) if "cell" in files else None
     force_tables = read_tables(files["forces"]) if "forces" in files else ()
     forces = {_heading(table)[0]: table.column(1, 3) for table in force_tables}
     for table in read_tables(path):
         number, energy = _heading(table)
-        if number not in cells:
-            yield Step(None, CUT_OFF if number > max(cells, default=-1) else "no cell printed")
+        if cells is not None and number not in cells:
+            yield Step(None, CUT_OFF if number > max(cells, default=-1) else NO_CELL)
             continue
-        frame = Frame(species_of(table, 0), table.column(1, 3), cells[number], energy=energy * HARTREE)
+        cell = np.zeros((3, 3)) if cells is None else cells[number]
+        frame = Frame(species_of(table, 0), table.column(1, 3), cell, energy=energy * HARTREE)
         frame.info = {"dft": {"code": "CP2K"}}
         if number in forces:
             if len(forces[number]) != len(frame):

@@ -17,7 +17,7 @@ from forcemill.base.text import read_text
 from forcemill.data.dft_settings import electron_temperature
 from forcemill.data.readers.espresso_settings import element_named, magnetism, settings
 from forcemill.data.readers.lines import EndOfFile, Lines
-from forcemill.data.readers.steps import CUT_OFF, UNCONVERGED, Step, printed_step
+from forcemill.data.readers.steps import CUT_OFF, ONLY_FREE, UNCONVERGED, Step, printed_step
 from forcemill.settings.data import ReadingSettings
 
 _RY, _BOHR = (create_units("2006")[name] for name in ("Ry", "Bohr"))  # as in ASE's calculator for pw.x
@@ -38,7 +38,7 @@ def read_espresso(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
             frame.info["dft"], frame.te = dft, electron_temperature(dft)
             frame.info |= {"magnetism": moments} if moments else {}
         only_free = reading.energy == "sigma0" and "smearing" in dft
-        yield Step(frame, fault, "has only the free energy, which was read" if only_free else "")
+        yield Step(frame, fault, ONLY_FREE if only_free else "")
 
 
 class _Output:

@@ -17,7 +17,7 @@ from forcemill.data.dft_settings import (
     functional_name,
     hubbard_term,
 )
-from forcemill.data.readers.xyz_dialects import UNITS
+from forcemill.data.readers.units import HARTREE
 
 _SMEARINGS = {"fermi-dirac": FERMI_DIRAC, "gaussian": "Gaussian", "methfessel-paxton": "Methfessel-Paxton 1"}
 _DISPERSIONS = {
@@ -44,7 +44,7 @@ def settings(text: str) -> dict[str, Any]:
     if version := re.search(r"Program PWSCF v\.(\S+)", text):
         found["version"] = version[1]
     if cutoff := re.search(rf"kinetic-energy cutoff\s*=\s*{_DECIMAL}", text):
-        found["cutoff"] = round(float(cutoff[1]) * UNITS["Ry"], 3)
+        found["cutoff"] = round(float(cutoff[1]) * (HARTREE / 2), 3)
         options["ecutwfc"] = float(cutoff[1])
     if cutoff := re.search(rf"charge density cutoff\s*=\s*{_DECIMAL}", text):
         options["ecutrho"] = float(cutoff[1])
@@ -54,7 +54,7 @@ def settings(text: str) -> dict[str, Any]:
             options["input_dft"] = " ".join(functional[1].split())
     if smearing := re.search(rf"([A-Za-z-]{{1,30}}) smearing, width \(Ry\)=\s*{_DECIMAL}", text):
         found["smearing"] = _SMEARINGS.get(smearing[1].lower(), smearing[1])
-        found["smearing_width"] = float(smearing[2]) * UNITS["Ry"]
+        found["smearing_width"] = float(smearing[2]) * (HARTREE / 2)
     elif "(tetrahedron method)" in text:
         found["smearing"] = TETRAHEDRA
     if files := re.findall(r"PseudoPot\. #\s*\d+ for\s+([A-Za-z]+)\s+read from file:?\s+(.*)", text):

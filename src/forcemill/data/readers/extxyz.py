@@ -14,6 +14,7 @@ from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import parse_number, quoted, read_blocks
 from forcemill.data.readers.steps import Step
+from forcemill.data.readers.units import Given
 from forcemill.data.readers.xyz_comment import parse_comment
 from forcemill.data.readers.xyz_dialects import OTHER_SPECIES_KEY, VERSION_KEY, Entry
 from forcemill.settings.data import ReadingSettings
@@ -100,13 +101,13 @@ def _lines(block: bytes) -> list[str]:
     return [line.decode() for line in block.splitlines(keepends=True)]
 
 
-def read_extxyz(path: PathName, reading: ReadingSettings) -> Iterator[Step]:
+def read_extxyz(path: PathName, reading: ReadingSettings, given: Given | None = None) -> Iterator[Step]:
     for table in read_tables(path):
-        yield _step(table, reading)
+        yield _step(table, reading, given or Given())
 
 
-def _step(table: AtomTable, reading: ReadingSettings) -> Step:
-    entry = Entry(parse_comment(table.comment, table.path, table.line), table.path, table.line, reading)
+def _step(table: AtomTable, reading: ReadingSettings, given: Given) -> Step:
+    entry = Entry(parse_comment(table.comment, table.path, table.line), table.path, table.line, reading, given)
     properties = entry.text("properties")
     columns = _columns(properties or "species:S:1:pos:R:3")
     if columns is None:

@@ -31,7 +31,7 @@ class Lines:
     def __init__(self, path: PathName, is_output: bool = False) -> None:
         self.path, self.is_output = path, is_output
         self.number = 0  # of the line last taken
-        self.lacks_newline = False  # the line last taken
+        self._taken, self._lacks_newline = "", False
         raw = chain.from_iterable(block.splitlines(keepends=True) for block in read_blocks(path))
         self._lines = (
             (number, " ".join(words), not line.endswith(b"\n"))
@@ -52,9 +52,17 @@ class Lines:
         if self._next is None:
             remedy = "copy it again, or remove its unfinished last frame"
             raise EndOfFile("ends in the middle of a frame", path=self.path, place=self.number, remedy=remedy)
-        self.number, line, self.lacks_newline = self._next
+        self.number, self._taken, self._lacks_newline = self._next
         self._next = next(self._lines, None)
-        return line
+        return self._taken
+
+    def refuse_cut_number(self) -> None:
+        """Trust a last number without a newline only if it is written like the number before it."""
+        words = self._taken.split()
+        tails = {re.sub(r"[-+\d]", "0", re.sub(r"^[-+]?\d+", "", word)) for word in words[-2:]}
+        if self._lacks_newline and (len(words) < 2 or len(tails) > 1 or tails == {""}):
+            cause = f"ends in {quoted(words[-1])} without a newline, so that number may be cut short"
+            raise self.error(cause, "if the file is complete, add a newline at its end")
 
     def error(self, cause: str, remedy: str = "check that the file is undamaged") -> InputError:
         return InputError(cause, path=self.path, place=self.number, remedy=remedy)

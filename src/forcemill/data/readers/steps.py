@@ -4,14 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
 
 UNCONVERGED = "electronic loop not converged"
 NOT_SELF_CONSISTENT = "not self-consistent (ICHARG ≥ 10)"
 MACHINE_LEARNED = "machine-learned step"
 NO_FORCES = "no positions and forces printed"
+NO_POSITIONS = "no positions printed"
+NO_CELL = "no cell printed"
 CUT_OFF = "cut off"
 DAMAGED = "damaged or overflowed numbers"
+ONLY_FREE = "has only the free energy, which was read"  # a note
 
 
 class Step(NamedTuple):
@@ -20,6 +24,12 @@ class Step(NamedTuple):
     frame: Frame | None
     fault: str = ""
     note: str = ""  # something that the user should know about the file
+
+
+def voigt(tensor: Floats) -> Floats:
+    """Return xx yy zz yz xz xy of the symmetric part of nine numbers."""
+    flat = np.ravel(tensor)
+    return flat[[0, 4, 8, 5, 2, 1]] / 2 + flat[[0, 4, 8, 7, 6, 3]] / 2
 
 
 def printed_step(frame: Frame, converged: bool = True, note: str = "") -> Step:

@@ -6,23 +6,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats, PathName
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
-from forcemill.data.readers.steps import Step
+from forcemill.data.readers.steps import Step, voigt
 from forcemill.data.readers.xyz_comment import FLAGS, as_text, numbers_of, typed, words_of
-from forcemill.settings.data import ReadingSettings, UnitSettings
+from forcemill.data.readers.units import Factors, Given, factor
+from forcemill.data.readers.xyz_units import declared_units
+from forcemill.settings.data import ReadingSettings
 from forcemill.settings.section import as_mapping
 
 VERSION_KEY = "forcemill_set"
 VERSION = 1
 OTHER_SPECIES_KEY = "other_species"  # names that are no elements, such as the types of a potfit file
-HARTREE, BOHR = 27.211386245988, 0.529177210903  # eV, Å (CODATA 2018)
-_KJ_PER_MOL = 1 / 96.48533212
-UNITS = {"eV": 1.0, "meV": 1e-3, "Ry": HARTREE / 2, "Hartree": HARTREE, "kJ/mol": _KJ_PER_MOL}
-UNITS |= {"kcal/mol": 4.184 * _KJ_PER_MOL, "Angstrom": 1.0, "Bohr": BOHR, "nm": 10.0, "eV/Angstrom^3": 1.0}
-UNITS |= {"GPa": 1 / GPA_PER_EV_PER_A3, "kbar": 0.1 / GPA_PER_EV_PER_A3, "bar": 1e-4 / GPA_PER_EV_PER_A3}
 _NAMES = {
     "energy": ("energy",),
     "forces": ("forces", "force"),
@@ -41,23 +38,11 @@ _PREFIXES = ("", "ref_", "dft_")
 _Value = TypeVar("_Value")
 
 
-def unit_factors(units: UnitSettings) -> dict[str, float]:
-    """Return what turns the file's numbers into eV and Å."""
-    energy, length = UNITS[units.energy], UNITS[units.length]
-    factors = {"energy": energy, "length": length, "forces": energy / length, "stress": energy / length**3}
-    if units.forces != "auto":
-        above, _, below = units.forces.rpartition("/")
-        factors["forces"] = UNITS[above] / UNITS[below]
-    if (stress := units.stress) != "auto":
-        factors["stress"] = -UNITS[stress[1:]] if stress[0] == "-" else UNITS[stress]
-    return factors
-
-
 class Entry:
     """One frame's text. Keys are taken out of ``pairs`` as they are used; the rest becomes ``Frame.info``."""
 
-    def __init__(self, pairs: dict[str, str], path: PathName, line: int, reading: ReadingSettings) -> None:
-        self.pairs, self.path, self.line = pairs, path, line
+    def __init__(self, pairs: dict[str, str], path: PathName, line: int, reading: ReadingSettings, given: Given) -> None:
+        self.pairs, self.path, self.line, self.given = pairs, path, line, given
         version = (
             numbers_of(VERSION_KEY, pairs.pop(VERSION_KEY), (1,), path, line)
             if VERSION_KEY in pairs
@@ -68,7 +53,8 @@ class Entry:
             raise self.error(cause, "upgrade forcemill")
         self.is_ours = version is not None
         self.keys: dict[str, list[str]] = {} if self.is_ours else as_mapping(reading.keys)
-        self.units = unit_factors(UnitSettings() if self.is_ours else reading.units)
+        self.declared = {} if self.is_ours else declared_units(pairs, path, line)
+        self.units = Factors(1.0, 1.0, 1.0, 1.0, "")
         self.wants_free_energy = reading.energy != "sigma0"
 
     def error(self, cause: str, remedy: str) -> InputError:
@@ -134,12 +120,17 @@ class Entry:
         )
         if positions is None:
             raise self.error("Properties lists no positions", "name their column pos:R:3")
+        virial_unit, lattice_unit = (self.declared.pop(name, None) for name in ("virial", "lattice"))
+        if not self.is_ours and (self.declared or self.given.units):
+            has = ["forces"] * (forces is not None) + ["stress"] * bool(self.candidates("stress", self.pairs))
+            self.units = self.given.factors(self.declared, self.path, self.line, has)
         lattice = self.numbers("lattice", 9)
-        cell = np.reshape(lattice or [0.0] * 9, (3, 3)) * self.units["length"]
-        frame = Frame(species, positions * self.units["length"], cell, self.periodicity(cell))
-        frame.forces = None if forces is None else forces * self.units["forces"]
+        cell = np.reshape(lattice or [0.0] * 9, (3, 3)) * self.unit_of("length", lattice_unit)
+        frame = Frame(species, positions * self.units.length, cell, self.periodicity(cell))
+        frame.forces = None if forces is None else forces * self.units.forces
         frame.atom_weights = None if weights is None else weights[:, 0]
-        frame.energy, frame.stress, frame.te = self.energy(), self.stress(frame), self.factor("te")
+        frame.energy, frame.te = self.energy(), self.factor("te")
+        frame.stress = self.stress(frame, self.unit_of("energy", virial_unit))
         weight, *by_label = (
             1.0 if (value := self.factor(name)) is None else value
             for name in ("weight", "energy_weight", "force_weight", "stress_weight")
@@ -149,11 +140,15 @@ class Entry:
         frame.group = "default" if (group := self.text("group")) is None else group
         if self.is_ours:
             frame.origin = self.text("origin") or ""
-        note = self.unused_labels(frame, columns)
+        note = "; ".join(filter(None, [self.units.note, self.unused_labels(frame, columns)]))
         frame.info = {key: typed(value) for key, value in self.pairs.items()}
         if self.is_ours and isinstance(frame.info.get("info"), dict):
             frame.info |= frame.info.pop("info")
         return Step(frame, note=note)
+
+    def unit_of(self, quantity: str, declared: str | None) -> float:
+        """Return the factor of a lattice or a virial, which may declare a unit of its own."""
+        return factor(quantity, declared, self.path, self.line) if declared else getattr(self.units, quantity)
 
     def periodicity(self, cell: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
         given = self.text("pbc")
@@ -173,19 +168,19 @@ class Entry:
                 if (name := f"{prefix}free_energy") in free:
                     keys = [key for key in keys if key.lower() != f"{prefix}energy"] + [free[name]]
         found = self.numbers("energy", 1, keys=keys)
-        return None if found is None else found[0] * self.units["energy"]
+        return None if found is None else found[0] * self.units.energy
 
-    def stress(self, frame: Frame) -> Floats | None:
+    def stress(self, frame: Frame, virial_factor: float) -> Floats | None:
         # Naming one of the two settles which is meant.
         chosen = [label for label in ("stress", "virial") if self.keys.get(label)] or ["stress", "virial"]
         stress, virial = (
             self.numbers(name, 6, 9) if name in chosen else None for name in ("stress", "virial")
         )
-        found = [] if stress is None else [_voigt(stress) * self.units["stress"]]
+        found = [] if stress is None else [_voigt(stress) * self.units.stress]
         if not self.is_ours and frame.volume == 0:
             return None
         if virial is not None and frame.volume > 0:
-            found.append(-_voigt(virial) * self.units["energy"] / frame.volume)
+            found.append(-_voigt(virial) * virial_factor / frame.volume)
         if len(found) == 2 and not np.allclose(found[0], found[1], rtol=1e-3, atol=1e-6):
             raise self.error(
                 "the stress is not minus the virial over the volume, so either could be meant",
@@ -219,5 +214,4 @@ def _setting(label: str) -> str:
 
 
 def _voigt(numbers: list[float]) -> Floats:
-    tensor = np.array(numbers)
-    return tensor if len(numbers) == 6 else tensor[[0, 4, 8, 5, 2, 1]] / 2 + tensor[[0, 4, 8, 7, 6, 3]] / 2
+    return np.array(numbers) if len(numbers) == 6 else voigt(np.array(numbers))
