@@ -3,7 +3,6 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +12,7 @@ from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data import record
 from forcemill.data.checks.coverage import refuse_overlaps
+from forcemill.data.corrections import correct_files, is_in_group
 from forcemill.data.dft_settings import doubts
 from forcemill.data.identity import (
     StructureIndex,
@@ -72,9 +72,9 @@ def build_set_from(
 def _checked_set(
     files: list[Source], warnings: list[str], config: Config, needs_every_group: bool, allow_empty: bool
 ) -> tuple[list[Frame], ImportRecord]:
-    _name_groups(files, config.groups)
+    unused = apply_settings(files, config)
     if needs_every_group:
-        warnings += _unmatched_groups(frames_of(files), config.groups)
+        warnings += unused
 
     def drop(reason: str, choose: Callable[[list[Frame]], Iterable[Frame]]) -> None:
         unwanted = set(choose(frames_of(files)))
@@ -100,6 +100,13 @@ def _checked_set(
     return frames, record.summary(files, warnings)
 
 
+def apply_settings(files: list[Source], config: Config) -> list[str]:
+    """Name the frames' groups and make the corrections. Return a warning for each that applies to no frame."""
+    _name_groups(files, config.groups)
+    with config.limits.applied():
+        return _unmatched_groups(frames_of(files), config.groups) + correct_files(files, config.corrections)
+
+
 def element_order(frames: Iterable[Frame], configured: Sequence[str]) -> tuple[str, ...]:
     """Return the potential's elements: as configured, or else those of the frames in alphabetical order."""
     return tuple(configured) or elements_of(frames)
@@ -109,7 +116,7 @@ def weigh_groups(frames: Iterable[Frame], groups: Groups) -> None:
     """Multiply the frames' weights by those of every matching group. A label of weight 0 is removed."""
     for frame in frames:
         for name, group in groups.items():
-            if not _is_in(frame.group, name):
+            if not is_in_group(frame.group, name):
                 continue
             if not isinstance(group, GroupSettings):
                 frame.weight *= group
@@ -126,10 +133,6 @@ def weigh_groups(frames: Iterable[Frame], groups: Groups) -> None:
                 setattr(frame, label, None)
 
 
-def _is_in(group: str, name: str) -> bool:
-    return group.lower() == name.lower() or fnmatchcase(group.lower(), name.lower())
-
-
 def _name_groups(files: list[Source], groups: Groups) -> None:
     for name, group in groups.items():
         members = (
@@ -141,7 +144,7 @@ def _name_groups(files: list[Source], groups: Groups) -> None:
 
 def _unmatched_groups(frames: list[Frame], groups: Groups) -> list[str]:
     present = sorted({frame.group for frame in frames})
-    unmatched = [name for name in groups if not any(_is_in(group, name) for group in present)]
+    unmatched = [name for name in groups if not any(is_in_group(group, name) for group in present)]
     return [f"no reference is in the group {name!r}; {suggestion(name, present)}" for name in unmatched]
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, field
 
+from forcemill.settings.corrections import Correction
 from forcemill.settings.data import GroupSettings, LimitSettings, ReadingSettings, SplitSettings
 from forcemill.settings.fit import FitSettings
 from forcemill.settings.kinds import UNIQUE, Count, Element, NotNegative, Positive, Text
@@ -41,6 +42,9 @@ class Config(Extensible, frozen=True):
     """Weights by group of frames. A name may be a pattern such as `Mo-*`, and a bare number stands for
     `weight`."""
     reading: ReadingSettings = field(default_factory=ReadingSettings)
+    corrections: list[Correction] = []
+    """Repairs of the references and the holdout, made in turn after reading. `forcemill check` proposes them.
+    A unit is a name or the factor that gives eV and Å, and a leading minus reverses the sign."""
     split: SplitSettings = field(default_factory=SplitSettings)
     limits: LimitSettings = field(default_factory=LimitSettings)
     model: ModelSettings = field(default_factory=ModelSettings)

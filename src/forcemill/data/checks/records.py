@@ -2,6 +2,7 @@
 
 from forcemill.base.records import Record
 from forcemill.data.dft_settings import DftSettings
+from forcemill.settings.corrections import Correction
 
 
 class GroupCounts(Record):
@@ -55,6 +56,16 @@ class DataWarning(Record):
     kind: str
     message: str
     remedy: str
+
+
+class Finding(Record):
+    """A mistake in the labels. Only one that is ``certain`` rejects a potential."""
+
+    kind: str
+    certain: bool
+    frames: list[int]  # among those examined, from 0
+    message: str
+    corrections: list[Correction] = []  # that repair it
 
 
 class Diagnosis(Record):
