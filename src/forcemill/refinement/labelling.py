@@ -1,24 +1,26 @@
 """Labels for structures, through the store: nothing that has finished is computed again."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from forcemill.base.errors import InputError
-from forcemill.base.frames import Frame
-from forcemill.data.dft_settings import differences
+from forcemill.base.frames import Frame, elements_of
+from forcemill.data.dft_settings import mismatch
 from forcemill.refinement import by_hand
 from forcemill.refinement.labellers.espresso import Espresso
 from forcemill.refinement.labellers.in_process import AseCalculator, PotentialFile
 from forcemill.refinement.labellers.method import Attempt, Label, LabelFailed, Method
 from forcemill.refinement.labellers.program import DftProgram
+from forcemill.refinement.labellers.universal import PACKAGED, UniversalModel
 from forcemill.refinement.labellers.vasp import Vasp
 from forcemill.refinement.records import LabelFailure, LabellingRecord
+from forcemill.refinement.spin_states import in_other_spin_states
 from forcemill.refinement.store import History, LabelStore, StoreEntry, digest
 from forcemill.settings.config import Config
-from forcemill.settings.refinement import LabellerSettings
+from forcemill.settings.refinement import USUAL_KSPACING, LabellerSettings
 
 log = logging.getLogger(__name__)
 
@@ -30,28 +32,34 @@ _MOST_KILLS = 3
 class LabelBatch:
     frames: list[Frame]
     failures: list[LabelFailure]
+    other_spin_states: list[LabelFailure] = field(default_factory=list)  # among the frames
 
     @property
     def record(self) -> LabellingRecord:
-        return LabellingRecord(len(self.frames) + len(self.failures), self.failures)
+        return LabellingRecord(len(self.frames) + len(self.failures), self.failures, self.other_spin_states)
 
     @property
     def failed_fraction(self) -> float:
         return len(self.failures) / max(self.record.requested, 1)
 
 
-def _method(settings: LabellerSettings) -> Method:
+def _method(settings: LabellerSettings, config: Config) -> Method:
     method: Method
+    if settings.universal and (settings.potential or (settings.calculator or "").lower() in _PROGRAMS):
+        raise InputError("applies only to an ASE calculator", place="labeller.universal", remedy="remove it")
     if settings.calculator and not settings.potential:
         if program := _PROGRAMS.get(settings.calculator.lower()):
-            return program(settings)
-        method = AseCalculator(settings.calculator, settings.parameters)
+            return program(settings, config)
+        kind = PACKAGED.get(
+            settings.calculator.lower(), UniversalModel if settings.universal else AseCalculator
+        )
+        method = kind(settings.calculator, settings.parameters)
     elif settings.potential and not settings.calculator:
         method = PotentialFile(settings.potential)
     else:
         remedy = "give one of them, as in {calculator: espresso} or {potential: Cu.eam.alloy}"
         raise InputError("needs either calculator or potential", place="labeller", remedy=remedy)
-    for key in ("by_hand", "command", "pseudo_dir", "pseudopotentials", "kshift"):
+    for key in ("by_hand", "command", "pseudo_dir", "pseudopotentials", "kshift", "incar"):
         if getattr(settings, key):
             remedy = "remove it; an ASE calculator takes its arguments from labeller.parameters"
             raise InputError("applies only to espresso and vasp", place=f"labeller.{key}", remedy=remedy)
@@ -65,28 +73,38 @@ def _without(dft: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 class Labeller:
     def __init__(self, config: Config) -> None:
         self.config, self.settings = config, config.labeller or LabellerSettings()
-        self.method = _method(self.settings)
+        self.method = _method(self.settings, config)
         self.is_cheap = self.method.is_cheap
 
     @cached_property
     def store(self) -> LabelStore:
+        if isinstance(self.method, DftProgram):
+            return LabelStore(self.settings.store, self.method.identity_in(self.settings.store))
         return LabelStore(self.settings.store, self.method.identity())
 
     @property
     def fingerprint(self) -> str:
         """A hash that changes when the labels would."""
-        settings = self.settings
-        others = [settings.pseudo_dir, settings.pseudopotentials, settings.kspacing, settings.kshift]
-        return digest([self.method.identity(), others], 12)
+        settings, program = self.settings, self._program
+        spacing = USUAL_KSPACING if settings.kspacing == "auto" else settings.kspacing
+        others = [settings.pseudo_dir, settings.pseudopotentials, program.kspacing if program else spacing]
+        adopted = [program.by_element()] if program and program.adopted else []
+        return digest([self.store.settings, [*others, settings.kshift, *adopted]], 12)
 
     def check(self, elements: Sequence[str], references: Sequence[Frame] = ()) -> None:
         """Raise InputError for what would make every label fail or be refused."""
         with_te = bool(self.config.explore.electron_temperatures)
         self.method.check(elements, with_te)
+        for mistake in self._program.mistakes(elements) if self._program else ():
+            if not any(self.store.folder.glob("[0-9a-f]" * 24 + ".json")):
+                raise mistake
+            log.warning("%s. The stored labels were computed like this.", mistake)  # and must stay usable
         expected = self.method.expected_settings(elements)
         if with_te or len({frame.te for frame in references} - {None}) > 1:
             expected = _without(expected, "smearing", "smearing_width")
         self._compare(expected, elements, references)
+        if isinstance(self.method, UniversalModel) and self.settings.compare_settings:
+            self.method.refuse_other_labels(references)
 
     def label(self, frames: Sequence[Frame], tasks: int = 1) -> None:
         """Compute the labels that the store lacks. A failure is recorded, not raised.
@@ -125,6 +143,7 @@ class Labeller:
         free = ["kpoint_density"] + ["smearing_width"] * any(frame.te is not None for frame in frames)
         for frame in batch.frames:
             self._compare(_without(frame.info["dft"], *free), frame.species, references)
+        batch.other_spin_states.extend(self._other_spin_states(frames, batch.frames, references))
         for failure in batch.failures:
             log.warning("No label for %s: %s (see %s)", failure.origin, failure.reason, failure.folder)
         if batch.failed_fraction > self.settings.max_failed_fraction:
@@ -158,8 +177,26 @@ class Labeller:
         return batch
 
     @property
+    def _program(self) -> DftProgram | None:
+        return self.method if isinstance(self.method, DftProgram) else None
+
+    @property
     def _by_hand(self) -> DftProgram | None:
-        return self.method if isinstance(self.method, DftProgram) and self.settings.by_hand else None
+        return self._program if self.settings.by_hand else None
+
+    def _other_spin_states(
+        self, asked: Sequence[Frame], labelled: Sequence[Frame], references: Sequence[Frame]
+    ) -> Iterator[LabelFailure]:
+        if not self._program or not any("magnetism" in frame.info for frame in labelled):
+            return
+        magnetic = self._program.magnetic_elements(elements_of([*labelled, *references]))
+        for index, reason in in_other_spin_states(labelled, references, magnetic):
+            # The key holds the electron temperature that was asked for, not the label's.
+            frame = next(frame for frame in asked if frame.positions is labelled[index].positions)
+            entry = self._entry(frame)
+            folder = entry.by_hand_folder if self._by_hand else entry.folder
+            log.warning("%s may be in another spin state: %s (see %s)", frame.origin, reason, folder)
+            yield LabelFailure(frame.origin, reason, str(folder))
 
     def _entry(self, frame: Frame) -> StoreEntry:
         return self.store.entry(frame, self.method.ingredients(frame))
@@ -175,7 +212,10 @@ class Labeller:
         return None
 
     def _compute(self, entry: StoreEntry, tasks: int, lock: int) -> Label | None:
-        recipe = digest([self.settings.command, self.settings.parameters, self.settings.retries], 12)
+        parameters = (
+            self._program.parameters if self._program and self.settings.incar else self.settings.parameters
+        )
+        recipe = digest([self.settings.command, parameters, self.settings.retries], 12)
         history = entry.history()
         if history.try_again or history.recipe != recipe:
             history = History(recipe)
@@ -186,14 +226,14 @@ class Labeller:
             else:
                 # Counted beforehand, because a job that runs out of time leaves no last word.
                 entry.record(replace(history, unfinished=history.unfinished + 1))
-                attempt = Attempt(entry.new_run(), len(history.failures), tasks, lock)
+                attempt = Attempt(entry.new_run(), tuple(history.failures), tasks, lock)
                 try:
                     return self.method.compute(entry.frame, attempt)
                 except LabelFailed as failure:
-                    log.warning(
-                        "Attempt %d at %s failed: %s", attempt.number + 1, entry.frame.origin, failure
-                    )
                     history.failures.append(str(failure))
+                    log.warning(
+                        "Attempt %d at %s failed: %s", len(history.failures), entry.frame.origin, failure
+                    )
                     history.given_up = len(history.failures) > self.settings.retries
                 except (InputError, KeyboardInterrupt):
                     entry.record(history)
@@ -222,23 +262,17 @@ class Labeller:
             forces=label.forces,
             stress=label.stress,
             te=label.te,
-            info={**frame.info, "dft": label.dft},
+            info={**frame.info, "dft": label.dft}
+            | ({"magnetism": label.magnetism} if label.magnetism else {}),
         )
 
     def _compare(self, dft: dict[str, Any], elements: Sequence[str], references: Sequence[Frame]) -> None:
-        """Refuse settings that match those of no reference frame with an element in common."""
-        if not self.settings.compare_settings:
-            return
-        mismatches = []
-        for frame in references:
-            if isinstance(frame.info.get("dft"), dict) and not set(elements).isdisjoint(frame.species):
-                if not (found := differences(dft, frame.info["dft"])):
-                    return
-                mismatches.append((found, frame.origin))
-        if mismatches:
-            found, origin = min(mismatches, key=lambda mismatch: len(mismatch[0]))
+        """Refuse settings that, for one of the elements, match those of no reference frame that holds it."""
+        if self.settings.compare_settings and (found := mismatch(dft, elements, references)):
             raise InputError(
-                f"its settings differ from those of the references ({origin}): {'; '.join(found)}",
+                f"its settings differ from those of the references ({found[1]}): {'; '.join(found[0])}",
                 place="labeller",
-                remedy="use the same settings, or set labeller.compare_settings to false",
+                remedy="use the same settings"
+                + bool(self._program and not self._program.adopted) * " (without a cutoff, it takes theirs)"
+                + ", or set labeller.compare_settings to false",
             )

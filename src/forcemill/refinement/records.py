@@ -32,6 +32,7 @@ class LabellingRecord(Record):
 
     requested: int
     failures: list[LabelFailure]
+    other_spin_states: list[LabelFailure] = []  # labels that are fitted, but doubtful
 
 
 class EarlierErrors(Record):

@@ -77,6 +77,7 @@ class StoreEntry:
                 label["energy_sigma0"],
                 label["te"],
                 dict(label["dft"]),
+                dict(label.get("magnetism", {})),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise _damaged(self.path) from error

@@ -15,18 +15,27 @@ from forcemill.settings.kinds import (
 )
 from forcemill.settings.section import Section
 
+USUAL_KSPACING = 0.2  # 1/Å
+
 
 class LabellerSettings(Section, frozen=True):
     """What computes energies, forces and stresses for new structures. Without one there is a single round."""
 
     calculator: IfGiven[Text] = None
-    """`espresso` (pw.x), `vasp`, `kim` (with the parameter `model_name`), the name of an ASE calculator such
-    as `emt`, or `module.Name` of a class or function that gives one."""
+    """`espresso` (pw.x), `vasp`, the universal models `sevennet` and `chgnet`, `kim` (with the parameter
+    `model_name`), the name of an ASE calculator such as `emt`, or `module.Name` of a class or function that
+    gives one."""
+    universal: IfGiven[bool] = None
+    """Treat an ASE calculator, such as MACE's, as a universal model: it loads once, its weights are part of
+    each label's key, and the results are marked as model-labelled."""
     potential: IfGiven[Text] = None
     """A potential file to label with, in place of `calculator`."""
     parameters: dict[str, Any] = {}
     """Variables of pw.x, INCAR tags, or the calculator's keyword arguments. For pw.x and VASP, a value that
-    depends on the element is a mapping by element."""
+    depends on the element is a mapping by element. Without a cutoff here, they start from the references'
+    settings."""
+    incar: IfGiven[Text] = None
+    """An INCAR file whose tags VASP uses, unless `parameters` has others."""
     command: IfGiven[Text] = None
     """The shell command that starts pw.x or VASP in a calculation's folder. `{tasks}` stands for the job's
     number of tasks. By default `pw.x` or `vasp_std`."""
@@ -36,8 +45,9 @@ class LabellerSettings(Section, frozen=True):
     pseudopotentials: dict[Element, str] = {}
     """For each element, its UPF file or its POTCAR folder (`Mo_pv`). Not needed where there is one UPF file
     for the element, or a POTCAR folder of its name."""
-    kspacing: Annotated[float, Meta(ge=0.01)] = 0.2
-    """Largest distance between k-points in 1/Å, with the factor 2π as in VASP's KSPACING."""
+    kspacing: Auto | Annotated[float, Meta(ge=0.01)] = "auto"
+    """Largest distance between k-points in 1/Å, with the factor 2π as in VASP's KSPACING. `auto` is that of
+    the references if the other settings are theirs, and otherwise 0.2."""
     kshift: bool = False
     """Shift the k-point grid off Γ by half a step along the directions with an even number of points."""
     by_hand: bool = False

@@ -160,7 +160,7 @@ def _header(header: bytes, path: PathName) -> tuple[Run, Floats | None]:
     text = header.decode()
     # VASP 6 echoes the INCAR first, so the last value of a tag is the one VASP used.
     settings = _TAG.findall(text)
-    tags = dict(settings) | _lists(text)
+    tags = {"LDAU": "F"} | dict(settings) | _lists(text)
     # Only the echo has SIGMA to more than two decimals.
     widths = [to_number(value) for tag, value in settings if tag == "SIGMA"]
     if widths and widths[0] is not None and widths[-1] is not None and abs(widths[0] - widths[-1]) < 0.0051:

@@ -100,13 +100,13 @@ class Run:
 
     @cached_property
     def is_magnetic(self) -> bool:
-        return bool(self.settings["spin"] != NO_SPIN)
+        return vasp_tags.spin(self.tags) != NO_SPIN
 
     @cached_property
     def _starting_moments(self) -> dict[str, list[float]]:
         """MAGMOM by element. It is empty if the file does not list it for every atom."""
         values, found = vasp_tags.numbers(self.tags.get("MAGMOM", "")) or [], dict[str, list[float]]()
-        width = 1 if self.settings["spin"] == COLLINEAR else 3
+        width = 1 if vasp_tags.spin(self.tags) == COLLINEAR else 3
         for index, element in enumerate(self.species if len(values) >= width * len(self.species) else ()):
             found.setdefault(element, []).extend(values[width * index : width * (index + 1)])
         return found

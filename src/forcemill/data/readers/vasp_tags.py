@@ -76,8 +76,8 @@ def settings(tags: Tags, species: Sequence[tuple[str, str]]) -> dict[str, Any]:
         "functional": _functional(tags, species[0][1] if species else ""),
         "smearing": f"Methfessel-Paxton {smearing}" if smearing > 0 else _SMEARINGS.get(smearing),
         "smearing_width": number(tags, "SIGMA", 0) if smearing >= -1 else None,
-        "spin": spin(tags),
-        "hubbard": _hubbard(tags, [element for element, _ in species]),
+        "spin": spin(tags) if "ISPIN" in tags else None,
+        "hubbard": _hubbard(tags, [element for element, _ in species]) if "LDAU" in tags else None,
         "options": _options(tags),
     }
     return {key: value for key, value in found.items() if value}

@@ -1,7 +1,7 @@
 """Labels from an ASE calculator or a potential file."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -28,16 +28,16 @@ class _InProcess:
         return None
 
 
-def _evaluate(frame: Frame, calculator: Any, dft: dict[str, Any]) -> Label:
+def evaluate(frame: Frame, calculator: Any, dft: dict[str, Any]) -> Label:
     from ase import Atoms
     from ase.calculators.calculator import PropertyNotImplementedError
 
     atoms = Atoms(frame.species, frame.positions, cell=frame.cell, pbc=frame.pbc, calculator=calculator)
     try:
-        forces, energy = atoms.get_forces(), float(atoms.get_potential_energy())
+        forces, energy = atoms.get_forces().astype(float), float(atoms.get_potential_energy())
         free_energy = float(calculator.results.get("free_energy", energy))
         try:
-            stress = atoms.get_stress() if frame.pbc.all() else None
+            stress = atoms.get_stress().astype(float) if frame.pbc.all() else None
         except PropertyNotImplementedError:
             stress = None
     except Exception as error:  # a calculator may raise anything
@@ -55,7 +55,7 @@ class AseCalculator(_InProcess):
 
         self.name = name
         if "." not in self.name and self.name.lower() not in names:
-            remedy = suggestion(self.name, names)
+            remedy = suggestion(self.name, [*names, "sevennet", "chgnet"])
             raise InputError(f"unknown calculator {self.name!r}", place="labeller.calculator", remedy=remedy)
         self.parameters = dict(parameters)
         self.is_cheap = self.name.rpartition(".")[2].lower() in _CHEAP
@@ -69,21 +69,24 @@ class AseCalculator(_InProcess):
     def expected_settings(self, elements: Sequence[str]) -> dict[str, Any]:
         return {"code": self.name.rpartition(".")[2].lower()}
 
-    def check(self, elements: Sequence[str], with_te: bool) -> None:
+    def refuse_te(self, with_te: bool) -> None:
         if with_te:
             raise InputError(
                 f"{self.name} cannot be given an electron temperature",
                 place="labeller.calculator",
                 remedy="label with espresso, vasp or a potential that depends on it",
             )
-        self._create()
-        if self.is_cheap:
-            self._try_out(elements)
 
-    def _try_out(self, elements: Sequence[str]) -> None:
+    def check(self, elements: Sequence[str], with_te: bool) -> None:
+        self.refuse_te(with_te)
+        self.create()
+        if self.is_cheap:
+            self.try_out(elements, self.create)
+
+    def try_out(self, elements: Sequence[str], calculator: Callable[[], Any]) -> None:
         for element in elements:
             try:
-                _evaluate(Frame((element,), np.zeros((1, 3)), 3 * np.eye(3)), self._create(), {})
+                evaluate(Frame((element,), np.zeros((1, 3)), 3 * np.eye(3)), calculator(), {})
             except LabelFailed as failure:
                 raise InputError(
                     f"{self.name} cannot label {element} ({failure})",
@@ -92,16 +95,15 @@ class AseCalculator(_InProcess):
                 ) from failure
 
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
-        if frame.te is not None:
-            self.check((), with_te=True)
-        calculator = self._create()
+        self.refuse_te(frame.te is not None)
+        calculator = self.create()
         if hasattr(calculator, "directory"):
             calculator.directory = attempt.folder
-        return _evaluate(frame, calculator, self.expected_settings(()))
+        return evaluate(frame, calculator, self.expected_settings(()))
 
-    def _create(self) -> Any:
+    def create(self) -> Any:
         """Return a new calculator, so that no label depends on the one before."""
-        factory = self._factory()
+        factory = self.factory()
         try:
             calculator = factory(**self.parameters)
         except InputError as error:
@@ -120,7 +122,7 @@ class AseCalculator(_InProcess):
             )
         return calculator
 
-    def _factory(self) -> Any:
+    def factory(self) -> Any:
         from ase.calculators.calculator import get_calculator_class
 
         if self.name.lower() == "kim":  # ASE's own needs kimpy
@@ -177,4 +179,4 @@ class PotentialFile(_InProcess):
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
         from forcemill.engine.calculator import Calculator
 
-        return _evaluate(frame, Calculator(self._potential, te=frame.te), self.expected_settings(()))
+        return evaluate(frame, Calculator(self._potential, te=frame.te), self.expected_settings(()))

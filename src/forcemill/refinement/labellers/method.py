@@ -25,12 +25,13 @@ class Label:
     energy_sigma0: float | None = None  # eV, extrapolated to no smearing
     te: float | None = None  # K
     dft: dict[str, Any] = field(default_factory=dict)  # the settings, as the readers record them
+    magnetism: dict[str, float] = field(default_factory=dict)  # μB: the total and the absolute magnetisation
 
 
 @dataclass(frozen=True)
 class Attempt:
     folder: Path  # new and empty
-    number: int  # of earlier failures
+    failures: Sequence[str]  # the reasons why the earlier attempts failed
     tasks: int
     lock: int  # file descriptor; a child process that inherits it keeps the entry locked
 

@@ -6,7 +6,8 @@ import re
 import shlex
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -14,15 +15,18 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from forcemill.base.arrays import BOLTZMANN
-from forcemill.base.errors import InputError
+from forcemill.base.elements import SYMBOLS
+from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
-from forcemill.base.text import read_blocks
+from forcemill.base.text import read_blocks, read_json
 from forcemill.data.dft_settings import differences
 from forcemill.refinement.labellers import launching
+from forcemill.refinement.labellers.adoption import Adopted
 from forcemill.refinement.labellers.method import Attempt, Killed, Label, LabelFailed
+from forcemill.refinement.store import digest
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
-from forcemill.settings.refinement import LabellerSettings
+from forcemill.settings.refinement import USUAL_KSPACING, LabellerSettings
 
 _HBAR2_OVER_2M = 3.80998  # eV Å², for an electron
 _THERMAL_TAIL = 9.0  # kT above the Fermi level, where occupations have fallen to 1e-4
@@ -54,9 +58,14 @@ class DftProgram(ABC):
     fixed: ClassVar[dict[str, Any]]  # what a label needs; users cannot change these
     reserved: ClassVar[frozenset[str]]  # set for each structure
     path_only: ClassVar[frozenset[str]]  # change the way to the result, but not the result
+    keyed_in_old_stores: ClassVar[frozenset[str]] = frozenset()  # path-only, but the first release keyed them
 
-    def __init__(self, settings: LabellerSettings, parameters: dict[str, Any]) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: LabellerSettings, parameters: dict[str, Any], adopted: Adopted | None
+    ) -> None:
+        self.settings, self.adopted = settings, adopted
+        automatic = (adopted and adopted.kspacing) or USUAL_KSPACING
+        self.kspacing = automatic if settings.kspacing == "auto" else settings.kspacing
         given = {name: value for name, value in parameters.items() if value is not None}
         self.parameters = self.defaults | given
         self.command = settings.command or self.default_command
@@ -74,12 +83,20 @@ class DftProgram(ABC):
     def find_pseudopotential(self, element: str) -> Pseudopotential: ...
 
     @abstractmethod
-    def smearing(self) -> tuple[str, float] | None:
-        """Return its name as the readers give it, and its width in eV."""
+    def recorded_settings(self, elements: Sequence[str]) -> dict[str, Any]:
+        """Return the settings, but for the k-points, as a reader will find them in the output."""
 
     @abstractmethod
-    def write_inputs(self, frame: Frame, folder: Path, careful: bool = False) -> None:
-        """Write all that a run needs. ``careful`` asks for slower and safer convergence."""
+    def mistakes(self, elements: Sequence[str]) -> Iterator[InputError]:
+        """Yield what the program would accept, and then compute something else than was meant."""
+
+    @abstractmethod
+    def starting_moments(self, elements: Sequence[str]) -> dict[str, float]:
+        """Return the largest moment with which an atom of each element starts, in the program's units."""
+
+    @abstractmethod
+    def write_inputs(self, frame: Frame, folder: Path, failures: Sequence[str] = ()) -> None:
+        """Write all that a run needs, so as to avoid the ``failures`` of earlier attempts."""
 
     @abstractmethod
     def has_ended(self, output: Path) -> bool:
@@ -102,9 +119,14 @@ class DftProgram(ABC):
                 )
 
     def expected_settings(self, elements: Sequence[str]) -> dict[str, Any]:
-        density = _ROUNDING_UP * (2 * np.pi / self.settings.kspacing) ** 3
-        smearing = dict(zip(("smearing", "smearing_width"), self.smearing() or (), strict=False))
-        return {"kpoint_density": density, **smearing}
+        density = _ROUNDING_UP * (2 * np.pi / self.kspacing) ** 3
+        # A spacing that was taken from the references gives their very grids.
+        is_theirs = self.adopted and self.adopted.kspacing == self.kspacing
+        return self.recorded_settings(elements) | ({} if is_theirs else {"kpoint_density": density})
+
+    def magnetic_elements(self, elements: Sequence[str]) -> list[str]:
+        moments = self.starting_moments(elements)
+        return [name for name, moment in moments.items() if moment > max(moments.values()) / 4]
 
     def atom_order(self, frame: Frame) -> list[int]:
         """Return the frame's index of each atom in the program's files."""
@@ -127,18 +149,46 @@ class DftProgram(ABC):
         return self._pseudopotentials[element]
 
     def identity(self) -> dict[str, Any]:
-        ignored = self.path_only | self.fixed.keys()
+        return self._identity_of(self.parameters, self.path_only)
+
+    def _identity_of(self, parameters: Mapping[str, Any], path_only: frozenset[str]) -> dict[str, Any]:
+        ignored = path_only | self.fixed.keys() | self.by_element().keys()
         return {
             "calculator": self.code,
-            "parameters": {name: value for name, value in self.parameters.items() if name not in ignored},
+            "parameters": {name: value for name, value in parameters.items() if name not in ignored},
         }
+
+    def identity_in(self, store: str) -> dict[str, Any]:
+        """Return the identity under which a store holds these settings' labels, if the first release keyed more."""
+        root, identity = Path(store).expanduser(), self.identity()
+        if not self.keyed_in_old_stores:
+            return identity
+        as_before = self._identity_of(self.parameters, self.path_only - self.keyed_in_old_stores)
+        for known in (as_before, identity):
+            if (root / digest(known, 12)).is_dir():
+                return known
+        for path in sorted(root.glob("*/settings.json")):
+            with suppress(InputError, KeyError, TypeError, AttributeError):  # damaged, or not a program's
+                old = {key: read_json(path)[key] for key in identity}
+                now = old | {"parameters": self._identity_of(old["parameters"], self.path_only)["parameters"]}
+                if digest(now, 12) == digest(identity, 12):
+                    return old
+        return identity
+
+    def by_element(self, elements: Sequence[str] = SYMBOLS) -> dict[str, Any]:
+        """Return these elements' share of the parameters that a label's own key holds, and not the store's.
+
+        With settings from the references, a reference with a further element then costs no label.
+        """
+        mappings = {name: value for name, value in self.parameters.items() if isinstance(value, Mapping)}
+        return _share_of(elements, mappings) if self.adopted else {}
 
     def ingredients(self, frame: Frame) -> dict[str, Any]:
         return {
             "kpoints": self.kpoints(frame),
             "kshift": self.kshift(frame),
             "pseudopotentials": {name: self.pseudopotential(name).checksum for name in elements_of([frame])},
-        }
+        } | ({"parameters": own} if (own := self.by_element(frame.species)) else {})
 
     def kpoints(self, frame: Frame) -> list[int]:
         """Return the grid: the frame's own, or else the coarsest that keeps to ``kspacing``."""
@@ -148,7 +198,7 @@ class DftProgram(ABC):
             remedy = "put it in a box with enough vacuum"
             raise InputError(f"{self.code} needs a cell", place=frame.origin, remedy=remedy)
         lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(frame.cell), axis=0)
-        counts = np.ceil(lengths / self.settings.kspacing - 1e-6)
+        counts = np.ceil(lengths / self.kspacing - 1e-6)
         return [int(count) if periodic else 1 for count, periodic in zip(counts, frame.pbc, strict=True)]
 
     def kshift(self, frame: Frame) -> list[int]:
@@ -186,7 +236,7 @@ class DftProgram(ABC):
 
     def compute(self, frame: Frame, attempt: Attempt) -> Label:
         folder = attempt.folder
-        self.write_inputs(frame, folder, careful=attempt.number > 0)
+        self.write_inputs(frame, folder, attempt.failures)
         ending = launching.run(self.command_line(attempt.tasks), attempt, self.log_name, self.environment())
         if label := self.recover(frame, folder):
             self.tidy(frame, folder)
@@ -196,7 +246,9 @@ class DftProgram(ABC):
         if ending.never_started:
             raise self._cannot_start(f"{self.command!r} cannot be run ({ending.last_words})")
         reason = f"{self.code} ended early with exit status {ending.status}"
-        raise LabelFailed(reason + (ending.last_words and f": {ending.last_words}"))
+        if last_lines := tail(folder / self.log_name, 400).strip().splitlines()[-2:]:
+            reason += f" after {' '.join(' '.join(last_lines).split())!r}"
+        raise LabelFailed(": ".join(filter(None, (reason, ending.last_words))))
 
     def recover(self, frame: Frame, folder: Path) -> Label | None:
         outputs = (folder / (name + ending) for name in self.output_names for ending in _ENDINGS)
@@ -225,8 +277,10 @@ class DftProgram(ABC):
         if frame.te is not None and abs((found.te or 0.0) - frame.te) > 0.01 * frame.te + 60:
             raise LabelFailed(f"{output.name} was not computed with Fermi smearing at {frame.te:g} K")
         # Inputs that are run by hand may have been edited.
-        expected, dft = self.expected_settings(()), found.info.get("dft", {})
-        keys = ("cutoff", "smearing", "smearing_width") if frame.te is None else ("cutoff",)
+        expected, dft = self.recorded_settings(elements_of([frame])), found.info.get("dft", {})
+        keys: tuple[str, ...] = ("cutoff", "smearing", "smearing_width") if frame.te is None else ("cutoff",)
+        if any(expected.get("hubbard", {}).values()):
+            keys += ("hubbard",)
         if changes := differences({key: expected[key] for key in keys if key in expected}, dft):
             raise LabelFailed(f"{output.name} has other settings than the inputs: {'; '.join(changes)}")
         return Label(
@@ -236,6 +290,9 @@ class DftProgram(ABC):
             energy_sigma0=_only_step(output, "sigma0").energy,
             te=found.te if frame.te is None else frame.te,
             dft=dft,
+            magnetism={
+                key: value for key, value in found.info.get("magnetism", {}).items() if key != "start"
+            },
         )
 
 
@@ -258,6 +315,34 @@ def _same_geometry(asked: Frame, found: Frame) -> bool:
         return False
     shifts = (found.positions - asked.positions) @ np.linalg.inv(asked.cell)
     return bool(np.abs((shifts - shifts.round()) @ asked.cell).max() < _SAME_PLACE)
+
+
+def _share_of(elements: Sequence[str], mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the entries of other elements, whose keys are as in Ni or Ni-3d."""
+    others = set(SYMBOLS) - set(elements)
+    return {
+        key: _share_of(elements, value) if isinstance(value, Mapping) else value
+        for key, value in mapping.items()
+        if isinstance(value, Mapping) or str(key).partition("-")[0] not in others
+    }
+
+
+def overlaid(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters of all layers, the later ones taking precedence, element by element."""
+    found: dict[str, Any] = {}
+    for layer in layers:
+        for name, value in layer.items():
+            both = isinstance(value, Mapping) and isinstance(found.get(name), Mapping)
+            found[name] = overlaid(found[name], value) if both else value
+    return found
+
+
+def unknown_elements(parameters: Mapping[str, Any]) -> Iterator[InputError]:
+    for name, value in parameters.items():
+        for key in value if isinstance(value, Mapping) else ():
+            if key not in SYMBOLS:
+                remedy = suggestion(str(key), SYMBOLS) if str(key).isalpha() else "give it by element"
+                yield InputError(f"{key!r} is no element", place=f"labeller.parameters.{name}", remedy=remedy)
 
 
 def as_meant(value: Any) -> Any:
