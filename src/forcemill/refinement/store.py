@@ -9,26 +9,22 @@
     labels/SETTINGS/by-hand/KEY/
 """
 
-import fcntl
 import hashlib
 import json
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from forcemill.base.arrays import Floats, PathName
-from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
+from forcemill.base.locks import locked
 from forcemill.base.output import write_json
-from forcemill.base.text import read_json
+from forcemill.data.readers.stored_label import FORMAT_VERSION, damaged, read_store_file, stored_structure
 from forcemill.refinement.labellers.method import Label
-
-FORMAT_VERSION = 1
 
 
 def digest(content: Any, length: int) -> str:
@@ -67,7 +63,7 @@ class StoreEntry:
     def label(self) -> Label | None:
         if not self.path.exists():
             return None
-        content = _read(self.path)
+        content = read_store_file(self.path)
         try:
             label = content["label"]
             return Label(
@@ -80,7 +76,7 @@ class StoreEntry:
                 dict(label.get("magnetism", {})),
             )
         except (KeyError, TypeError, ValueError) as error:
-            raise _damaged(self.path) from error
+            raise damaged(self.path) from error
 
     def save(self, label: Label) -> None:
         frame = self.frame
@@ -89,15 +85,17 @@ class StoreEntry:
             "positions": frame.positions,
             "cell": frame.cell,
             "pbc": frame.pbc,
+            "group": frame.group,
+            "info": frame.info,
         }
         _write(self.path, {"origin": frame.origin, **structure, **self.ingredients, "label": asdict(label)})
 
     def history(self) -> History:
         path = self.folder / "attempts.json"
         try:
-            return History(**_read(path)["history"]) if path.exists() else History()
+            return History(**read_store_file(path)["history"]) if path.exists() else History()
         except (KeyError, TypeError) as error:
-            raise _damaged(path) from error
+            raise damaged(path) from error
 
     def record(self, history: History) -> None:
         _write(self.folder / "attempts.json", {"origin": self.frame.origin, "history": asdict(history)})
@@ -113,20 +111,9 @@ class StoreEntry:
         run.mkdir()
         return run
 
-    @contextmanager
-    def locked(self) -> Iterator[int]:
+    def locked(self) -> AbstractContextManager[int]:
         """Wait for any other job at this label, such as one that outlived a killed workflow."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self.folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
-        # Some cluster file systems have no locks. At worst a label is then computed twice.
-        with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        try:
-            yield descriptor
-        finally:
-            with suppress(OSError):
-                fcntl.flock(descriptor, fcntl.LOCK_UN)
-            os.close(descriptor)
+        return locked(self.folder / "lock", wait=True)
 
 
 class LabelStore:
@@ -139,29 +126,24 @@ class LabelStore:
     def entry(self, frame: Frame, ingredients: dict[str, Any]) -> StoreEntry:
         return StoreEntry(self.folder, frame, ingredients)
 
+    def contents(self) -> Iterator[tuple[str, list[Frame]]]:
+        """Yield each label's key, and the frames of which one was given to the labeller.
+
+        A file does not say whether the electron temperature and the k-points were the frame's own.
+        """
+        for path in sorted(self.folder.glob("[0-9a-f]" * 24 + ".json")):
+            content = read_store_file(path)
+            frame = stored_structure(content, path)
+            grids = [{}, {"kpoints": content["kpoints"]}] if "kpoints" in content else [{}]
+            temperatures = dict.fromkeys([None, frame.te])
+            yield path.stem, [replace(frame, te=te, info=grid | frame.info) for grid in grids for te in temperatures]
+
     def create(self) -> None:
         if (path := self.folder / "settings.json").exists():
-            _read(path)
+            read_store_file(path)
         else:
             _write(path, self.settings)
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:
     write_json(path, {"format_version": FORMAT_VERSION, **content})
-
-
-def _read(path: Path) -> dict[str, Any]:
-    content = read_json(path)
-    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
-        raise _damaged(path)
-    if content["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"has format version {content['format_version']}, but {FORMAT_VERSION} is the newest known",
-            path=path,
-            remedy="upgrade forcemill",
-        )
-    return content
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError("is damaged", path=path, remedy="restore it, or delete it to have it made again")
