@@ -16,7 +16,9 @@ ELEMENTS = ("Nb", "W", "Mo", "Ta")
 
 def random_ace(count=1, embedded=False, base="SBessel", each_rank=12):
     rng = np.random.default_rng(count)
-    shells = [Shell(degree, n, channel) for degree in range(4) for n in range(2) for channel in range(min(count, 2))]
+    shells = [
+        Shell(degree, n, channel) for degree in range(4) for n in range(2) for channel in range(min(count, 2))
+    ]
     labels = [Label((Shell(0, n, channel),), 0, n % count) for n in range(3) for channel in range(count)]
     for rank in (2, 3, 4):
         possible = [

@@ -54,7 +54,9 @@ def correct(frame: Frame, correction: Correction) -> None:
     if frame.energy is not None:
         frame.energy *= energy * (len(frame) if correction.energy_per_atom else 1)
         offset = correction.energy_offset or 0.0
-        frame.energy += sum(offset.get(name, 0.0) if isinstance(offset, dict) else offset for name in frame.species)
+        frame.energy += sum(
+            offset.get(name, 0.0) if isinstance(offset, dict) else offset for name in frame.species
+        )
     if frame.forces is not None:
         frame.forces = force * frame.forces
     if frame.stress is not None:
@@ -65,7 +67,9 @@ def correct(frame: Frame, correction: Correction) -> None:
         if label != "zero_forces":
             setattr(frame, label, None)
         elif frame.forces is not None and not (given := frame.forces.any(axis=1)).all():
-            frame.atom_weights = given * (np.ones(len(frame)) if frame.atom_weights is None else frame.atom_weights)
+            frame.atom_weights = given * (
+                np.ones(len(frame)) if frame.atom_weights is None else frame.atom_weights
+            )
 
 
 def is_in_group(group: str, name: str) -> bool:
@@ -75,7 +79,9 @@ def is_in_group(group: str, name: str) -> bool:
 def steps_of(file: Source) -> list[int]:
     """Return the step of each frame of a file that has just been read."""
     dropped = {step for steps in file.dropped.values() for step in steps}
-    return [step for step in range(len(file.frames) + len(dropped)) if step not in dropped][: len(file.frames)]
+    return [step for step in range(len(file.frames) + len(dropped)) if step not in dropped][
+        : len(file.frames)
+    ]
 
 
 def steps_text(steps: Iterable[int]) -> str:

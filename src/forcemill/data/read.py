@@ -18,8 +18,8 @@ from forcemill.data.geometry import check_frame
 from forcemill.data.reader_choice import WITH_GIVEN_UNITS, steps_in
 from forcemill.data.readers.steps import MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.recognition import EMPTY, recognise
-from forcemill.data.same_run import SAME_RUN, count_each_run_once, read_with_another
 from forcemill.data.record import NOT_SELECTED, ImportRecord, Source, counted, frames_of, listed, summary
+from forcemill.data.same_run import SAME_RUN, count_each_run_once, read_with_another
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
 

@@ -78,7 +78,10 @@ _OTHER_CODES = {
 }
 # Files that lie beside the one to read: what each is, and what to give instead.
 _WRONG_FILES = {
-    rb"Program (?!PWSCF)[A-Za-z0-9-]+ v\.\S+ starts on": ("output of a tool of Quantum ESPRESSO", "that of pw.x"),
+    rb"Program (?!PWSCF)[A-Za-z0-9-]+ v\.\S+ starts on": (
+        "output of a tool of Quantum ESPRESSO",
+        "that of pw.x",
+    ),
     rb"<qes:espresso": ("the XML of Quantum ESPRESSO", "the text that pw.x printed"),
     rb"\ALAMMPS \(\d": ("a log of LAMMPS", "the results of DFT"),
     rb"N E dE d eps ncg": ("VASP's OSZICAR or screen output", "the OUTCAR or vasprun.xml of the run"),

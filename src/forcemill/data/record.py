@@ -64,7 +64,9 @@ class Source:
         parts = [f"{self.path}: kept {counted(len(self.frames), 'frame')}"]
         for reason, steps in self.dropped.items():
             advice = f": {_REMEDIES[reason]}" if reason in _REMEDIES else ""
-            parts.append(f"dropped {len(steps)}, {reason} (step{'s' * (len(steps) > 1)} {listed(steps)}{advice})")
+            parts.append(
+                f"dropped {len(steps)}, {reason} (step{'s' * (len(steps) > 1)} {listed(steps)}{advice})"
+            )
         return "; ".join(parts + self.notes)
 
 

@@ -62,7 +62,9 @@ class Engine:
             if not isinstance(term, FunctionTerm)
         )
         self._evaluators: list[Evaluator] = [self._sites, *custom]
-        self._first_columns = np.cumsum([0, *(each.column_map.shape[0] for each in self._evaluators)]).tolist()
+        self._first_columns = np.cumsum(
+            [0, *(each.column_map.shape[0] for each in self._evaluators)]
+        ).tolist()
         self.n_columns: int = self._first_columns[-1]
         # One column more than is used, in which a fit can put the residuals.
         self.stride = max(round_up(self.n_columns + 1, 8), self._sites.columns_touched)

@@ -42,7 +42,9 @@ def add_core_under_bonds(potential: Potential, frames: Sequence[Frame], scales: 
     if _has_nuclei(potential):
         seen = shortest_distances(frames, potential.elements, max(scales.bonds.values()))
         bonds = {pair: max(scales.bonds[name] for name in pair) for pair in seen}
-        potential.terms.append(core_term(potential.elements, {pair: min(bonds[pair], 1.3 * seen[pair]) for pair in seen}))
+        potential.terms.append(
+            core_term(potential.elements, {pair: min(bonds[pair], 1.3 * seen[pair]) for pair in seen})
+        )
 
 
 def add_core(potential: Potential, frames: Sequence[Frame]) -> None:

@@ -76,7 +76,9 @@ def _kind(file: Path, text: str) -> str | None:
         return "potfit"
     if file.suffix in (".snapcoeff", ".snapparam"):
         return "snap"
-    if {".yace", ".ace"} & set(file.suffixes[-2:]) or re.search(r"^(deltaSplineBins|embeddings):", text, re.M):
+    if {".yace", ".ace"} & set(file.suffixes[-2:]) or re.search(
+        r"^(deltaSplineBins|embeddings):", text, re.M
+    ):
         return "pace"
     return None
 

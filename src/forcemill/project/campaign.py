@@ -143,7 +143,9 @@ class Campaign:
 
     def _goes_on(self, last: Ledger) -> bool:
         store = self.labeller.store.folder
-        has_lost_results = not _FIRST_FIT.exists() and (last.ending or max(_orders(last.number), default=1) > 1)
+        has_lost_results = not _FIRST_FIT.exists() and (
+            last.ending or max(_orders(last.number), default=1) > 1
+        )
         is_whole = all((store / f"{key}.json").exists() for key in last.reused)
         return last.basis == self._basis and is_whole and not has_lost_results
 
@@ -160,15 +162,23 @@ class Campaign:
         enough = self.config.starting_cells.count * (1 - settings.max_failed_fraction)
         is_finished = last.ending is not None and self._is_as_at(last.ending)
         new = replace(
-            new, reused=list(reused), has_starting_cells=is_finished or (starts_alike and len(reused) >= enough)
+            new,
+            reused=list(reused),
+            has_starting_cells=is_finished or (starts_alike and len(reused) >= enough),
         )
         if not (is_finished or (starts_alike and _alike(was, now, ["explore"]))):
             return new
-        paid = [number for number, frames in orders.items() if number > 1 and reuse.among(self.labeller, frames)]
+        paid = [
+            number for number, frames in orders.items() if number > 1 and reuse.among(self.labeller, frames)
+        ]
         explored = last.explored_before + (0 if last.terms.only_if_needed else len(paid))
         before = last.ending
-        if not (last.number or orders) and any(frame.origin.startswith("round ") for frame in reused.values()):
-            before = Ending(self.setup, accepted=True, stopped_because="")  # a store that came without a project
+        if not (last.number or orders) and any(
+            frame.origin.startswith("round ") for frame in reused.values()
+        ):
+            before = Ending(
+                self.setup, accepted=True, stopped_because=""
+            )  # a store that came without a project
         return replace(new, explored_before=explored, before=before, ending=last.ending)
 
     def _terms(self, ledger: Ledger) -> Terms:
@@ -179,7 +189,9 @@ class Campaign:
         if before is None or not _alike(before.setup.typed, self.setup.typed, _LIMITS):
             return Terms(paid, last_round=max(rounds - ledger.explored_before, 1))
         # A loop that ended rejected has had its rounds, unless it now faces another problem.
-        is_same = _alike(before.setup.typed, self.setup.typed, _PROBLEM) and before.setup.files == self.setup.files
+        is_same = (
+            _alike(before.setup.typed, self.setup.typed, _PROBLEM) and before.setup.files == self.setup.files
+        )
         return Terms(paid, last_round=1 if is_same and not before.accepted else rounds, only_if_needed=True)
 
     def _is_as_at(self, ending: Ending) -> bool:
@@ -195,7 +207,9 @@ class Campaign:
             summary = read_record("results/summary.json", _OldSummary)
         except InputError:
             return Ledger(setup=self.setup, labeller=self._settings)
-        setup = Setup(_as_it_was(self.setup.typed, plain(as_mapping(self.config)), ran_with), self.setup.files)
+        setup = Setup(
+            _as_it_was(self.setup.typed, plain(as_mapping(self.config)), ran_with), self.setup.files
+        )
         ending = Ending(setup, summary.accepted, summary.stopped_because)
         return Ledger(setup=setup, labeller=self._settings, ending=ending)
 
@@ -214,7 +228,9 @@ def _as_it_was(typed: Any, completed: Any, old: Any) -> Any:
     if isinstance(typed, Mapping) and isinstance(old, Mapping):
         now = completed if isinstance(completed, Mapping) else {}
         return {key: _as_it_was(value, now.get(key), old.get(key)) for key, value in typed.items()}
-    if all(isinstance(each, list) for each in (typed, completed, old)) and len(typed) == len(completed) == len(old):
+    if all(isinstance(each, list) for each in (typed, completed, old)) and len(typed) == len(
+        completed
+    ) == len(old):
         return list(map(_as_it_was, typed, completed, old))
     return typed if old in (typed, completed) or typed is None else old
 
@@ -230,7 +246,11 @@ def _starting_point(typed: Typed) -> list[Any]:
         {key: entry[key] for key in entry.keys() - {"reference", "fit"}} if isinstance(entry, dict) else entry
         for entry in (given if isinstance(given, list) else [given])
     ]
-    return [crystals, typed.get("starting_cells"), *map(explore.get, ("compositions", "electron_temperatures"))]
+    return [
+        crystals,
+        typed.get("starting_cells"),
+        *map(explore.get, ("compositions", "electron_temperatures")),
+    ]
 
 
 def _orders(campaign: int) -> dict[int, list[Frame]]:

@@ -29,7 +29,9 @@ def carry(environment: Environment, is_main: bool) -> None:
 
 
 def _pack(environment: Environment, parcel: str, *prefixes: str) -> None:
-    environment[parcel] = json.dumps({name: text for name, text in environment.items() if name.startswith(prefixes)})
+    environment[parcel] = json.dumps(
+        {name: text for name, text in environment.items() if name.startswith(prefixes)}
+    )
 
 
 def _unpack(environment: Environment, parcel: str) -> None:

@@ -108,7 +108,10 @@ def _count(profile: Profile, name: str) -> int:
 def data_size(files: Iterable[str]) -> float:
     """Return the MB of text in some files."""
     packed = (".gz", ".bz2", ".xz", ".zst", ".zip")
-    return sum(Path(name).stat().st_size * (_COMPRESSION if name.endswith(packed) else 1) for name in files) / 1e6
+    return (
+        sum(Path(name).stat().st_size * (_COMPRESSION if name.endswith(packed) else 1) for name in files)
+        / 1e6
+    )
 
 
 def is_small(size: float) -> bool:

@@ -48,6 +48,10 @@ def without_excluded(purchases: Mapping[str, Frame], patterns: Sequence[str]) ->
     kept = [
         (key, frame)
         for key, frame in purchases.items()
-        if not any(fnmatchcase(name, pattern) for name in (key, frame.group, frame.origin) for pattern in patterns)
+        if not any(
+            fnmatchcase(name, pattern) for name in (key, frame.group, frame.origin) for pattern in patterns
+        )
     ]
-    return dict(sorted(kept, key=lambda item: (re.sub(r"\d+", lambda n: n[0].zfill(9), item[1].origin), item[0])))
+    return dict(
+        sorted(kept, key=lambda item: (re.sub(r"\d+", lambda n: n[0].zfill(9), item[1].origin), item[0]))
+    )

@@ -136,7 +136,10 @@ class LabelStore:
             frame = stored_structure(content, path)
             grids = [{}, {"kpoints": content["kpoints"]}] if "kpoints" in content else [{}]
             temperatures = dict.fromkeys([None, frame.te])
-            yield path.stem, [replace(frame, te=te, info=grid | frame.info) for grid in grids for te in temperatures]
+            yield (
+                path.stem,
+                [replace(frame, te=te, info=grid | frame.info) for grid in grids for te in temperatures],
+            )
 
     def create(self) -> None:
         if (path := self.folder / "settings.json").exists():

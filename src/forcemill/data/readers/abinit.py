@@ -66,7 +66,10 @@ class _Output:
 
     def _begin(self, dataset: str) -> None:
         self.dataset, self.converged, self.started, self.has_steps = dataset, True, False, False
-        lengths, axes = self._variable("acell", [1, 1, 1]), self._variable("rprim", [1, 0, 0, 0, 1, 0, 0, 0, 1])
+        lengths, axes = (
+            self._variable("acell", [1, 1, 1]),
+            self._variable("rprim", [1, 0, 0, 0, 1, 0, 0, 0, 1]),
+        )
         cell = lengths[:, None] * axes.reshape(3, 3) if (lengths.size, axes.size) == (3, 9) else np.nan
         self.frame = Frame((), np.empty((0, 3)), np.full((3, 3), BOHR) * cell)
 

@@ -119,7 +119,9 @@ class _Output:
                 raise lines.error("has sites of mixed elements", "only whole atoms can be fitted")
             if frame.forces is None or frame.atom_weights is not None:
                 values = np.array([lines.numbers(row[1].replace("(cons'd)", " "), 3) for row in rows])
-                frame.forces = values * factor("forces", unit[1] if unit else "eV/A", lines.path, lines.number)
+                frame.forces = values * factor(
+                    "forces", unit[1] if unit else "eV/A", lines.path, lines.number
+                )
                 # Constraints set a force to zero.
                 free = np.array([float("cons'd" not in row[1]) for row in rows])
                 frame.atom_weights = None if free.all() else free

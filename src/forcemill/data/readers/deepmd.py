@@ -25,7 +25,9 @@ def system_of(path: Path) -> Path | None:
     """Return the folder of the system whose frames need this file, if there is one."""
     if path.suffix == ".npy" and path.stem in _ARRAYS:
         system = path.absolute().parent.parent
-    elif path.name in ("type.raw", "type_map.raw", "nopbc") or (path.suffix == ".raw" and path.stem in _ARRAYS):
+    elif path.name in ("type.raw", "type_map.raw", "nopbc") or (
+        path.suffix == ".raw" and path.stem in _ARRAYS
+    ):
         system = path.absolute().parent
     else:
         return None
@@ -112,6 +114,6 @@ def _binary(file: Path) -> Floats:
         if array.dtype.kind in "fiu" and math.prod(array.shape):
             with np.errstate(invalid="ignore"):
                 return np.array(array, dtype=float).ravel()
-    except Exception:  # noqa: S110  NumPy's parser of headers fails in many ways
+    except Exception:
         pass
     raise InputError("is not a whole NumPy array of numbers", path=file, remedy="copy or write it again")

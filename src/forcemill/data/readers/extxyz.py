@@ -107,7 +107,9 @@ def read_extxyz(path: PathName, reading: ReadingSettings, given: Given | None = 
 
 
 def _step(table: AtomTable, reading: ReadingSettings, given: Given) -> Step:
-    entry = Entry(parse_comment(table.comment, table.path, table.line), table.path, table.line, reading, given)
+    entry = Entry(
+        parse_comment(table.comment, table.path, table.line), table.path, table.line, reading, given
+    )
     properties = entry.text("properties")
     columns = _columns(properties or "species:S:1:pos:R:3")
     if columns is None:

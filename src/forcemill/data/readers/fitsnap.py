@@ -16,7 +16,12 @@ from forcemill.data.readers.lines import element_of
 from forcemill.data.readers.steps import Step, voigt
 from forcemill.data.readers.units import Given, factor
 
-_STYLES = {"energy": "EnergyStyle", "length": "PositionsStyle", "forces": "ForcesStyle", "stress": "StressStyle"}
+_STYLES = {
+    "energy": "EnergyStyle",
+    "length": "PositionsStyle",
+    "forces": "ForcesStyle",
+    "stress": "StressStyle",
+}
 
 
 def read_fitsnap(path: PathName, given: Given) -> Iterator[Step]:
@@ -36,7 +41,9 @@ def _step(entry: dict[str, Any], path: PathName, place: str, given: Given) -> St
     def array(key: str, *shape: int) -> Floats:
         values = np.array(entry.get(key), dtype=object)
         if values.shape != shape or not all(type(x) in (int, float) and abs(x) < 1e300 for x in values.flat):
-            raise error(f"{key} must hold {' × '.join(map(str, shape)) + ' numbers' if shape else 'a number'}")
+            raise error(
+                f"{key} must hold {' × '.join(map(str, shape)) + ' numbers' if shape else 'a number'}"
+            )
         return values.astype(float)
 
     names = entry.get("AtomTypes")

@@ -51,7 +51,9 @@ def _configuration(lines: Lines, given: Given, units: Factors) -> Frame:
             frame.info.setdefault("features", {})[name] = value
         elif keyword in ("stress", "virial"):
             remedy = "if it holds the virial in eV, positive under compression, rename it PlusStress"
-            raise lines.error(f"has the old heading {quoted(line.split()[0])}, whose sign is in doubt", remedy)
+            raise lines.error(
+                f"has the old heading {quoted(line.split()[0])}, whose sign is in doubt", remedy
+            )
         else:
             raise lines.error(f"expected a keyword such as Energy or END_CFG, found {quoted(line)}")
     _add_atoms(frame, atoms, lines, given, units)

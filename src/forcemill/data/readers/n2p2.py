@@ -33,7 +33,9 @@ def read_n2p2(path: PathName, given: Given) -> Iterator[Step]:
 
 
 def _structure(lines: Lines, columns: list[str], units: Factors) -> Frame:
-    names = [name for column in columns for name in [column.removesuffix("(3)")] * (1 + 2 * ("(3)" in column))]
+    names = [
+        name for column in columns for name in [column.removesuffix("(3)")] * (1 + 2 * ("(3)" in column))
+    ]
     if names.count("position") != 3 or names.count("element") != 1 or names.count("forces") not in (0, 3):
         raise lines.error("the columns after 'begin' must include position(3) and element")
     frame = Frame((), np.empty((0, 3)), np.zeros((3, 3)))

@@ -20,7 +20,12 @@ _ENERGIES = {
     "kj[/_]mole?": _KJ_PER_MOL,
     "kcal[/_]mole?": 4.184 * _KJ_PER_MOL,
 }
-_LENGTHS = {"a|å|aa|ang|[aå]ngstr(o|ö|oe)ms?": 1.0, "bohrs?|a_?0|au|atomic_?units?": BOHR, "nm": 10.0, "pm": 0.01}
+_LENGTHS = {
+    "a|å|aa|ang|[aå]ngstr(o|ö|oe)ms?": 1.0,
+    "bohrs?|a_?0|au|atomic_?units?": BOHR,
+    "nm": 10.0,
+    "pm": 0.01,
+}
 _GPA = {"gpa": 1.0, "mpa": 1e-3, "kpa": 1e-6, "pa": 1e-9, "kbars?|kb": 0.1, "bars?": 1e-4, "atm": 1.01325e-4}
 _POWERS = {"forces": 1, "stress": 3}  # of the length below the energy
 _EXAMPLES = {"energy": "Hartree", "length": "Bohr", "forces": "eV/Angstrom", "stress": "GPa"}

@@ -57,7 +57,9 @@ class _Arrays:
                 return None
             node = node[part] if isinstance(link, h5py.HardLink) else None
             if node is None or (isinstance(node, h5py.Dataset) and (node.external or node.is_virtual)):
-                raise InputError(f"{name} is a link, which is not followed", path=self.path, remedy=_OTHER_FILES)
+                raise InputError(
+                    f"{name} is a link, which is not followed", path=self.path, remedy=_OTHER_FILES
+                )
         return node
 
     def get(self, name: str) -> Any:
@@ -72,7 +74,9 @@ class _Arrays:
     def numbers(self, name: str) -> Floats:
         if (values := self.get(name)) is None:
             cause = f"is HDF5, but not a vaspout.h5 with finished steps: it lacks {name}"
-            raise InputError(cause, path=self.path, remedy="give VASP's output, or convert it to extended XYZ")
+            raise InputError(
+                cause, path=self.path, remedy="give VASP's output, or convert it to extended XYZ"
+            )
         return np.asarray(values, dtype=float)
 
     def words(self, name: str) -> list[str]:
@@ -98,7 +102,10 @@ def _steps(arrays: _Arrays, energy: str) -> Iterator[Step]:
             continue
         pressure = np.zeros(6) if stresses is None or index >= len(stresses) else voigt(stresses[index])
         positions = fractions[index] @ cells[index]
-        if positions.shape != (len(run.species), 3) or not np.isfinite(row[column] + positions + forces[index]).all():
+        if (
+            positions.shape != (len(run.species), 3)
+            or not np.isfinite(row[column] + positions + forces[index]).all()
+        ):
             yield Step(None, DAMAGED)
             continue
         stress = -pressure * KBAR if pressure.any() else None  # zeros if it was not computed
@@ -117,7 +124,9 @@ def _run(arrays: _Arrays) -> Run:
     counts = [int(count) for count in arrays.numbers("input/poscar/number_ion_types")]
     titles = re.findall(r"TITEL\s*=(.*)", "".join(arrays.words("input/potcar/content")))
     named = [" ".join(title.split()) for title in titles] if len(titles) == len(elements) else elements
-    version = ".".join(word for part in ("major", "minor", "patch") for word in arrays.words(f"version/{part}"))
+    version = ".".join(
+        word for part in ("major", "minor", "patch") for word in arrays.words(f"version/{part}")
+    )
     run = Run(path, version, tags, list(zip(elements, counts, named, strict=True)), None, None)
     if named is elements:
         run.settings.pop("pseudopotentials", None)

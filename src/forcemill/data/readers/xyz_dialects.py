@@ -11,8 +11,8 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
 from forcemill.data.readers.steps import Step, voigt
-from forcemill.data.readers.xyz_comment import FLAGS, as_text, numbers_of, typed, words_of
 from forcemill.data.readers.units import Factors, Given, factor
+from forcemill.data.readers.xyz_comment import FLAGS, as_text, numbers_of, typed, words_of
 from forcemill.data.readers.xyz_units import declared_units
 from forcemill.settings.data import ReadingSettings
 from forcemill.settings.section import as_mapping
@@ -41,7 +41,9 @@ _Value = TypeVar("_Value")
 class Entry:
     """One frame's text. Keys are taken out of ``pairs`` as they are used; the rest becomes ``Frame.info``."""
 
-    def __init__(self, pairs: dict[str, str], path: PathName, line: int, reading: ReadingSettings, given: Given) -> None:
+    def __init__(
+        self, pairs: dict[str, str], path: PathName, line: int, reading: ReadingSettings, given: Given
+    ) -> None:
         self.pairs, self.path, self.line, self.given = pairs, path, line, given
         version = (
             numbers_of(VERSION_KEY, pairs.pop(VERSION_KEY), (1,), path, line)

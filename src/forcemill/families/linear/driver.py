@@ -70,7 +70,9 @@ class LinearDriver(Driver):
         self.potential.assign(target.free, x)
         cost = target.cost(x)
         trace = [[time.process_time(), cost]]
-        return Solution(x, cost, float(gram[-1, -1]), "it was solved directly", True, False, (), (), [], {}, trace)
+        return Solution(
+            x, cost, float(gram[-1, -1]), "it was solved directly", True, False, (), (), [], {}, trace
+        )
 
     def uncertainty(self, target: Target, x: Floats) -> Estimate:
         """The bootstrap resamples the parts, whose normal equations are at hand, not single structures."""

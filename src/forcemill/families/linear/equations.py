@@ -65,7 +65,9 @@ class Equations:
         """Return, for each column of steps from the start, one part's cost of forces and stresses, and its
         energies' residuals."""
         points = np.vstack([steps, np.ones(steps.shape[1])])
-        return np.sum(points * (self.grams[part] @ points), axis=0), self.energies[self.parts == part] @ points
+        return np.sum(points * (self.grams[part] @ points), axis=0), self.energies[
+            self.parts == part
+        ] @ points
 
     def restricted(self, free: Sequence[Parameter], emphasis: float = 1.0) -> "Equations":
         """Return the equations with all other parameters held at their start."""

@@ -89,7 +89,9 @@ class Ridge:
         """
         count = len(self.equations.grams)
         shares = [np.ones(count), *count * np.random.default_rng(seed).dirichlet(np.ones(count), members)]
-        points = np.array([self.minimum(ridge, self.equations.gram(each) + held.T @ held).x for each in shares])
+        points = np.array(
+            [self.minimum(ridge, self.equations.gram(each) + held.T @ held).x for each in shares]
+        )
         return np.asarray(points[1:] - points[0])
 
 

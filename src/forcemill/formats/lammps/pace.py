@@ -48,7 +48,11 @@ def flow(value: object) -> str:
 
 
 def _lines(model: PaceModel) -> Iterator[str]:
-    yield from (f"elements: {flow(model.elements)}", f"E0: {flow(model.E0)}", f"deltaSplineBins: {SPLINE_STEP}")
+    yield from (
+        f"elements: {flow(model.elements)}",
+        f"E0: {flow(model.E0)}",
+        f"deltaSplineBins: {SPLINE_STEP}",
+    )
     yield "embeddings:"
     yield from (f"  {centre}: {flow(embedding)}" for centre, embedding in enumerate(model.embeddings))
     yield "bonds:"
@@ -82,7 +86,11 @@ def _read_term(path: Path, text: str) -> PaceTerm:
     for section in _SECTIONS:
         if not isinstance(content, dict) or section not in content:
             raise InputError(f"has no section {section}", path=path, remedy=_WHOLE)
-    centres = [str(centre) for centre in range(len(content["elements"]))] if isinstance(content["elements"], list) else []
+    centres = (
+        [str(centre) for centre in range(len(content["elements"]))]
+        if isinstance(content["elements"], list)
+        else []
+    )
     try:
         ordered = {
             "elements": content["elements"],
@@ -125,7 +133,9 @@ def _parsed(path: Path, text: str) -> Any:
                 raise InputError("an alias is not read", path=path, place=place, remedy="write the value out")
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", "unreadable")
-        raise InputError(f"not valid YAML ({problem})", path=path, place=mark and mark.line + 1, remedy=_WHOLE) from None
+        raise InputError(
+            f"not valid YAML ({problem})", path=path, place=mark and mark.line + 1, remedy=_WHOLE
+        ) from None
     return open_ones[0][0] if open_ones[0] else None
 
 

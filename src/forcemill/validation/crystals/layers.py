@@ -86,7 +86,9 @@ class Stacker:
                 # Turned by half a turn, a slab may look like a crystal with a fault in every layer.
                 if scatter < _MOST_SCATTER and (best is None or scatter < best.scatter - 1e-6):
                     vacuum = bool(gaps[axis] > VACUUM)
-                    best = Stack(frame, vectors, deformation, normal, ideal, order, slip, scatter, vacuum, area)
+                    best = Stack(
+                        frame, vectors, deformation, normal, ideal, order, slip, scatter, vacuum, area
+                    )
         if best:
             best.slip = self._shortest(best.slip, best.normal)
         return best
@@ -109,7 +111,9 @@ class Stacker:
         a, b = first @ cell, second @ cell
         misfit = np.maximum(
             np.abs(a @ b.T - metric[0, 1]) / lengths.prod() / 2,
-            np.maximum.outer(*(np.abs(np.linalg.norm(v, axis=1) / n - 1) for v, n in ((a, lengths[0]), (b, lengths[1])))),
+            np.maximum.outer(
+                *(np.abs(np.linalg.norm(v, axis=1) / n - 1) for v, n in ((a, lengths[0]), (b, lengths[1])))
+            ),
         )
         found: list[Ints] = []
         seen: set[bytes] = set()
@@ -124,7 +128,9 @@ class Stacker:
         self._known[key] = found
         return found
 
-    def _registry(self, positions: Floats, species: "np.typing.NDArray[np.str_]", normal: Floats) -> tuple[float, Floats]:
+    def _registry(
+        self, positions: Floats, species: "np.typing.NDArray[np.str_]", normal: Floats
+    ) -> tuple[float, Floats]:
         """Return how far the atoms of either half lie from sites, in bonds, and the shift between the halves."""
         template, count = self.template, len(positions)
         inverse = np.linalg.inv(template.cell)

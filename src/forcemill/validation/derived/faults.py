@@ -109,7 +109,9 @@ def _on_usual_path(host: Host, plane: str, found: Sequence[_Fault]) -> tuple[_Fa
     if plane != max(gaps, key=lambda name: gaps[name]):
         return None, None
     cell = oriented_cell(template.unit, found[0].stack.normal)
-    lengths = np.linalg.norm([*cell.cell[:2], cell.cell[0] - cell.cell[1], cell.cell[0] + cell.cell[1]], axis=1)
+    lengths = np.linalg.norm(
+        [*cell.cell[:2], cell.cell[0] - cell.cell[1], cell.cell[0] + cell.cell[1]], axis=1
+    )
     partial = bool(np.ptp(np.sort(lengths)[:3]) < 1e-3)
     length = lengths[0] / 3**0.5 if partial else lengths[0]
     path = [(np.linalg.norm(f.stack.slip) / length, f) for f in found if _follows(host, f.stack, partial)]
@@ -127,7 +129,9 @@ def _follows(host: Host, stack: Stack, partial: bool) -> bool:
     cell = oriented_cell(host.template.unit, stack.normal)
     first, second = cell.cell[:2] @ cell.info["axes"]
     second = second * np.sign(first @ second + 1e-9)
-    ways: Floats = np.array([first + second, first - 2 * second, second - 2 * first] if partial else [first, second])
+    ways: Floats = np.array(
+        [first + second, first - 2 * second, second - 2 * first] if partial else [first, second]
+    )
     lengths = np.linalg.norm(ways, axis=1)
     along = np.abs(ways @ stack.slip) / lengths / np.linalg.norm(stack.slip)
     if not (along[lengths < lengths[0] + 1e-3] > 0.995).any():

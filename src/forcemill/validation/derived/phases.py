@@ -112,7 +112,9 @@ def _phase(host: Host, name: str, phase: Host, is_rival: bool) -> DataValue | No
     difference = _per_atom(phase.lowest, host.lowest)
     uncertainty = quadrature(difference.uncertainty, host.zero_error, phase.zero_error)
     if uncertainty > max(_LEAST_KNOWN[0] * abs(difference.value), _LEAST_KNOWN[1]):
-        host.notes.append(f"the energy of {name} is left out: it is {difference.value:.3f} ± {uncertainty:.3f} eV/atom")
+        host.notes.append(
+            f"the energy of {name} is left out: it is {difference.value:.3f} ± {uncertainty:.3f} eV/atom"
+        )
         return None
     is_property = bool(is_rival and host.at_rest and phase.at_rest)
     return DataValue(

@@ -120,7 +120,9 @@ def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
     added = Counter(match.frame.species)
     added.subtract(host.template.symbols.tolist() * match.cells)
     kind: Kind = "interstitial" if match.interstitials else "vacancy"
-    return _Defect(label, kind, added, difference, relaxed, uncertainty, is_property, match.defects == 1, basis)
+    return _Defect(
+        label, kind, added, difference, relaxed, uncertainty, is_property, match.defects == 1, basis
+    )
 
 
 def _is_static(host: Host, match: Match) -> bool:
@@ -131,7 +133,9 @@ def _is_static(host: Host, match: Match) -> bool:
     return bool(typical < _STATIC * host.stiffness / host.template.bond * 0.5)
 
 
-_Estimate = tuple[Match, Sum, float, float, str]  # a cell, the difference, the energy at rest, its error, basis
+_Estimate = tuple[
+    Match, Sum, float, float, str
+]  # a cell, the difference, the energy at rest, its error, basis
 
 
 def _static(host: Host, matches: Sequence[Match]) -> _Estimate | None:
@@ -222,7 +226,9 @@ def _error_of_mean(values: Floats, expected: float) -> float:
 def _equally_hot(matches: Sequence[Match], heats: Floats, perfect: Sequence[Match], own_heats: Floats) -> Sum:
     """Return the mean energy of a few cells with the defect, less that of perfect ones of the same heat."""
     aim = (heats.mean() + own_heats.mean()) / 2
-    chosen, partners = (np.argsort(np.abs(own - aim), kind="stable")[:_MOST_FRAMES] for own in (heats, own_heats))
+    chosen, partners = (
+        np.argsort(np.abs(own - aim), kind="stable")[:_MOST_FRAMES] for own in (heats, own_heats)
+    )
     share = len(matches[0].frame) / len(perfect[0].frame)
     return Sum.of(
         [(1 / len(chosen), Level.of(matches[index].frame)) for index in chosen]
@@ -249,7 +255,9 @@ def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defec
             continue
         counts, miss = nnls(np.transpose([excess(each) for each in partners]), -excess(defect))
         if miss < 1e-9:
-            parts = [(1.0, defect)] + [(n, each) for n, each in zip(counts, partners, strict=True) if n > 1e-9]
+            parts = [(1.0, defect)] + [
+                (n, each) for n, each in zip(counts, partners, strict=True) if n > 1e-9
+            ]
             return defect._replace(
                 label=" + ".join(
                     sorted(f"{n:.2g} " * bool(abs(n - 1) > 1e-6) + each.label for n, each in parts)

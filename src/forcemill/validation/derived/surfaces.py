@@ -46,7 +46,9 @@ def _upper_bound(value: DataValue) -> float:
 
 def plane_name(template: Template, normal: Floats) -> str:
     """Return the Miller(-Bravais) indices of a plane, in the form that the table of properties uses."""
-    cell = conventional_cell(template.unit).cell.array if template.symmetry.number >= 75 else template.given_cell
+    cell = (
+        conventional_cell(template.unit).cell.array if template.symmetry.number >= 75 else template.given_cell
+    )
     images = np.concatenate([template.rotations @ normal, -template.rotations @ normal]) @ cell.T
     ratios = [Fraction(x).limit_denominator(30) for x in images[0] / np.abs(images[0]).max()]
     scale = lcm(*(ratio.denominator for ratio in ratios)) / np.abs(images[0]).max()

@@ -35,7 +35,9 @@ class FixedStructures:
 
     def energies(self, point: Point) -> Floats:
         """Return (frames, quantity), in eV."""
-        return self._tables(point, lambda batch: _table(batch, point, slice(3 * batch.n_atoms, None, _TOTALS)))
+        return self._tables(
+            point, lambda batch: _table(batch, point, slice(3 * batch.n_atoms, None, _TOTALS))
+        )
 
     def labels(self, point: Point) -> Floats:
         """Return (frames, 3n + 7, quantity) for frames of n atoms each: forces, energy, then dE/d(strain)."""

@@ -7,7 +7,14 @@ import numpy as np
 from forcemill.base.arrays import Floats
 from forcemill.data.checks.labels.energy_zeros import Zero, other_zeros
 from forcemill.data.checks.labels.findings import Fault
-from forcemill.data.checks.labels.mismatches import IN_ORDER, Change, Mismatch, anchor_of, fit_anchor, reconcile
+from forcemill.data.checks.labels.mismatches import (
+    IN_ORDER,
+    Change,
+    Mismatch,
+    anchor_of,
+    fit_anchor,
+    reconcile,
+)
 from forcemill.data.checks.labels.quick_fit import Fit, Survey
 from forcemill.data.checks.labels.strays import strays
 from forcemill.data.checks.labels.units import Scale, wrong_scales
@@ -26,7 +33,9 @@ def disagreements(survey: Survey) -> tuple[list[Fault], Fit | None]:
         mismatches, fit = reconcile(survey, anchor)
         scales = wrong_scales(fit, anchor, mismatches)
         orders = [each for each in mismatches if each.change.order != IN_ORDER]
-        faults += [_of_scale(survey, scale) for scale in scales] + [_of_order(survey, each) for each in orders]
+        faults += [_of_scale(survey, scale) for scale in scales] + [
+            _of_order(survey, each) for each in orders
+        ]
         survey.values = given
         for scale in scales:
             survey.change(scale.change.label, scale.frames, scale.change.of(survey))
@@ -59,7 +68,9 @@ def _of_scale(survey: Survey, scale: Scale) -> Fault:
         "forces": Correction(force_unit=unit),
         "stress": Correction(stress_times_volume=bool(power) or None, stress_unit=unit),
     }[label]
-    return Fault(_KINDS[label], scale.is_proven, scale.frames, text, repair, survey.has(label) & ~scale.frames)
+    return Fault(
+        _KINDS[label], scale.is_proven, scale.frames, text, repair, survey.has(label) & ~scale.frames
+    )
 
 
 def _of_order(survey: Survey, mismatch: Mismatch) -> Fault:
@@ -69,7 +80,9 @@ def _of_order(survey: Survey, mismatch: Mismatch) -> Fault:
         f"judging by a fit to the forces, but were read as {' '.join(COMPONENTS)}"
     )
     spared = survey.has("stress") & ~mismatch.frames
-    return Fault("stress-order", mismatch.is_proven, mismatch.frames, text, Correction(stress_order=order), spared)
+    return Fault(
+        "stress-order", mismatch.is_proven, mismatch.frames, text, Correction(stress_order=order), spared
+    )
 
 
 def _of_zero(survey: Survey, zero: Zero) -> Fault:
@@ -77,7 +90,9 @@ def _of_zero(survey: Survey, zero: Zero) -> Fault:
     shift = float(np.median(shifts))
     offset: float | dict[str, float] = round(-shift, 4)
     if np.ptp(shifts) > 1e-3:
-        offset = {name: round(-float(own), 4) for name, own in zip(survey.basis.elements, zero.offsets, strict=True)}
+        offset = {
+            name: round(-float(own), 4) for name, own in zip(survey.basis.elements, zero.offsets, strict=True)
+        }
     text = (
         f"the energies of {{}} {'have' if zero.is_proven else 'may have'} another zero than the rest: they lie "
         f"{abs(shift):.3f} eV/atom {'above' if shift > 0 else 'below'} those of like structures. Other "
@@ -94,7 +109,8 @@ def _per_atom(survey: Survey) -> Iterator[Fault]:
         return
     as_read = survey.values["energy"][:, 0]
     scatter = [
-        np.mean(np.abs(survey.beyond_composition(values, among)[among])) / np.mean(np.abs(values[among]) + 1e-12)
+        np.mean(np.abs(survey.beyond_composition(values, among)[among]))
+        / np.mean(np.abs(values[among]) + 1e-12)
         for values in (as_read, as_read * sizes)
     ]
     if scatter[1] < min(0.2 * scatter[0], 0.1):

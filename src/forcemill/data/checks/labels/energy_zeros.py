@@ -63,7 +63,9 @@ def _excess(survey: Survey, fit: Fit) -> Floats:
 
 def _proposals(survey: Survey, prior: Fit | None, among: Bools) -> Iterator[Bools]:
     """Yield the high side of each fit's errors, and the files and groups that stand out most."""
-    excess = survey.beyond_composition(_excess(survey, prior) if prior else survey.values["energy"][:, 0], among)
+    excess = survey.beyond_composition(
+        _excess(survey, prior) if prior else survey.values["energy"][:, 0], among
+    )
     for errors in (excess, _excess(survey, _fit(survey, prior))):
         ordered = np.sort(errors[among])
         low = np.arange(_LEAST_FRAMES, len(ordered) - _LEAST_FRAMES + 1)  # frames below the cut
@@ -89,7 +91,9 @@ def _settled(survey: Survey, prior: Fit | None, among: Bools, frames: Bools) -> 
             return
         exact = survey.places.generalised(among & frames, among & ~frames, tolerance=0)
         share = np.mean(frames[among])
-        to_name = -among.sum() * (share * np.log(share) + (1 - share) * np.log(1 - share)) if exact is None else 5
+        to_name = (
+            -among.sum() * (share * np.log(share) + (1 - share) * np.log(1 - share)) if exact is None else 5
+        )
         cost = fit.cost + among.sum() * np.log(fit.noise.levels["energy"]) + to_name + _strain(fit, prior)
         yield _Split(survey.has("energy") & (frames if exact is None else exact), fit, cost)
         pro, contra = (among & (np.abs(excess - level) < abs(offset) / 3) for level in (offset, 0))
@@ -113,16 +117,27 @@ def _judged(survey: Survey, prior: Fit | None, among: Bools, split: _Split) -> Z
     if len(offsets) > 1:  # other pseudopotentials shift each element by its own amount
         each = _fit(survey, prior, survey.compositions * frames[:, None])
         own = _excess(survey, each) - frames * (survey.compositions @ each.extra)
-        ranks = [np.linalg.matrix_rank(survey.compositions[among & side], tol=0.02) for side in (frames, ~frames)]
+        ranks = [
+            np.linalg.matrix_rank(survey.compositions[among & side], tol=0.02) for side in (frames, ~frames)
+        ]
         if min(ranks) > 1 and np.mean(np.abs(own[among])) < 0.5 * np.mean(np.abs(errors[among])):
             offsets, errors, fit = each.extra, own, each
     shifts = survey.compositions @ offsets
     size = float(np.median(np.abs(shifts[among & frames])))
     scatter = max(float(np.quantile(np.abs(errors[among & side]), 0.7)) for side in (frames, ~frames))
-    if np.sum(among & frames) > among.sum() / 2 or (2 * np.sum(among & frames) == among.sum() and frames[among][0]):
+    if np.sum(among & frames) > among.sum() / 2 or (
+        2 * np.sum(among & frames) == among.sum() and frames[among][0]
+    ):
         frames, offsets, shifts = survey.has("energy") & ~frames, -offsets, -shifts
     doubt, agrees, distance = _doubt(survey, prior or fit, among, frames, shifts)
-    if DEBUG: print("   zero n=%d size %.3f scatter %.4f doubt %.4f agree %.2f dist %.4f" % (frames.sum(), size, scatter, doubt, agrees, distance), set(map(str,survey.places.groups[frames])) if len(set(survey.places.groups[frames]))<5 else "many")
+    if DEBUG:
+        print(
+            "   zero n=%d size %.3f scatter %.4f doubt %.4f agree %.2f dist %.4f"
+            % (frames.sum(), size, scatter, doubt, agrees, distance),
+            set(map(str, survey.places.groups[frames]))
+            if len(set(survey.places.groups[frames])) < 5
+            else "many",
+        )
     if size < max(_LEAST_OFFSET, 3 * scatter):
         return None
     if size > _BEYOND_ANY_MODEL and size > 10 * max(scatter, distance) and agrees < 0.5:
@@ -132,7 +147,9 @@ def _judged(survey: Survey, prior: Fit | None, among: Bools, split: _Split) -> Z
     return Zero(frames, offsets, size > max(5 * scatter, 3 * doubt, 5 * distance) and agrees < 0.35)
 
 
-def _doubt(survey: Survey, fit: Fit, among: Bools, frames: Bools, shifts: Floats) -> tuple[float, float, float]:
+def _doubt(
+    survey: Survey, fit: Fit, among: Bools, frames: Bools, shifts: Floats
+) -> tuple[float, float, float]:
     """Compare the most alike frames across the split with as distant ones on one side.
 
     Return how far the fit errs for the latter, by what share the former miss the offset, and their distance.
@@ -172,5 +189,11 @@ def _merged(survey: Survey, zeros: list[Zero]) -> list[Zero]:
         elif frames.any():
             levels.append(Zero(frames, offsets, is_proven))
     main = max(levels, key=lambda level: int(level.frames.sum()))
-    return [Zero(each.frames, each.offsets - main.offsets, each.is_proven and main.is_proven) for each in levels if each is not main]
+    return [
+        Zero(each.frames, each.offsets - main.offsets, each.is_proven and main.is_proven)
+        for each in levels
+        if each is not main
+    ]
+
+
 DEBUG = bool(__import__("os").environ.get("DBG"))

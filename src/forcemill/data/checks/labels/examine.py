@@ -31,7 +31,9 @@ _ONE_SURFACE = 2000.0**2  # K²: the free energy of the electrons goes with the 
 def examine(frames: Sequence[Frame]) -> list[Finding]:
     """Return what is wrong with the labels, certain findings first. The frames stay as they are."""
     everything, faults = Places(frames), []
-    labelled = np.array([any(x is not None for x in (f.energy, f.forces, f.stress)) for f in frames], dtype=bool)
+    labelled = np.array(
+        [any(x is not None for x in (f.energy, f.forces, f.stress)) for f in frames], dtype=bool
+    )
     for chosen in _by_temperature(frames, labelled):
         with np.errstate(all="ignore"):
             for fault in _faults([copy.copy(frames[index]) for index in np.flatnonzero(chosen)]):
@@ -66,7 +68,9 @@ def _faults(frames: list[Frame]) -> list[Fault]:
         _repair(frames, each.fault)
     sample, found = _sample(frames), []
     if np.sum(sample & spacing.bonded) >= _LEAST_FRAMES:
-        survey = Survey([frames[index] for index in np.flatnonzero(sample)], Spacing(*(x[sample] for x in spacing)))
+        survey = Survey(
+            [frames[index] for index in np.flatnonzero(sample)], Spacing(*(x[sample] for x in spacing))
+        )
         try:
             found, fit = disagreements(survey)
         except np.linalg.LinAlgError:
@@ -74,7 +78,12 @@ def _faults(frames: list[Frame]) -> list[Fault]:
         else:
             for each in zeros:
                 each.fault.certain |= fit is not None and _is_far_from_zero(fit, each, sample)
-    return [*faults, *(each.fault for each in zeros), *(_extended(each, sample, places) for each in found), *duplicates(frames, around)]
+    return [
+        *faults,
+        *(each.fault for each in zeros),
+        *(_extended(each, sample, places) for each in found),
+        *duplicates(frames, around),
+    ]
 
 
 def _repair(frames: list[Frame], fault: Fault) -> None:
@@ -94,7 +103,9 @@ def _extended(fault: Fault, sample: Bools, places: Places) -> Fault:
     """Carry a fault of the sample over to all frames of the files or groups that it follows."""
     frames = _among(sample, fault.frames)
     spared = _among(sample, ~fault.frames if fault.spared is None else fault.spared)
-    whole = None if sample.all() or fault.kind == "outlier" else places.generalised(frames, spared, tolerance=0)
+    whole = (
+        None if sample.all() or fault.kind == "outlier" else places.generalised(frames, spared, tolerance=0)
+    )
     if whole is not None:
         frames |= whole & ~sample
     elif not sample.all():

@@ -13,21 +13,25 @@ import numpy as np
 
 from forcemill.base.arrays import Floats, Ints
 from forcemill.base.frames import Frame, elements_of
-from forcemill.data.checks.outliers import compositions
 from forcemill.data.checks.labels.spacing import element_traits
+from forcemill.data.checks.outliers import compositions
 from forcemill.engine.batch import Batch, batches
 
 _PAIR_FUNCTIONS, _ANGULAR_FUNCTIONS, _DEGREE = 10, 4, 4
 _PAIR_CHANNELS, _SITE_CHANNELS = 6, 3  # further elements share these, by their size and column
 _STEP = 1e-7
 _VOIGT = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
-_MONOMIALS = [axes for degree in range(_DEGREE + 1) for axes in combinations_with_replacement(range(3), degree)]
+_MONOMIALS = [
+    axes for degree in range(_DEGREE + 1) for axes in combinations_with_replacement(range(3), degree)
+]
 _FACTORS = [(_MONOMIALS.index(axes[:-1]), axes[-1]) for axes in _MONOMIALS[1:]]
 # (degrees, monomials): sums the products of two directions' monomials to the powers of their cosine.
 _POWERS = np.array(
     [
         [
-            (len(axes) == degree) * math.factorial(degree) / math.prod(math.factorial(axes.count(a)) for a in range(3))
+            (len(axes) == degree)
+            * math.factorial(degree)
+            / math.prod(math.factorial(axes.count(a)) for a in range(3))
             for axes in _MONOMIALS
         ]
         for degree in range(_DEGREE + 1)
@@ -130,9 +134,14 @@ class Basis:
         """Sum (features, rows, atoms) over the atoms, apart for each channel of their elements."""
         channels, rows = len(self._pair), len(species)
         split = _PAIR_FUNCTIONS * channels
-        pair = _summed(features[:split], self._pair[:, species]).reshape(_PAIR_FUNCTIONS, channels, channels, rows)
+        pair = _summed(features[:split], self._pair[:, species]).reshape(
+            _PAIR_FUNCTIONS, channels, channels, rows
+        )
         first, second = np.triu_indices(channels)
-        parts = (pair[:, first, second] + pair[:, second, first], _summed(features[split:], self._site[:, species]))
+        parts = (
+            pair[:, first, second] + pair[:, second, first],
+            _summed(features[split:], self._site[:, species]),
+        )
         return np.concatenate([part.reshape(math.prod(part.shape[:2]), rows) for part in parts]).T
 
     def _push(self, vectors: Floats) -> Floats:

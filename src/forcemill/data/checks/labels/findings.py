@@ -42,7 +42,9 @@ def finding_of(fault: Fault, places: Places) -> Finding:
     ]
     if repairs:
         entries = _flow([as_mapping(each) for each in repairs])
-        lines = f"`corrections: {entries}`" if len(entries) < _LONGEST_REPAIR else "what `forcemill check` prints"
+        lines = (
+            f"`corrections: {entries}`" if len(entries) < _LONGEST_REPAIR else "what `forcemill check` prints"
+        )
         message += f". {'To repair this' if fault.certain else 'If so'}, add {lines} to the configuration"
     return Finding(fault.kind, fault.certain, np.flatnonzero(fault.frames).tolist(), message, repairs)
 
@@ -60,7 +62,9 @@ def configuration_lines(findings: Iterable[Finding]) -> str:
         f"  {'' if finding.certain else '# '}- {_flow(as_mapping(each))}  # {finding.kind}"
         for each, finding in entries
     ]
-    return "\n".join([f"{'' if any(f.certain for _, f in entries) else '# '}corrections:", *lines]) * bool(lines)
+    return "\n".join([f"{'' if any(f.certain for _, f in entries) else '# '}corrections:", *lines]) * bool(
+        lines
+    )
 
 
 def log(findings: Sequence[Finding]) -> None:
@@ -74,9 +78,14 @@ class _OneLine(yaml.SafeDumper):
 
 
 _OneLine.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"' * (not text.isprintable()) or None)
+    str,
+    lambda dumper, text: dumper.represent_scalar(
+        "tag:yaml.org,2002:str", text, '"' * (not text.isprintable()) or None
+    ),
 )
 
 
 def _flow(content: object) -> str:
-    return yaml.dump(content, Dumper=_OneLine, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf).strip()
+    return yaml.dump(
+        content, Dumper=_OneLine, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf
+    ).strip()

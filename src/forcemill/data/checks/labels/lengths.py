@@ -38,7 +38,9 @@ def lengths_in_bohr(frames: list[Frame], spacing: Spacing, places: Places) -> li
             return []
         whole = places.generalised(far, bonded & (relative > 0.9 * np.median(relative[bonded])))
         chosen = far if whole is None else whole
-        certain = np.sum(far & strong) >= _LEAST_FRAMES and all(frames[i].energy is not None for i in np.flatnonzero(far))
+        certain = np.sum(far & strong) >= _LEAST_FRAMES and all(
+            frames[i].energy is not None for i in np.flatnonzero(far)
+        )
     else:
         return []
     nearest = float(np.median(spacing.nearest[far]))
@@ -51,7 +53,10 @@ def lengths_in_bohr(frames: list[Frame], spacing: Spacing, places: Places) -> li
 
 def _is_everywhere(places: Places, far: Bools, bonded: Bools) -> bool:
     """A few bonded frames may be strongly compressed cells, unless they make up a part of their own."""
-    return not any(not far[part].any() for part in places.parts(far | bonded, 1)) and bonded.sum() < 0.1 * far.sum()
+    return (
+        not any(not far[part].any() for part in places.parts(far | bonded, 1))
+        and bonded.sum() < 0.1 * far.sum()
+    )
 
 
 def _excess(frames: list[Frame], among: Bools) -> Floats:

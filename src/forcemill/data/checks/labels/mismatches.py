@@ -10,12 +10,16 @@ from itertools import permutations
 
 import numpy as np
 
-from forcemill.base.arrays import Bools, Floats, Ints
+from forcemill.base.arrays import Bools, Floats
 from forcemill.data.checks.labels.quick_fit import Fit, Label, Survey, Values, quick_fit, rms
 
 IN_ORDER = (0, 1, 2, 3, 4, 5)
 # The places of xx yy zz yz xz xy among six numbers: any order of the shears, and a triangle by rows or columns.
-_ORDERS = [*((0, 1, 2, *shears) for shears in permutations((3, 4, 5))), (0, 3, 5, 4, 2, 1), (0, 2, 5, 4, 3, 1)]
+_ORDERS = [
+    *((0, 1, 2, *shears) for shears in permutations((3, 4, 5))),
+    (0, 3, 5, 4, 2, 1),
+    (0, 2, 5, 4, 3, 1),
+]
 _LEAST_FRAMES = 3
 _ALIKE, _DIFFERENT = np.log(1.3), np.log(1.5)  # two ratios
 _SLIGHT = 3.0  # a poor model can be wrong by a factor of less than this
@@ -143,7 +147,9 @@ def _common_ratios(survey: Survey, label: Label, ratios: Floats, telling: Bools)
 def _forces(fit: Fit) -> Iterator[Proposal]:
     survey, predicted = fit.survey, fit.predict("forces")
     cosines, ratios = _compared(survey.values["forces"], predicted)
-    telling = survey.ordinary & (np.abs(cosines) > _PARALLEL) & (rms(predicted) > 2 * fit.noise.levels["forces"])
+    telling = (
+        survey.ordinary & (np.abs(cosines) > _PARALLEL) & (rms(predicted) > 2 * fit.noise.levels["forces"])
+    )
     if telling.any():
         usual = np.median(ratios[_commonest(ratios, telling, _ALIKE / 2)])
         yield from _common_ratios(survey, "forces", ratios / usual, telling)
@@ -151,7 +157,9 @@ def _forces(fit: Fit) -> Iterator[Proposal]:
 
 def _shape(stress: Floats, axis: int = 1) -> Floats:
     """Return the stress without its pressure, which forces determine less well."""
-    return np.moveaxis(np.moveaxis(stress, axis, -1) @ (np.eye(6) - np.pad(np.full((3, 3), 1 / 3), (0, 3))), -1, axis)
+    return np.moveaxis(
+        np.moveaxis(stress, axis, -1) @ (np.eye(6) - np.pad(np.full((3, 3), 1 / 3), (0, 3))), -1, axis
+    )
 
 
 def _predicted_shapes(fit: Fit) -> tuple[Floats, Bools]:
@@ -193,7 +201,9 @@ def _energies(fit: Fit) -> Iterator[Proposal]:
     if among.sum() < 2 * _LEAST_FRAMES:
         return
     energies, random = survey.values["energy"][:, 0], np.random.default_rng(0)
-    known = np.column_stack([fit.predict("energy"), fit.spread(survey.rows["energy"][:, 0] * (survey.column_squares > 1e-9))])
+    known = np.column_stack(
+        [fit.predict("energy"), fit.spread(survey.rows["energy"][:, 0] * (survey.column_squares > 1e-9))]
+    )
     given = np.column_stack([energies, energies * sizes(survey, "energy")])
     proposals, sound = [], np.zeros_like(among)
     for part in (*survey.places.parts(among, 5), *_either_side_of_gap(survey, among)):
@@ -202,7 +212,9 @@ def _energies(fit: Fit) -> Iterator[Proposal]:
         own -= survey.compositions[frames] @ np.linalg.lstsq(survey.compositions[frames], own, rcond=1e-8)[0]
         pairs = random.integers(len(frames), size=(2, min(_PAIRS, len(frames) ** 2)))
         steps = own[pairs[0]] - own[pairs[1]]
-        clarity = np.abs(steps[:, 2]) / np.hypot(np.linalg.norm(steps[:, 3:], axis=1), fit.noise.levels["energy"] / 2)
+        clarity = np.abs(steps[:, 2]) / np.hypot(
+            np.linalg.norm(steps[:, 3:], axis=1), fit.noise.levels["energy"] / 2
+        )
         telling = clarity > max(_CLEAR, np.median(clarity))
         ratios = steps[:, :2].T / np.where(telling, steps[:, 2], 1)
         if not telling.any():
@@ -251,25 +263,48 @@ def _put_to_test(fit: Fit, anchor: Label, change: Change, seeds: Bools) -> Misma
         whole = survey.places.generalised(pro, contra)
         frames = survey.has(label) & (nearer if whole is None else whole)
         if is_scaled:
-            change = replace(change, factor=change.factor * _best_factor(fit, label, mixed(frames), frames, prior))
+            change = replace(
+                change, factor=change.factor * _best_factor(fit, label, mixed(frames), frames, prior)
+            )
         guide = quick_fit(survey, mixed(frames), prior=prior)
     scales = np.abs(change.factor * sizes(survey, label) ** change.power)[frames & survey.ordinary]
-    if not scales.size or (change.order == IN_ORDER and not _is_off(np.sign(change.factor) * np.median(scales))):
+    if not scales.size or (
+        change.order == IN_ORDER and not _is_off(np.sign(change.factor) * np.median(scales))
+    ):
         return None
     # Smaller labels have smaller errors, which is no evidence.
     gain = quick_fit(survey, {label: given}, prior=prior, noise=guide.noise).cost - guide.cost
     gain += float(np.log(np.minimum(scales, 1))[pro[frames & survey.ordinary]].sum()) / 2
     fits = np.sum(guide.errors[label][pro & frames] < 4) > pro.sum() / 2
-    if DEBUG: print("   test", change, "seeds", seeds.sum(), "pro", pro.sum(), "contra", contra.sum(), "whole", whole is not None, frames.sum(), "gain %.1f" % gain, fits)
+    if DEBUG:
+        print(
+            "   test",
+            change,
+            "seeds",
+            seeds.sum(),
+            "pro",
+            pro.sum(),
+            "contra",
+            contra.sum(),
+            "whole",
+            whole is not None,
+            frames.sum(),
+            "gain %.1f" % gain,
+            fits,
+        )
     if gain < max(_PROOF / 3, 0.2 * pro.sum()) or not fits:
         return None
     is_proven = gain > _PROOF and (whole is not None or (pro.sum() >= 5 and gain > 2 * pro.sum()))
     if is_scaled and _is_slight(np.sign(change.factor) * np.median(scales)):
         if whole is None:
             return None
-        is_proven &= not np.isin(survey.places.files[survey.has(label) & ~frames], survey.places.files[frames]).any()
+        is_proven &= not np.isin(
+            survey.places.files[survey.has(label) & ~frames], survey.places.files[frames]
+        ).any()
     errors = guide.errors[label] * guide.noise.levels[label] / fit.noise.levels[label]
-    return Mismatch(change, frames, bool(is_proven), float(np.nansum(np.log1p(errors[survey.ordinary] ** 2 / 4))))
+    return Mismatch(
+        change, frames, bool(is_proven), float(np.nansum(np.log1p(errors[survey.ordinary] ** 2 / 4)))
+    )
 
 
 def _votes(guide: Fit, change: Change) -> tuple[Bools, Bools, Bools]:
@@ -280,7 +315,10 @@ def _votes(guide: Fit, change: Change) -> tuple[Bools, Bools, Bools]:
     if change.factor == 1 and change.order[:3] == IN_ORDER[:3]:
         errors, uncertainty = [own[:, 3:] for own in errors], 0.3 * uncertainty
     before, after = map(rms, errors)
-    pro, contra = (survey.ordinary & (worse > np.maximum(2 * better, uncertainty)) for worse, better in ((before, after), (after, before)))
+    pro, contra = (
+        survey.ordinary & (worse > np.maximum(2 * better, uncertainty))
+        for worse, better in ((before, after), (after, before))
+    )
     return pro, contra, after < before
 
 
@@ -292,4 +330,6 @@ def _best_factor(fit: Fit, label: Label, values: Values, frames: Bools, prior: F
         column = survey.beyond_composition(column, survey.ordinary & survey.has(label))
     extra = float(quick_fit(survey, values, prior=prior, columns={label: column[..., None]}).extra[0])
     return 1 - extra if abs(extra) < 0.5 else 1.0
+
+
 DEBUG = bool(__import__("os").environ.get("DBG"))

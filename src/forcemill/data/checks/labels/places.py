@@ -50,7 +50,9 @@ class Places:
             choices.append((int(wins.sum()), wins[parts]))
         stretch = np.logical_or.accumulate(pro) & np.logical_or.accumulate(pro[::-1])[::-1]
         stretch |= ~np.logical_or.accumulate(contra) * stretch[np.argmax(pro | contra)]
-        stretch |= ~np.logical_or.accumulate(contra[::-1])[::-1] * stretch[::-1][np.argmax((pro | contra)[::-1])]
+        stretch |= (
+            ~np.logical_or.accumulate(contra[::-1])[::-1] * stretch[::-1][np.argmax((pro | contra)[::-1])]
+        )
         for count, mask in [*sorted(choices, key=lambda choice: choice[0]), (1, stretch)]:
             strays = np.sum(mask & contra) + np.sum(pro & ~mask)
             if 0 < count <= max(pro.sum() / 2, 1) and strays <= tolerance * pro.sum():

@@ -44,14 +44,19 @@ class Survey:
         self.compositions = rows.energy[:, : len(rows.elements)]
         # The offsets take over what composition alone explains, which keeps the equations well conditioned.
         energy = rows.energy.copy()
-        energy[:, len(rows.elements) :] = self.beyond_composition(energy[:, len(rows.elements) :], self.ordinary)
+        energy[:, len(rows.elements) :] = self.beyond_composition(
+            energy[:, len(rows.elements) :], self.ordinary
+        )
         self.rows: Values = {
             "energy": energy[:, None],
             "forces": rows.forces.reshape(len(frames), -1, energy.shape[1]),
             "stress": rows.stress,
         }
         self.values = {label: self._values(label) for label in LABELS}
-        squares = sum((self.rows[label][self.ordinary] ** 2).mean(axis=1).sum(axis=0) / USUAL_ERROR[label] ** 2 for label in LABELS)
+        squares = sum(
+            (self.rows[label][self.ordinary] ** 2).mean(axis=1).sum(axis=0) / USUAL_ERROR[label] ** 2
+            for label in LABELS
+        )
         self.column_squares: Floats = squares / max(self.ordinary.sum(), 1) + 1e-6
         self.column_squares[: len(rows.elements)] = 1e-10
 
@@ -63,7 +68,10 @@ class Survey:
 
     def beyond_composition(self, values: Floats, among: Bools) -> Floats:
         """Return what is left of (frames, ...) once one offset for each element is fitted to ``among``."""
-        return values - self.compositions @ np.linalg.lstsq(self.compositions[among], values[among], rcond=1e-8)[0]
+        return (
+            values
+            - self.compositions @ np.linalg.lstsq(self.compositions[among], values[among], rcond=1e-8)[0]
+        )
 
     def _values(self, label: Label) -> Floats:
         values = np.full(self.rows[label].shape[:2], np.nan)
@@ -133,7 +141,9 @@ class Fit:
     @property
     def cost(self) -> float:
         """Minus the logarithm of the likelihood at the given noise, with a frame's label as one observation."""
-        misfit = sum(np.nansum(np.log1p(own[self.survey.ordinary] ** 2 / _TAILS)) for own in self.errors.values())
+        misfit = sum(
+            np.nansum(np.log1p(own[self.survey.ordinary] ** 2 / _TAILS)) for own in self.errors.values()
+        )
         return float(misfit) * (_TAILS + 1) / 2
 
     def predict(self, label: Label) -> Floats:
@@ -170,7 +180,11 @@ def quick_fit(
     trusted = survey.ordinary if start is None else survey.ordinary & start
     is_fixed, columns = noise is not None, columns or {}
     if noise is None:
-        noise = Noise(prior.noise.typical, prior.noise.factors, dict(prior.noise.levels)) if prior else Noise.of(survey, values, trusted)
+        noise = (
+            Noise(prior.noise.typical, prior.noise.factors, dict(prior.noise.levels))
+            if prior
+            else Noise.of(survey, values, trusted)
+        )
         noise.levels = noise.levels or {label: 0.1 * noise.typical * USUAL_ERROR[label] for label in LABELS}
     size, extras = len(survey.column_squares), max((own.shape[2] for own in columns.values()), default=0)
     known = prior.precision if prior else np.diag(survey.column_squares / (_PRIOR * noise.typical) ** 2)
@@ -178,8 +192,11 @@ def quick_fit(
     for label, own in values.items():
         given = np.isfinite(own) & survey.ordinary[:, None]
         further = columns[label][given] if label in columns else np.zeros((given.sum(), extras))
-        blocks[label] = np.nonzero(given)[0], np.column_stack([survey.rows[label][given], further, own[given]])
-    weights = {label: 1.0 * trusted for label in values}
+        blocks[label] = (
+            np.nonzero(given)[0],
+            np.column_stack([survey.rows[label][given], further, own[given]]),
+        )
+    weights = dict.fromkeys(values, 1.0 * trusted)
     for _ in range(rounds):
         normal = np.pad(known, (0, extras + 1))
         normal[:size, -1] = prior.pull if prior else 0
@@ -192,12 +209,16 @@ def quick_fit(
         errors = {}
         for label, own in values.items():
             predicted = survey.rows[label] @ solution[:size]
-            errors[label] = rms(own - predicted - (columns[label] @ solution[size:] if label in columns else 0))
+            errors[label] = rms(
+                own - predicted - (columns[label] @ solution[size:] if label in columns else 0)
+            )
         if not is_fixed:
             _estimate_levels(noise, errors, trusted, survey, prior)
         errors = {label: own / noise.expected(label) for label, own in errors.items()}
         weights = {label: 1 / (1 + np.nan_to_num(own) ** 2 / _TAILS) for label, own in errors.items()}
-    return Fit(survey, noise, normal[:size, :size], normal[:size, -1], solution[:size], solution[size:], errors)
+    return Fit(
+        survey, noise, normal[:size, :size], normal[:size, -1], solution[:size], solution[size:], errors
+    )
 
 
 def _estimate_levels(noise: Noise, errors: Values, trusted: Bools, survey: Survey, prior: Fit | None) -> None:
@@ -209,7 +230,9 @@ def _estimate_levels(noise: Noise, errors: Values, trusted: Bools, survey: Surve
             among &= survey.asymmetric.any(axis=1)
         level = 0.0
         if among.any():
-            level = (1.5 if label == "energy" else 1.15) * float(np.median((errors[label] / noise.factors)[among]))
+            level = (1.5 if label == "energy" else 1.15) * float(
+                np.median((errors[label] / noise.factors)[among])
+            )
             if not least:  # few values are fitted too well
                 count = among.sum() * survey.rows[label].shape[1]
                 level *= 1 + min(len(survey.column_squares) / count, 2)

@@ -55,9 +55,14 @@ def spacing_of(frames: list[Frame]) -> Spacing:
         medians: list[Floats] = []
         for batch in batches([frames[index] for index in lacking], elements, 2 * reach * radii.max()):
             bonds, sizes = batch.bonds(), radii[batch.species]
-            both = np.array([bonds.distances, bonds.distances / (sizes[bonds.centres] + sizes[bonds.neighbours])])
+            both = np.array(
+                [bonds.distances, bonds.distances / (sizes[bonds.centres] + sizes[bonds.neighbours])]
+            )
             least, bonded = np.full((2, batch.n_atoms), np.inf), np.diff(bonds.first) > 0
             least[:, bonded] = np.minimum.reduceat(both, bonds.first[:-1][bonded], axis=1)
-            medians += [np.sort(part)[:, part.shape[1] // 2] for part in np.split(least, batch.first_atom[1:-1], axis=1)]
+            medians += [
+                np.sort(part)[:, part.shape[1] // 2]
+                for part in np.split(least, batch.first_atom[1:-1], axis=1)
+            ]
         found[:, lacking] = np.reshape(medians, (-1, 2)).T
     return Spacing(*found)

@@ -26,13 +26,19 @@ def strays(survey: Survey, anchor: Fit | None) -> Iterator[Fault]:
         if among.sum() < _LEAST_FRAMES:
             continue
         is_anchor = anchor is not None and label in anchor.errors
-        fit = anchor if anchor and is_anchor else quick_fit(survey, {label: survey.values[label]}, prior=anchor, rounds=6)
+        fit = (
+            anchor
+            if anchor and is_anchor
+            else quick_fit(survey, {label: survey.values[label]}, prior=anchor, rounds=6)
+        )
         errors = rms(survey.values[label] - fit.predict(label))
         name, factor, unit, least = _SHOWN[label]
         chosen = among & (errors > _OVER_EXPECTED * fit.uncertainty(label)) & (factor * errors > least)
         points = fit.spread(survey.rows["energy"][:, 0] * (survey.column_squares > 1e-9))
         for index in np.flatnonzero(chosen):
-            chosen[index] = errors[index] > _OVER_ALIKE * _of_most_alike(errors[among], points[among] - points[index])
+            chosen[index] = errors[index] > _OVER_ALIKE * _of_most_alike(
+                errors[among], points[among] - points[index]
+            )
         if chosen.any():
             text = (
                 f"the {name} of {{}} may be wrong: a fit to the other frames is off by "

@@ -25,7 +25,11 @@ def surroundings(frames: list[Frame], cutoff: float) -> Iterator[Surroundings]:
         fading = (1 - bonds.distances / cutoff) ** 2
         strengths = fading * kinds[bonds.neighbours] / bonds.distances**3
         directions = bonds.vectors.T / bonds.distances
-        terms = [strengths, *(strengths * directions), *(strengths * directions[[1, 0, 0]] * directions[[2, 2, 1]])]
+        terms = [
+            strengths,
+            *(strengths * directions),
+            *(strengths * directions[[1, 0, 0]] * directions[[2, 2, 1]]),
+        ]
         terms.append(fading * kinds[bonds.neighbours])
         sums = np.array([np.bincount(bonds.centres, term, batch.n_atoms) for term in terms], dtype=float)
         nearest = np.full(batch.n_atoms, cutoff)

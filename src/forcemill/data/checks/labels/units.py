@@ -17,7 +17,9 @@ from forcemill.data.checks.labels.mismatches import IN_ORDER, Change, Mismatch, 
 from forcemill.data.checks.labels.quick_fit import LABELS, Fit, Label, Survey
 from forcemill.data.readers.units import factor as unit_factor
 
-_ENERGIES = {name: unit_factor("energy", name) for name in ("eV", "Ry", "Hartree", "kcal/mol", "kJ/mol", "meV")}
+_ENERGIES = {
+    name: unit_factor("energy", name) for name in ("eV", "Ry", "Hartree", "kcal/mol", "kJ/mol", "meV")
+}
 _ATOMIC = ("eV", "Ry", "Hartree")
 _FORCES = [*(f"{name}/Å" for name in _ENERGIES), *(f"{name}/bohr" for name in _ATOMIC), "kJ/mol/nm"]
 _STRESSES = [*(f"{name}/Å³" for name in _ENERGIES), *(f"{name}/bohr³" for name in _ATOMIC)]
@@ -58,12 +60,26 @@ def wrong_scales(fit: Fit, anchor: Label, mismatches: list[Mismatch]) -> list[Sc
 
     def cost(common: float) -> float:
         units = [(_nearest_unit(survey, scale, common), scale) for scale in scales]
-        total = sum(unit.cost + 0.3 * (unit.cost > 0.5) * scale.frames.mean() + 0.01 * (scale.change.label == anchor) * (unit.cost > 0.5) for unit, scale in units)
+        total = sum(
+            unit.cost
+            + 0.3 * (unit.cost > 0.5) * scale.frames.mean()
+            + 0.01 * (scale.change.label == anchor) * (unit.cost > 0.5)
+            for unit, scale in units
+        )
         if stiffness is None:
             return total + 2 * (common < 0)
-        return total + 6 * (stiffness * common < 0) + 0.5 * math.log(abs(stiffness * common) / _USUAL_STIFFNESS, 4) ** 2
+        return (
+            total
+            + 6 * (stiffness * common < 0)
+            + 0.5 * math.log(abs(stiffness * common) / _USUAL_STIFFNESS, 4) ** 2
+        )
 
-    choices = [sign * unit / scale.change.factor for scale in scales for unit in _UNITS[scale.change.label].values() for sign in (1, -1)]
+    choices = [
+        sign * unit / scale.change.factor
+        for scale in scales
+        for unit in _UNITS[scale.change.label].values()
+        for sign in (1, -1)
+    ]
     common = min([1.0, *choices], key=cost)
     proofs = [scale.is_proven for scale in scales if (scale.change.factor, scale.change.power) != (1, 0)]
     evidence = "a fit to the other labels" if proofs else "the stiffness that they give the material"
@@ -72,13 +88,26 @@ def wrong_scales(fit: Fit, anchor: Label, mismatches: list[Mismatch]) -> list[Sc
         if stiffness is None or 1 / _INCREDIBLE < stiffness / _USUAL_STIFFNESS < _INCREDIBLE:
             return []
         common = min(choices, key=lambda common: cost(common) + 10 * (abs(common - 1) < 0.1))
-        proofs = [len(scales) == 1 and anchor == "forces" and -_INCREDIBLE < stiffness / _USUAL_STIFFNESS < -0.1 and common == -1]
+        proofs = [
+            len(scales) == 1
+            and anchor == "forces"
+            and -_INCREDIBLE < stiffness / _USUAL_STIFFNESS < -0.1
+            and common == -1
+        ]
     wrong = []
     for scale in scales:
         unit = _nearest_unit(survey, scale, common)
         if (unit.change.factor, unit.change.power) != (1, 0):
             is_changed = (scale.change.factor, scale.change.power) != (1, 0)
-            wrong.append(Scale(unit.change, scale.frames, scale.is_proven if is_changed else any(proofs), unit.name, evidence))
+            wrong.append(
+                Scale(
+                    unit.change,
+                    scale.frames,
+                    scale.is_proven if is_changed else any(proofs),
+                    unit.name,
+                    evidence,
+                )
+            )
     return wrong
 
 
@@ -87,10 +116,17 @@ def _scales(survey: Survey, label: Label, mismatches: list[Mismatch]) -> Iterato
     net = np.array([[1.0, 0, 1]] * len(survey.frames))  # factor, power, proven
     for each in mismatches:
         if each.change.label == label and (each.change.order == IN_ORDER or each.change.factor != 1):
-            net[each.frames] = net[each.frames] * [each.change.factor, 1, each.is_proven] + [0, each.change.power, 0]
+            net[each.frames] = net[each.frames] * [each.change.factor, 1, each.is_proven] + [
+                0,
+                each.change.power,
+                0,
+            ]
     for factor, power, is_proven in np.unique(net[survey.has(label)], axis=0):
         frames = survey.has(label) & (net == [factor, power, is_proven]).all(axis=1)
-        if np.nansum(np.abs(survey.values[label][frames])) > 1e-3 * np.nansum(np.abs(survey.values[label])) or factor != 1:
+        if (
+            np.nansum(np.abs(survey.values[label][frames])) > 1e-3 * np.nansum(np.abs(survey.values[label]))
+            or factor != 1
+        ):
             yield Scale(Change(label, float(factor), int(power)), frames, bool(is_proven))
 
 
@@ -110,7 +146,9 @@ def _nearest_unit(survey: Survey, scale: Scale, common: float) -> Unit:
                 mistakes = 0.0 if is_right and form.factor > 0 else 1 + 0.3 * (name in _RARE)
                 mistakes += 0.5 * (value != 1) * (form.power + (form.factor < 0 and form.label == "energy"))
                 mistakes += 0.02 * (form is not change)
-                units.append(Unit(replace(form, factor=math.copysign(value, form.factor)), name, mistakes + 3 * miss))
+                units.append(
+                    Unit(replace(form, factor=math.copysign(value, form.factor)), name, mistakes + 3 * miss)
+                )
     return min(units, key=lambda unit: unit.cost)
 
 
@@ -128,7 +166,13 @@ def _stiffness(fit: Fit, anchor: Label) -> float | None:
             if anchor == "forces" and len(frame) > 2:
                 nudged.append(replace(frame, positions=frame.positions + sign * shifts))
             else:
-                nudged.append(replace(frame, positions=frame.positions * (1 + sign * _NUDGE), cell=frame.cell * (1 + sign * _NUDGE)))
+                nudged.append(
+                    replace(
+                        frame,
+                        positions=frame.positions * (1 + sign * _NUDGE),
+                        cell=frame.cell * (1 + sign * _NUDGE),
+                    )
+                )
     energies = survey.basis.rows(nudged, np.zeros((len(nudged), 1), dtype=int)).energy @ fit.coefficients
     curvatures = energies.reshape(-1, 3) @ [1, -2, 1] / _NUDGE**2
     return float(np.median(curvatures)) if abs(np.sign(curvatures).mean()) > 0.5 else None

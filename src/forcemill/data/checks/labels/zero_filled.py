@@ -34,26 +34,40 @@ class Zeros:
     part: slice  # of the label's values
 
 
-def suspect_zeros(frames: list[Frame], around: list[Surroundings], bonded: Bools, places: Places) -> Iterator[Zeros]:
-    def zeros(label: Ignored, what: str, zero: Bools, telling: Bools, certain: bool, part: slice = slice(None)) -> Iterator[Zeros]:
+def suspect_zeros(
+    frames: list[Frame], around: list[Surroundings], bonded: Bools, places: Places
+) -> Iterator[Zeros]:
+    def zeros(
+        label: Ignored, what: str, zero: Bools, telling: Bools, certain: bool, part: slice = slice(None)
+    ) -> Iterator[Zeros]:
         if not (zero & telling).any():
             return
-        others = np.array([getattr(frame, label.removeprefix("zero_")) is not None for frame in frames]) & ~zero
+        others = (
+            np.array([getattr(frame, label.removeprefix("zero_")) is not None for frame in frames]) & ~zero
+        )
         # A frame whose zeros could be right goes with the rest of its file or group, if that is all zeros.
         whole = places.generalised(zero & telling, others, tolerance=0)
         chosen = zero & (telling if whole is None else whole)
         text = f"{what} of {{}} are exactly zero" + ", which symmetry does not explain" * (label != "energy")
         spared = others | zero & ~chosen
-        yield Zeros(Fault("zero-filled", bool(certain), chosen, text, Correction(ignore=[label]), spared), label, part)
+        yield Zeros(
+            Fault("zero-filled", bool(certain), chosen, text, Correction(ignore=[label]), spared), label, part
+        )
 
     forces = np.array([np.nan if f.forces is None else np.sqrt(np.mean(f.forces**2)) for f in frames])
-    stress = np.array([f.stress if f.stress is not None and f.pbc.all() else np.full(6, np.nan) for f in frames])
+    stress = np.array(
+        [f.stress if f.stress is not None and f.pbc.all() else np.full(6, np.nan) for f in frames]
+    )
     asymmetric = bonded & np.array([own.push.max() > _ASYMMETRIC for own in around])
     sheared = bonded & np.array([np.abs(own.shear).max() > _ASYMMETRIC for own in around])
 
     zero = np.array([frame.energy == 0 for frame in frames])
-    yield from zeros("energy", "the energies", zero, bonded & _is_no_reference(frames, zero & bonded, forces), True)
-    yield from zeros("forces", "the forces", forces == 0, asymmetric, _move(frames, (forces == 0) & asymmetric))
+    yield from zeros(
+        "energy", "the energies", zero, bonded & _is_no_reference(frames, zero & bonded, forces), True
+    )
+    yield from zeros(
+        "forces", "the forces", forces == 0, asymmetric, _move(frames, (forces == 0) & asymmetric)
+    )
     fixed, net = np.array([_fixed_atoms(frame, own) for frame, own in zip(frames, around, strict=True)]).T
     is_unbalanced = np.sum(net > _NET_FORCE) > np.sum(fixed) / 3
     yield from zeros("zero_forces", "the forces on some atoms", fixed > 0, bonded, is_unbalanced)

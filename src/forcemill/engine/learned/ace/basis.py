@@ -56,7 +56,9 @@ class AceBasis:
     def extent(self) -> tuple[int, int]:
         """The number of radial functions and the highest degree that the terms beyond pairs use."""
         shells = [shell for label in self.labels if len(label.shells) > 1 for shell in label.shells]
-        return 1 + max((each.radial for each in shells), default=0), max((each.degree for each in shells), default=0)
+        return 1 + max((each.radial for each in shells), default=0), max(
+            (each.degree for each in shells), default=0
+        )
 
     def with_labels(self, labels: Sequence[Label]) -> Self:
         return replace(self, labels=tuple(labels))
@@ -97,7 +99,9 @@ class AceBasis:
         return (
             0 < len(label.shells) <= MOST_FACTORS
             and 0 <= label.centre < len(self.channels)
-            and all(0 <= each < limit for shell in label.shells for each, limit in zip(shell, limits, strict=True))
+            and all(
+                0 <= each < limit for shell in label.shells for each, limit in zip(shell, limits, strict=True)
+            )
             and label.shells == tuple(sorted(label.shells))
             and label.middle in possible_middles(label.degrees)
         )

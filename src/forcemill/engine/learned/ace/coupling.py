@@ -121,7 +121,9 @@ def complex_products(degrees: Degrees, middle: int, twins: Twins) -> dict[tuple[
 
     Products that differ by an exchange of twins, or that are each other's conjugates, are merged.
     """
-    tensor = turned(coupling_tensor(degrees, middle), [to_complex(degree).conj().T for degree in degrees]).real
+    tensor = turned(
+        coupling_tensor(degrees, middle), [to_complex(degree).conj().T for degree in degrees]
+    ).real
     merged: dict[tuple[int, ...], float] = {}
     orders = _exchanges(twins)
     for place in np.argwhere(np.abs(tensor) > 1e-13).tolist():

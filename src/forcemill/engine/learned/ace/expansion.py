@@ -27,38 +27,53 @@ class Expansion:
         self.centres = np.ascontiguousarray(basis.channels[[label.centre for label in basis.labels]].T)
         shells = sorted({(len(label.shells) == 1, shell) for label in places for shell in label.shells})
         radials = list(dict.fromkeys((lone, *shell[:2]) for lone, shell in shells))
-        mixing = np.array([basis.pair_mixing[n] if lone else basis.mixing[degree, n] for lone, degree, n in radials])
+        mixing = np.array(
+            [basis.pair_mixing[n] if lone else basis.mixing[degree, n] for lone, degree, n in radials]
+        )
         mixing = mixing.reshape(-1, basis.base.count)
         self.moments = Moments(
-            [[PairFunctions(basis.base, mixing, tuple(inner)) for inner in row] for row in basis.inner.tolist()],
+            [
+                [PairFunctions(basis.base, mixing, tuple(inner)) for inner in row]
+                for row in basis.inner.tolist()
+            ],
             [shell.degree for _, shell in shells],
             [radials.index((lone, *shell[:2])) for lone, shell in shells],
             basis.channels[[shell.channel for _, shell in shells]].T,
             _STEP,
         )
         # By whether it belongs to a pair term, and by the shell.
-        self.multiplets: dict[tuple[bool, Shell], Multiplet] = dict(zip(shells, self.moments.shells, strict=True))
+        self.multiplets: dict[tuple[bool, Shell], Multiplet] = dict(
+            zip(shells, self.moments.shells, strict=True)
+        )
 
     @cached_property
     def graph(self) -> Graph:
         """Its outputs are the functions."""
         builder = GraphBuilder(self.moments.size)
-        return builder.finish([_function(builder, self._factors(each), each.middle) for each in self.functions])
+        return builder.finish(
+            [_function(builder, self._factors(each), each.middle) for each in self.functions]
+        )
 
     def weights(self, coefficients: Floats) -> Floats:
         """Return each function's coefficient for each central element, from those of the labels."""
         count = len(self.functions)
-        return np.array([np.bincount(self.function_of, row * coefficients, count) for row in self.centres], float)
+        return np.array(
+            [np.bincount(self.function_of, row * coefficients, count) for row in self.centres], float
+        )
 
     def values(self, atoms: Surroundings) -> Floats:
         """Return (atoms, labels)."""
         return self.graph.values(self.moments.of(atoms))[:, self.function_of] * self.centres[atoms.species]
 
-    def add_design(self, atoms: Surroundings, scales: Floats, prediction: Prediction, first_column: int) -> None:
+    def add_design(
+        self, atoms: Surroundings, scales: Floats, prediction: Prediction, first_column: int
+    ) -> None:
         """Add a column to the Jacobian for each label: the rows of Σ over atoms of scale · function."""
         derivatives, columns = self._derivatives
         structs = (each.pointer for each in (self.moments.struct, derivatives.struct, columns, atoms.struct))
-        arrays = map(view, (self.moments.of(atoms), prediction.batch.frame_of_atom, np.ascontiguousarray(scales)))
+        arrays = map(
+            view, (self.moments.of(atoms), prediction.batch.frame_of_atom, np.ascontiguousarray(scales))
+        )
         if lib.fm_ace_design(*structs, *arrays, prediction.struct, first_column):
             raise MemoryError("no memory for the design matrix")
 
@@ -71,7 +86,9 @@ class Expansion:
         first, outputs, moments, factors = [0], list[int](), list[int](), list[float]()
         for label in self.functions:
             shells = self._factors(label)
-            merged: dict[tuple[Multiplet, Multiplet], float] = {}  # equal factors often have equal derivatives
+            merged: dict[
+                tuple[Multiplet, Multiplet], float
+            ] = {}  # equal factors often have equal derivatives
             for shell, (slope, factor) in zip(shells, _slopes(builder, shells, label.middle), strict=True):
                 merged[shell, slope] = merged.get((shell, slope), 0.0) + factor
             for (shell, slope), factor in merged.items():

@@ -125,7 +125,9 @@ def _pair_functions(bond: Bond, radials: Sequence[tuple[int, int]]) -> PairFunct
         elif n <= bond.nradmax and degree <= bond.lmax:
             row[:] = own[n - 1, degree]
     fades = bond.inner_cutoff_type == "distance"
-    return PairFunctions(bond.base, mixing, (bond.rcut_in - bond.dcut_in, bond.rcut_in) if fades else (0.0, 0.0))
+    return PairFunctions(
+        bond.base, mixing, (bond.rcut_in - bond.dcut_in, bond.rcut_in) if fades else (0.0, 0.0)
+    )
 
 
 class _Densities:
@@ -152,8 +154,13 @@ class _Densities:
     def _parts(self, factors: tuple[tuple[ShellKey, int], ...]) -> list[list[tuple[int, int, float]]]:
         """Return the real and the imaginary part of a product, each as (node, node, factor) to be summed."""
         half = len(factors) // 2
-        pairs = [(a, b, x * y) for x, a in self._number(factors[:half]) for y, b in self._number(factors[half:])]
-        return [[(a, b, z.real) for a, b, z in pairs if z.real], [(a, b, z.imag) for a, b, z in pairs if z.imag]]
+        pairs = [
+            (a, b, x * y) for x, a in self._number(factors[:half]) for y, b in self._number(factors[half:])
+        ]
+        return [
+            [(a, b, z.real) for a, b, z in pairs if z.real],
+            [(a, b, z.imag) for a, b, z in pairs if z.imag],
+        ]
 
     def _number(self, factors: tuple[tuple[ShellKey, int], ...]) -> Number:
         if factors not in self._known:

@@ -53,11 +53,17 @@ class AceTerm(CustomTerm):
         """Return a term on another basis that has learned nothing but this one's second density."""
         second = self.second_basis and basis.with_labels(self.second_basis.labels)
         amplitudes = named("amplitude", np.zeros(len(self.amplitudes)))
-        return AceTerm(basis, named("ace", np.zeros(len(basis.labels))), second, self.second_coefficients, amplitudes)
+        return AceTerm(
+            basis, named("ace", np.zeros(len(basis.labels))), second, self.second_coefficients, amplitudes
+        )
 
     def truncated(self, count: int) -> "AceTerm":
         """Return a term of the first so many functions, which shares its parameters with this one."""
-        return replace(self, basis=self.basis.with_labels(self.basis.labels[:count]), coefficients=self.coefficients[:count])
+        return replace(
+            self,
+            basis=self.basis.with_labels(self.basis.labels[:count]),
+            coefficients=self.coefficients[:count],
+        )
 
     @property
     def whole_basis(self) -> AceBasis:
@@ -81,7 +87,12 @@ class AceTerm(CustomTerm):
     def to_json(self, index: Mapping[Parameter, int]) -> dict[str, Any]:
         places = {name: [index[each] for each in getattr(self, name)] for name in _PARAMETERS}
         second = self.second_basis and spelt(self.second_basis.labels)
-        return {"basis": self.basis.to_json(), "second_labels": second, "chosen_for": self.chosen_for, **places}
+        return {
+            "basis": self.basis.to_json(),
+            "second_labels": second,
+            "chosen_for": self.chosen_for,
+            **places,
+        }
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any], parameters: Sequence[Parameter]) -> Self:
@@ -166,7 +177,9 @@ class AceEvaluator:
         energy_tangents, slope_tangents = by_element * root[:, None], by_element * slope[:, None]
         if len(self.parameters) > self._ends[1]:
             own.add_design(atoms, amplitudes * slope, prediction, first_column + len(self._amplitudes))
-            slope_tangents = np.hstack([slope_tangents, (amplitudes * curvature)[:, None] * own.values(atoms)])
+            slope_tangents = np.hstack(
+                [slope_tangents, (amplitudes * curvature)[:, None] * own.values(atoms)]
+            )
         gradients = whole.moments.gradients(atoms, whole.graph.pull_back(moments, second)[1])
         columns = prediction.jacobian[:, first_column : first_column + slope_tangents.shape[1]]
         columns += _rows_by_atom(atoms, prediction.batch, gradients) @ slope_tangents

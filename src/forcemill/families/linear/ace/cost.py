@@ -35,6 +35,8 @@ def ladder_costs(basis: AceBasis, sizes: Sequence[int], neighbours: float) -> li
             products[shells] = max(products.get(shells, 0), len(own) * len(basis.elements) ** len(shells))
             radials, degree = max(radials, *(n + 1 for _, n in shells)), max(degree, *label.degrees)
         if count in sizes:
-            per_neighbour = _PER_NEIGHBOUR + _PER_NEIGHBOUR_AND_MOMENT * radials * (degree + 1) * (degree + 2) / 2
+            per_neighbour = (
+                _PER_NEIGHBOUR + _PER_NEIGHBOUR_AND_MOMENT * radials * (degree + 1) * (degree + 2) / 2
+            )
             costs.append(neighbours * per_neighbour + _PER_PRODUCT * sum(products.values()))
     return costs

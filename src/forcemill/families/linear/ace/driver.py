@@ -12,7 +12,7 @@ from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.split import folds, thinned
 from forcemill.engine.learned.ace.basis import AceBasis, Label
-from forcemill.engine.learned.ace.term import AceTerm, named
+from forcemill.engine.learned.ace.term import AceTerm
 from forcemill.families.cost import neighbour_counter, typical_cell
 from forcemill.families.learned.prepare import check_cutoff, without_learned
 from forcemill.families.linear import ENERGY_FACTOR
@@ -38,6 +38,7 @@ from forcemill.settings.section import section_of, with_values
 logger = logging.getLogger(__name__)
 
 import os
+
 _SAMPLED_ATOMS, _PILOT_FUNCTIONS = 5000, 200  # for one element
 _MOST_FUNCTIONS, _LABELS_PER_FUNCTION = int(os.environ.get("MF", 1500)), 8
 _OUTGROWN = 1.5  # a basis is chosen anew for this many times the atoms
@@ -56,13 +57,17 @@ class AceDriver(LinearDriver):
     def prepare(self) -> None:
         potential, frames = self.potential, self.job.frames
         start = cast(AceTerm, self.model.terms[0])
-        self._shortest = shortest_distances(frames, potential.elements, 1.2 * max(self.model.scales.bonds.values()))
+        self._shortest = shortest_distances(
+            frames, potential.elements, 1.2 * max(self.model.scales.bonds.values())
+        )
         if self.config.model.core:
             add_core_under_bonds(potential, frames, self.model.scales)
         shift_zeros(potential, frames, predict(without_learned(potential), frames))
         parts, keeps_basis = self._parts(frames), self._suits(start)
         term = start.blank(faded_below(start.basis, self._shortest)) if keeps_basis else self._designed(parts)
-        logger.info("Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff)
+        logger.info(
+            "Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff
+        )
         whole = self._ladder(term, parts)
         weights, size = self._chosen(whole, parts, keeps_basis or bool(self.settings.functions))
         self._validation = self._held_out_errors(whole, parts, weights, size) if parts.folds else None
@@ -118,7 +123,9 @@ class AceDriver(LinearDriver):
             allowed = np.arange(len(costs)) == len(costs) - 1
         prices, given = np.where(allowed, PRICE * np.log(costs), np.inf), self.settings.ridge
         if not parts.folds:
-            return Weights(LONE_RIDGE if given is None else given, 1.0), whole.sizes[np.flatnonzero(allowed)[-1]]
+            return Weights(LONE_RIDGE if given is None else given, 1.0), whole.sizes[
+                np.flatnonzero(allowed)[-1]
+            ]
 
         def near(weights: Weights) -> list[Weights]:
             ridges = [float(f"{weights.ridge * factor:.1e}") for factor in (10, 0.1) if given is None]
@@ -136,8 +143,19 @@ class AceDriver(LinearDriver):
         weights = descend(first, near, lambda weights: float((whole.scores(weights) + prices).min()))
         place = int((whole.scores(weights) + prices).argmin())
         if os.environ.get("LOG"):
-            print(weights, whole.errors.cache_info().currsize, [(s, round(c), round(float(e), 3)) for s, c, e in list(zip(whole.sizes, costs, whole.scores(weights)))[-19::3]])
-        logger.info("Cross-validation chose %d functions, at about %.0f µs per atom and step of MD", whole.sizes[place], costs[place])
+            print(
+                weights,
+                whole.errors.cache_info().currsize,
+                [
+                    (s, round(c), round(float(e), 3))
+                    for s, c, e in list(zip(whole.sizes, costs, whole.scores(weights)))[-19::3]
+                ],
+            )
+        logger.info(
+            "Cross-validation chose %d functions, at about %.0f µs per atom and step of MD",
+            whole.sizes[place],
+            costs[place],
+        )
         return weights, whole.sizes[place]
 
     def _held_out_errors(self, whole: Ladder, parts: Parts, weights: Weights, size: int) -> Scores:
@@ -146,7 +164,9 @@ class AceDriver(LinearDriver):
         for part, steps in zip(parts.frames, whole.held_out_steps(weights, [size]), strict=False):
             potential.assign(free, whole.equations.start + steps[:, 0])
             frames += part
-            predicted += predict(replace(potential, terms=[whole.term.truncated(size), *potential.terms[1:]]), part)
+            predicted += predict(
+                replace(potential, terms=[whole.term.truncated(size), *potential.terms[1:]]), part
+            )
         potential.assign(free, whole.equations.start)
         return score_predictions(frames, predicted)
 
@@ -155,7 +175,9 @@ class AceDriver(LinearDriver):
         usual = ordinary(frames, self.config.fit)
         usual = usual if 2 * len(usual) > len(frames) else list(frames)
         try:
-            tests = [test for _, test in folds(usual, with_values(self.config, {"search.folds": FOLDS}), "search")]
+            tests = [
+                test for _, test in folds(usual, with_values(self.config, {"search.folds": FOLDS}), "search")
+            ]
         except InputError:  # too few different structures
             return Parts([list(frames)], 0)
         held = set(usual)

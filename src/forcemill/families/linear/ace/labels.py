@@ -9,6 +9,7 @@ from forcemill.engine.learned.ace.coupling import independent_middles, twins_of
 
 PAIR_FUNCTIONS, RADIAL_FUNCTIONS, HIGHEST_DEGREE = 12, 8, 7
 import os
+
 _PER_RADIAL, _PER_DEGREE, _PER_FACTOR, _PER_CHANNEL, _PER_COPY = eval(os.environ.get("LV", "1,1,1,0.5,0.5"))
 _HIGHEST_LEVEL = 60
 

@@ -1,5 +1,6 @@
 """Cross-validation of one basis, at all of its sizes at once."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -17,7 +18,6 @@ from forcemill.families.linear.ridge import Ridge
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.weighting import Weighting
 
-import os
 _ENERGY_SHARE = 0.3  # of the score: errors of energies may rise by 7% for 3% in those of forces
 _TYPICAL = 3.0  # an energy's error counts only linearly beyond this many times the root mean square
 _ROUGHNESS = float(os.environ.get("RO", 2))

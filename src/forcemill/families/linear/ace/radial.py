@@ -1,5 +1,6 @@
 """The radial functions: smooth ones to begin with, and then those on which a fitted model depends most."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -19,7 +20,6 @@ from forcemill.engine.terms import Key
 from forcemill.families.linear.ace.labels import HIGHEST_DEGREE, PAIR_FUNCTIONS, RADIAL_FUNCTIONS, ladder
 from forcemill.fitting.starts.scales import Scales
 
-import os
 _BASE_FUNCTIONS = 20
 _STEEPNESS, _ENV = eval(os.environ.get("RD", "2,2"))
 _FADED = 0.5  # of a pair's shortest distance: there only the core is left

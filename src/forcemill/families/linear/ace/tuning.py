@@ -13,12 +13,12 @@ from forcemill.engine.learned.ace.basis import AceBasis, Label, Shell
 from forcemill.engine.learned.ace.expansion import expansion_of
 from forcemill.engine.learned.ace.moments import Surroundings
 from forcemill.engine.learned.ace.term import AceTerm, named
-from forcemill.families.linear.ace.labels import ladder, with_all_triplets
+from forcemill.families.linear.ace.labels import with_all_triplets
 from forcemill.families.linear.ace.ladder import Ladder, Parts, Weights
 from forcemill.families.linear.ace.radial import adapted_basis
-from forcemill.fitting.target import Target
-from forcemill.fitting.solvers.chain import solve
 from forcemill.fitting.penalties import DiagonalRows
+from forcemill.fitting.solvers.chain import solve
+from forcemill.fitting.target import Target
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,9 @@ _LEAST_GAIN = 0.01
 _MEAN_DENSITY, _DENSITY_FUNCTIONS = 20.0, 5
 
 
-def descend(start: Choice, near: Callable[[Choice], Iterable[Choice]], score: Callable[[Choice], float]) -> Choice:
+def descend(
+    start: Choice, near: Callable[[Choice], Iterable[Choice]], score: Callable[[Choice], float]
+) -> Choice:
     """Move to the first better choice nearby, until there is none."""
     while (better := next((each for each in near(start) if score(each) < score(start)), None)) is not None:
         start = better
@@ -40,7 +42,9 @@ def descend(start: Choice, near: Callable[[Choice], Iterable[Choice]], score: Ca
 class Pilot:
     """``ladder_of`` cross-validates a blank term on the ``sample``."""
 
-    def __init__(self, ladder_of: Callable[[AceTerm], Ladder], sample: Parts, labels: tuple[Label, ...]) -> None:
+    def __init__(
+        self, ladder_of: Callable[[AceTerm], Ladder], sample: Parts, labels: tuple[Label, ...]
+    ) -> None:
         self._ladder_of, self._labels = ladder_of, labels
         self._frames = [frame for part in sample.frames for frame in part]
         self._ladder = cache(lambda basis: ladder_of(AceTerm.of(basis.with_labels(labels))))
@@ -84,9 +88,17 @@ class Pilot:
         weighting = replace(weighting, energy=weighting.energy * weights.emphasis)
         with Target(potential, self._frames, weighting, ranks, own + shape) as target:
             hold = 0.02 * np.sqrt(target.cost(target.start)) / np.abs(values).max()
-            prior = DiagonalRows("ridge", np.append(factors, np.full(len(shape), hold)), np.append(centre, values))
+            prior = DiagonalRows(
+                "ridge", np.append(factors, np.full(len(shape), hold)), np.append(centre, values)
+            )
             target.penalties.append(prior)
-            step = {"method": "lm", "tolerance": 2e-3, "max_iterations": 6, "damping": 1e-8, "geodesic": False}
+            step = {
+                "method": "lm",
+                "tolerance": 2e-3,
+                "max_iterations": 6,
+                "damping": 1e-8,
+                "geodesic": False,
+            }
             found = solve(target, step, quiet=True).x[len(own) :]
         for parameter, value in zip(term.second_coefficients, found.tolist(), strict=True):
             parameter.value = value
