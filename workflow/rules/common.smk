@@ -6,23 +6,28 @@ from itertools import count
 from forcemill.base.output import plain
 from forcemill.base.records import read_record
 from forcemill.data.record import ImportRecord
-from forcemill.project import choice, launch
+from forcemill.project import choice, launch, resources as sizes
 from forcemill.project.project import Project
 from forcemill.refinement.records import Decision, SelectionRecord
 from forcemill.search import axes
-from forcemill.search.records import STAGES, TrialPlan, stage_of
+from forcemill.search.records import STAGES, TrialPlan, batches_of
 
+# A `module` statement with a `config:` gives the whole configuration.
+is_module = bool(workflow.modifier.skip_configfile)
 project = Project.open(
-    workflow.configfiles,
-    workflow.config_settings.config,
+    [] if is_module else workflow.configfiles,
+    config if is_module else workflow.config_settings.config,
     template=workflow.basedir,
     is_main=workflow.is_main_process,
-    rules_version=2,
+    rules_version=3,
 )
 config = project.settings
 
 HOLDOUT = ["results/data/holdout.extxyz"] if config["holdout"] else []
 FORMATS = config["export"]["formats"]
+REUSED = ["results/data/reused.extxyz"] if project.ledger and project.ledger.reused else []
+# Jobs that hold all frames run on the login node only if those are few.
+SMALL_DATA = sizes.is_small(project.data_size)
 
 
 wildcard_constraints:
@@ -30,7 +35,7 @@ wildcard_constraints:
     item=r"\d+",
     fold=r"\d+",
     stage=r"\d",
-    trial=r"\d-\d+",
+    batch=r"\d+",
     fit=r"round-\d+|fold-\d+|refit|all-data",
     property=r"[a-z_]+",
     format=r"[a-z]+",
@@ -41,15 +46,32 @@ def uses(*keys):
     return lambda wildcards: project.state_of(keys)
 
 
-def request(kind, name):
+def profile_of(rule):
+    """What the profile and the command line ask for a rule's jobs."""
+    settings = workflow.resource_settings
+    if rule == "labeller_property" and rule not in settings.overwrite_resources:
+        rule = "label"
+    shared = {name: value for name, value in (settings.default_resources or {}).items() if name in sizes.SHARED_DEFAULTS}
+    return {name: getattr(value, "raw", value) for name, value in {**shared, **settings.overwrite_resources.get(rule, {})}.items()}
+
+
+def request(rule, name):
     """A resource of a fit or of a DFT calculation."""
 
     def evaluate(wildcards, attempt):
         on_cluster = workflow.non_local_exec or workflow.remote_exec
         cores = None if on_cluster else workflow.resource_settings.cores or 1
-        return project.request(kind, cores, attempt)[name]
+        return getattr(project.request(rule, profile_of(rule), cores, attempt), name)
 
     return evaluate
+
+
+def mpi_resources(rule):
+    return {name: request(rule, name) for name in sizes.Request._fields}
+
+
+def data_memory(wildcards, attempt):
+    return sizes.data_memory(project.data_size, attempt)
 
 
 def in_rounds(name, last, first=1):
@@ -66,7 +88,7 @@ def previous_if_any(name):
 
 
 def is_labelled(number):
-    return int(number) > 1 or not project.sources.first
+    return int(number) > 1 or project.needs_starting_cells
 
 
 def labelled_rounds(name, last):
@@ -93,18 +115,12 @@ def search_stage(stage):
     return checkpoints.plan_search.get(stage=stage).output.trials
 
 
-def planned_trials(stage):
-    return read_record(search_stage(stage), dict[str, TrialPlan])
-
-
-def trial_files(name, stages=len(STAGES)):
-    trials = (trial for stage in range(1, stages + 1) for trial in planned_trials(stage))
-    return [f"results/search/{trial}/{name}" for trial in trials]
-
-
-def parent_potential(wildcards):
-    parent = planned_trials(stage_of(wildcards.trial))[wildcards.trial].parent
-    return [f"results/search/{parent}/potential.json"] if parent else []
+def trial_folders(stages=len(STAGES)):
+    folders = []
+    for stage in range(1, stages + 1):
+        planned = list(read_record(search_stage(stage), dict[str, TrialPlan]).values())
+        folders += [f"results/search/stage-{stage}-{batch}" for batch in range(len(batches_of(planned)))]
+    return folders
 
 
 def last_decision():
@@ -117,7 +133,7 @@ def last_decision():
         if is_labelled(number):
             selection(number)
         if number == 1 and axes.automatic(project.config):
-            trial_files("record.json")
+            trial_folders()
         path = checkpoints.decide.get(round=number).output.decision
         if read_record(path, Decision).stopped_because:
             return path
@@ -144,8 +160,8 @@ def best_round():
     return f"results/{after_loop().best}"
 
 
-def last_test():
-    return f"results/{after_loop().tested_on}/test.extxyz"
+def last_round():
+    return f"results/{after_loop().tested_on}"
 
 
 def judged():
@@ -154,6 +170,10 @@ def judged():
 
 def split_off():
     return f"results/{after_new_files().tested_on}/test.extxyz"
+
+
+def all_labels(wildcards):
+    return [f"results/{after_new_files().tested_on}/{side}.extxyz" for side in ("train", "test")]
 
 
 def fitted():

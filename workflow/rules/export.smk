@@ -6,7 +6,9 @@ rule export:
         folder=directory("results/final/exports/{format}"),
     log:
         "logs/final/export_{format}.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses("export.te"),
     message:
@@ -25,7 +27,9 @@ rule check_export:
     log:
         "logs/final/check_export.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses("export.te", "export.tolerance", "accept.lammps"),
         lambda wildcards: project.lammps_state,

@@ -24,22 +24,18 @@ rule fit:
         record="results/{fit}/fit.json",
     log:
         "logs/{fit}/fit.log",
-    threads: request("fit", "tasks")
+    threads: request("fit", "ranks")
     resources:
-        mpi=request("fit", "mpi"),
-        tasks=request("fit", "tasks"),
-        cpus_per_task=1,
-        mem_mb_per_cpu=request("fit", "mem_mb"),
-        runtime=request("fit", "runtime"),
+        **mpi_resources("fit"),
     params:
-        forcemill=lambda wildcards, resources: launch.command(resources.mpi, resources.tasks),
+        forcemill=lambda wildcards, resources: launch.command(resources.mpi, resources.ranks),
         folder=subpath(output.potential, parent=True),
         start=lambda wildcards, input: [word for path in input.start for word in ("--start", path)],
     message:
-        "Fitting {wildcards.fit} (MPI ranks: {resources.tasks})"
+        "Fitting {wildcards.fit} (MPI ranks: {resources.ranks})"
     shell:
         "{params.forcemill} fit {input.settings} --train {input.train} {params.start}"
-        " --out {params.folder} --ranks {resources.tasks} > {log} 2>&1"
+        " --out {params.folder} --ranks {resources.ranks} > {log} 2>&1"
 
 
 rule finish_potential:
@@ -52,7 +48,9 @@ rule finish_potential:
         calibration="results/final/calibration.json",
     log:
         "logs/final/finish_potential.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     message:
         "Taking the final potential, and calibrating its ensemble if it has one"
     script:

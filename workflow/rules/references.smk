@@ -8,9 +8,11 @@ rule import_references:
     log:
         "logs/data/import_references.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
-        uses("reading", "groups", "elements"),
+        uses("reading", "corrections", "groups", "elements"),
         files=lambda wildcards: project.sources.first,
     message:
         "Importing the references"
@@ -25,9 +27,11 @@ rule import_holdout:
     log:
         "logs/data/import_holdout.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
-        uses("reading", "groups", "elements"),
+        uses("reading", "corrections", "groups", "elements"),
         files=lambda wildcards: project.sources.holdout,
     message:
         "Importing the holdout"
@@ -45,9 +49,11 @@ checkpoint import_added:
     log:
         "logs/data/import_added.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
-        uses("reading", "groups", "elements"),
+        uses("reading", "corrections", "groups", "elements"),
         files=lambda wildcards: project.sources.added,
     message:
         "Importing the files that arrived after the first fit"
@@ -63,7 +69,9 @@ rule find_crystals:
     log:
         "logs/data/find_crystals.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses("crystals"),
     message:
@@ -77,6 +85,7 @@ checkpoint check_data:
         split=lambda wildcards: (
             [] if is_labelled(1) else ["results/round-1/train.extxyz", "results/round-1/test.extxyz"]
         ),
+        references="results/data/references.extxyz",
         holdout=HOLDOUT,
         crystals="results/data/crystals.json",
     output:
@@ -84,7 +93,9 @@ checkpoint check_data:
     log:
         "logs/data/check_data.log",
     retries: 0
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses("labeller", "explore", "model", "elements", "split.folds"),
     message:

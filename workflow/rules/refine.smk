@@ -8,6 +8,7 @@ checkpoint decide:
             in_rounds("properties.json", wildcards.round) if config["labeller"] else []
         ),
         labels=lambda wildcards: labelled_rounds("labels.json", wildcards.round),
+        checked="results/data/checked.json",
     output:
         decision="results/round-{round}/decision.json",
         hints="results/round-{round}/hints.json",
@@ -23,6 +24,21 @@ checkpoint decide:
         "../scripts/job.py"
 
 
+rule reuse_labels:
+    output:
+        reused="results/data/reused.extxyz",
+    log:
+        "logs/data/reuse_labels.log",
+    localrule: True
+    params:
+        uses("groups", "reading"),
+        keys=lambda wildcards: project.ledger.reused,
+    message:
+        "Collecting the labels of earlier runs"
+    script:
+        "../scripts/job.py"
+
+
 checkpoint starting_cells:
     input:
         crystals="results/data/crystals.json",
@@ -34,6 +50,7 @@ checkpoint starting_cells:
     localrule: True
     params:
         uses("starting_cells", "seed", "explore.compositions", "explore.electron_temperatures"),
+        lambda wildcards: project.ledger.number,
         cells=min(config["starting_cells"]["count"], config["select"]["total"] or math.inf),
     message:
         "Round 1: rattling and straining the crystals"
@@ -81,6 +98,7 @@ checkpoint select:
         ),
         potential=previous("potential.json"),
         train=previous("train.extxyz"),
+        crystals="results/data/crystals.json",
         allowance=previous("allowance.json"),
     output:
         selected="results/round-{round}/selected.extxyz",
@@ -91,6 +109,7 @@ checkpoint select:
         round=r"[2-9]|[1-9]\d+",
     params:
         uses("select.method", "seed"),
+        lambda wildcards: project.ledger.number,
     message:
         "Round {wildcards.round}: selecting structures to label"
     script:
@@ -105,7 +124,10 @@ rule label_all:
         touch("results/round-{round}/receipts/all"),
     log:
         "logs/round-{round}/labels/all.log",
-    localrule: True
+    localrule: project.labels_are_light
+    resources:
+        mem_mb=lambda wildcards, attempt: 2 * config["resources"]["label"]["mem_mb"] * attempt,
+        runtime=request("label", "runtime"),
     params:
         lambda wildcards: project.labeller.fingerprint,
     message:
@@ -122,13 +144,9 @@ rule label:
     log:
         "logs/round-{round}/labels/{item}.log",
     retries: 3
-    threads: request("label", "tasks")
+    threads: request("label", "ranks")
     resources:
-        mpi=request("label", "mpi"),
-        tasks=request("label", "tasks"),
-        cpus_per_task=1,
-        mem_mb_per_cpu=request("label", "mem_mb"),
-        runtime=request("label", "runtime"),
+        **mpi_resources("label"),
     params:
         lambda wildcards: project.labeller.fingerprint,
     message:

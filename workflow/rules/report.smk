@@ -5,6 +5,9 @@ rule assemble:
     input:
         potential="results/final/potential.json",
         properties="results/final/properties.json",
+        to_label="results/final/to-label.extxyz",
+        checked="results/data/checked.json",
+        other=searched("other.json"),
         exports=expand("results/final/exports/{format}", format=FORMATS),
         check=["results/final/lammps-check.json"] if "lammps" in FORMATS else [],
         calibration="results/final/calibration.json",
@@ -25,7 +28,9 @@ rule assemble:
         folder=directory("results/candidate"),
     log:
         "logs/final/assemble.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses(*sorted(set(config) - {"resources"})),
         choice=lambda wildcards: plain(final_choice()),
@@ -60,7 +65,9 @@ rule write_report:
         page=report("results/report.html", category="Results"),
     log:
         "logs/report.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     message:
         "Writing the report"
     script:

@@ -1,10 +1,10 @@
-# Settings that say `auto` are chosen on the first round's training frames, in stages of one job per model.
+# Settings that say `auto` are chosen on the first round's training frames, in stages of a few jobs each.
 
 
 checkpoint plan_search:
     input:
         train="results/round-1/train.extxyz",
-        done=lambda wildcards: trial_files("record.json", int(wildcards.stage) - 1),
+        done=lambda wildcards: trial_folders(int(wildcards.stage) - 1),
     output:
         trials="results/search/stage-{stage}.json",
     log:
@@ -19,35 +19,52 @@ checkpoint plan_search:
         "../scripts/job.py"
 
 
-rule try_model:
+rule derive_first:
     input:
-        trials=lambda wildcards: search_stage(stage_of(wildcards.trial)),
+        parts=["results/round-1/train.extxyz"],
+        crystals="results/data/crystals.json",
+    output:
+        references="results/search/references.json",
+    log:
+        "logs/search/derive.log",
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
+    message:
+        "Reading reference values from the data"
+    script:
+        "../scripts/job.py"
+
+
+rule try_models:
+    input:
+        trials=lambda wildcards: search_stage(wildcards.stage),
         train="results/round-1/train.extxyz",
         crystals="results/data/crystals.json",
-        parent=parent_potential,
+        references="results/search/references.json",
+        done=lambda wildcards: trial_folders(int(wildcards.stage) - 1),
     output:
-        record="results/search/{trial}/record.json",
-        potential="results/search/{trial}/potential.json",
+        folder=directory("results/search/stage-{stage}-{batch}"),
     log:
-        "logs/search/{trial}.log",
+        "logs/search/stage-{stage}-{batch}.log",
     resources:
-        mem_mb=request("fit", "mem_mb"),
+        mem_mb=lambda wildcards, attempt: 2 * config["resources"]["fit"]["mem_mb"] * attempt,
         runtime=request("fit", "runtime"),
     params:
-        lambda wildcards: project.trial_state(wildcards.trial),
+        lambda wildcards: project.trial_state(int(wildcards.stage)),
     message:
-        "Search: trying model {wildcards.trial}"
+        "Search: trying the models of stage {wildcards.stage}, share {wildcards.batch}"
     script:
         "../scripts/job.py"
 
 
 rule choose_model:
     input:
-        done=lambda wildcards: trial_files("record.json"),
-        potentials=lambda wildcards: trial_files("potential.json"),
+        done=lambda wildcards: trial_folders(),
     output:
         search="results/search/search.json",
         start="results/search/start.json",
+        other="results/search/other.json",
     log:
         "logs/search/choose.log",
     localrule: True

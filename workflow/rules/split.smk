@@ -8,6 +8,7 @@ rule split:
             if is_labelled(wildcards.round)
             else "results/data/references.extxyz"
         ),
+        reused=lambda wildcards: REUSED if wildcards.round == "1" else [],
         earlier_train=previous_if_any("train.extxyz"),
         earlier_test=previous_if_any("test.extxyz"),
     output:
@@ -15,7 +16,9 @@ rule split:
         test="results/round-{round}/test.extxyz",
     log:
         "logs/round-{round}/split.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         lambda wildcards: project.split_state,
     message:
@@ -27,8 +30,8 @@ rule split:
 rule prepare_refit:
     input:
         new="results/data/added.extxyz",
-        earlier_train=lambda wildcards: [f"{best_round()}/train.extxyz"],
-        earlier_test=lambda wildcards: [last_test()],
+        earlier_train=lambda wildcards: [f"{last_round()}/train.extxyz"],
+        earlier_test=lambda wildcards: [f"{last_round()}/test.extxyz"],
         best=lambda wildcards: f"{best_round()}/potential.json",
     output:
         train="results/refit/train.extxyz",
@@ -36,7 +39,9 @@ rule prepare_refit:
         start="results/refit/start.json",
     log:
         "logs/refit/prepare.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         lambda wildcards: project.split_state,
     message:
@@ -47,7 +52,7 @@ rule prepare_refit:
 
 rule prepare_all_data:
     input:
-        parts=lambda wildcards: [f"{judged()}/train.extxyz", split_off()],
+        parts=all_labels,
         judged=lambda wildcards: f"{judged()}/potential.json",
     output:
         train="results/all-data/train.extxyz",
@@ -63,13 +68,15 @@ rule prepare_all_data:
 
 rule prepare_fold:
     input:
-        parts=lambda wildcards: [f"{judged()}/train.extxyz", split_off()],
+        parts=all_labels,
     output:
         train="results/fold-{fold}/train.extxyz",
         test="results/fold-{fold}/test.extxyz",
     log:
         "logs/fold-{fold}/prepare.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     params:
         uses("split.folds", "split.block", "seed"),
     message:

@@ -10,7 +10,11 @@ rule score_round:
         errors="results/round-{round}/errors.json",
     log:
         "logs/round-{round}/score.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
+    params:
+        uses("fit"),
     message:
         "Round {wildcards.round}: measuring held-out errors"
     script:
@@ -28,7 +32,11 @@ rule score_judged:
         errors="results/final/errors.json",
     log:
         "logs/final/score.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
+    params:
+        uses("fit"),
     message:
         "Measuring the errors on all held-out frames"
     script:
@@ -44,7 +52,11 @@ rule score_fold:
         errors="results/fold-{fold}/errors.json",
     log:
         "logs/fold-{fold}/score.log",
-    localrule: True
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
+    params:
+        uses("fit"),
     message:
         "Cross-validation: measuring the errors of fold {wildcards.fold}"
     script:
@@ -54,15 +66,16 @@ rule score_fold:
 rule check_round:
     input:
         potential="results/round-{round}/potential.json",
+        train="results/round-{round}/train.extxyz",
         crystals="results/data/crystals.json",
     output:
         properties="results/round-{round}/properties.json",
     log:
         "logs/round-{round}/check.log",
     params:
-        uses("validate", "crystals"),
+        uses("validate", "crystals", "select.property_share"),
     message:
-        "Round {wildcards.round}: checking stability"
+        "Round {wildcards.round}: checking stability and properties"
     script:
         "../scripts/job.py"
 
@@ -84,32 +97,34 @@ checkpoint check_all_data:
         "../scripts/job.py"
 
 
-rule relax:
+rule derive_final:
     input:
-        potential="results/final/potential.json",
+        parts=lambda wildcards: [f"{fitted()}/train.extxyz"],
         crystals="results/data/crystals.json",
     output:
-        relaxed="results/final/relaxed.json",
+        references="results/final/references.json",
     log:
-        "logs/final/relax.log",
-    params:
-        uses("validate"),
+        "logs/final/derive.log",
+    localrule: SMALL_DATA
+    resources:
+        mem_mb=data_memory,
     message:
-        "Validating: relaxation"
+        "Reading reference values from the data"
     script:
         "../scripts/job.py"
 
 
-rule compute_property:
+rule compute_properties:
     input:
         potential="results/final/potential.json",
-        relaxed="results/final/relaxed.json",
+        crystals="results/data/crystals.json",
     output:
         result="results/final/properties/{property}.json",
     log:
         "logs/final/properties/{property}.log",
     params:
         uses("validate"),
+        names=lambda wildcards: project.property_jobs[wildcards.property],
     message:
         "Validating: {wildcards.property}"
     script:
@@ -120,11 +135,11 @@ rule error_bars:
     input:
         potential="results/final/potential.json",
         crystals="results/data/crystals.json",
+        references="results/final/references.json",
     output:
         bars="results/final/error-bars.json",
     log:
         "logs/final/error_bars.log",
-    priority: 1  # the longest of these jobs
     params:
         uses("validate"),
     message:
@@ -133,42 +148,40 @@ rule error_bars:
         "../scripts/job.py"
 
 
-rule labeller_properties:
+rule labeller_property:
     input:
         crystals="results/data/crystals.json",
+        relaxed=lambda wildcards: [] if wildcards.property == "lattice" else ["results/data/labeller/lattice.json"],
     output:
-        reference="results/data/labeller-properties.json",
+        result="results/data/labeller/{property}.json",
     log:
-        "logs/data/labeller_properties.log",
-    threads: request("label", "tasks")
+        "logs/data/labeller/{property}.log",
+    retries: 3
+    threads: request("labeller_property", "ranks")
     resources:
-        mpi=request("label", "mpi"),
-        tasks=request("label", "tasks"),
-        cpus_per_task=1,
-        mem_mb_per_cpu=request("label", "mem_mb"),
-        runtime=request("label", "runtime"),
+        **mpi_resources("labeller_property"),
     params:
         uses("validate"),
         lambda wildcards: project.labeller.fingerprint,
     message:
-        "Computing reference values with the labeller"
+        "Computing reference values with the labeller: {wildcards.property}"
     script:
         "../scripts/job.py"
 
 
 rule merge_properties:
     input:
-        relaxed="results/final/relaxed.json",
+        potential="results/final/potential.json",
+        crystals="results/data/crystals.json",
         results=expand("results/final/properties/{property}.json", property=project.property_jobs),
         bars="results/final/error-bars.json",
-        reference=(
-            ["results/data/labeller-properties.json"] if config["validate"]["labeller_properties"] else []
-        ),
+        references="results/final/references.json",
+        labelled=expand("results/data/labeller/{property}.json", property=config["validate"]["labeller_properties"]),
     output:
         properties="results/final/properties.json",
+        to_label="results/final/to-label.extxyz",
     log:
         "logs/final/merge_properties.log",
-    localrule: True
     params:
         uses("crystals"),
     message:

@@ -12,6 +12,7 @@ from forcemill.api.evaluation import Errors
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.data.build import build_set_from
+from forcemill.data.checks.diagnose import diagnose
 from forcemill.data.record import ImportRecord
 from forcemill.engine.potential import Potential
 from forcemill.families.fit import check_model, fit_potential
@@ -91,10 +92,11 @@ def fit_structures(
     """Import the structures, fit to them as ``fit_frames`` does, and measure the errors on the holdout."""
     frames, imported = build_set_from(structures, config)
     held_out = build_set_from(holdout, config, is_training=False)[0] if holdout else []
+    diagnose(frames, held_out, config)
     result = fit_frames(frames, config, ranks, previous, folder)
     _note_inputs(result.potential, imported)
     if held_out:
-        result.record.test = score(result.potential, held_out)
+        result.record.test = score(result.potential, held_out, config.fit)
         result.holdout_errors = Errors(**asdict(result.record.test))
     return result
 

@@ -122,7 +122,7 @@ def validate_potential(
         name = formula_of(crystal.symbols)
         crystals = {f"{name}-given" if name in crystals else name: checked_crystal(crystal), **crystals}
     run.check_elements(crystals, potential.elements)
-    errors = score(potential, held_out) if held_out else None
+    errors = score(potential, held_out, config.fit).judged if held_out else None
     data = derive_references(frames, crystals) if frames and from_data else None
     labeller = labeller_calculator(config)
     properties = run.compute_properties(potential, crystals, config, labeller=labeller, data=data)
@@ -130,11 +130,11 @@ def validate_potential(
     return Validation(properties, judge(config.accept, errors, properties), probes)
 
 
-def labeller_calculator(config: Config) -> "StoredCalculator | None":
+def labeller_calculator(config: Config, tasks: int = 1) -> "StoredCalculator | None":
     """Return the labeller as an ASE calculator, if reference values are to come from it."""
     if not (config.validate.labeller_properties and config.labeller):
         return None
     from forcemill.refinement.labelling import Labeller
     from forcemill.refinement.stored_calculator import StoredCalculator
 
-    return StoredCalculator(Labeller(config), config.validate.te)
+    return StoredCalculator(Labeller(config), config.validate.te, tasks)

@@ -1,6 +1,7 @@
 """The error that bad input raises."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 from os import PathLike
 
@@ -33,3 +34,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean {by_lower_case[nearest[0]]!r}?"
     return "use one of: " + ", ".join(by_lower_case.values())
+
+
+def from_system(error: OSError) -> InputError:
+    """Return a fault of the disk or of the rights on it as a short message."""
+    remedies = {
+        errno.ENOSPC: "free some space, and run the same command again",
+        errno.EDQUOT: "free some space, and run the same command again",
+        errno.EROFS: "work in a folder that can be written",
+    }
+    cause = (error.strerror or str(error)).rstrip(".")
+    remedy = remedies.get(error.errno or 0, "check the path and its rights")
+    return InputError(cause[:1].lower() + cause[1:], path=error.filename, remedy=remedy)

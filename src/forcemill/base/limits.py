@@ -19,6 +19,7 @@ DEFAULTS: dict[str, float] = {
     "expansion": 250,  # decompressed size over compressed size
     "atom_density": 5,  # atoms per Å³; diamond has 0.18
     "neighbours_per_atom": 20_000,  # of one atom, within the cutoff
+    "angles_per_atom": 200_000,  # in a typical frame of a fit
     "fit_memory": 8_000_000_000,  # bytes of a fit's matrices, on each rank
     "yaml_depth": 50,
     "yaml_nodes": 200_000,  # with aliases expanded

@@ -41,6 +41,7 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
     from forcemill.data.sets import read_set
     from forcemill.fitting.solvers.monitor import Interrupted
     from forcemill.formats.detect import read_potential
+    from forcemill.search.records import OTHER_POTENTIAL
 
     config, out = read_config(arguments.config), arguments.out
     if not (arguments.train or config.references):
@@ -66,7 +67,7 @@ def _fit(arguments: argparse.Namespace, ranks: Ranks) -> int:
     if result.search:
         write_json(out / "search.json", result.search)
     if result.other:
-        write_potential(result.other, out / "other-potential.json")
+        write_potential(result.other, out / OTHER_POTENTIAL)
     (out / "best.json").unlink(missing_ok=True)
     logger.info("%r\nWrote %s", result, out / "potential.json")
     return 0

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from forcemill import InputError, __version__
+from forcemill.base.errors import from_system
 from forcemill.base.plugins import allowing
 
 # Command: (module, what it does). Only the chosen module is imported.
 COMMANDS = {
     "init": ("init", "write a working project"),
     "import": ("import_", "build a reference set from DFT output"),
+    "check": ("check", "look for mistakes in the labels of reference data"),
     "fit": ("fit", "run one fit outside Snakemake"),
     "evaluate": ("evaluate", "print a potential's errors on labelled structures"),
     "export": ("export", "write a potential for another program"),
@@ -52,6 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(arguments.run(arguments) or 0)
     except InputError as error:
         print(f"forcemill: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"forcemill: {from_system(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -2,12 +2,10 @@
 
 import hashlib
 import math
-import os
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import PurePath
 
 import numpy as np
 
@@ -18,7 +16,7 @@ from forcemill.base.text import quoted
 from forcemill.data.geometry import check_frame
 from forcemill.data.readers.units import factor
 from forcemill.data.record import Source, counted
-from forcemill.data.sources import find_files
+from forcemill.data.sources import find_files, lies_in
 from forcemill.settings.corrections import Component, Correction, Unit
 from forcemill.settings.section import as_mapping
 
@@ -113,7 +111,7 @@ def _factor(quantity: str, unit: Unit | None, place: str) -> float:
 def _is_elsewhere(files: list[Source], correction: Correction) -> bool:
     """Return whether the correction names files that exist but are not among these, such as the holdout."""
     entries = correction.files or []
-    is_read = any(_lies_in(file.path, entry) for file in files for entry in entries)
+    is_read = any(lies_in(file.path, entry) for file in files for entry in entries)
     return not is_read and bool(find_files(entries, allow_empty=True))
 
 
@@ -122,7 +120,7 @@ def _selected(files: list[Source], correction: Correction, place: str) -> list[l
 
     @cache
     def is_named(path: str) -> bool:
-        return correction.files is None or any(_lies_in(path, entry) for entry in correction.files)
+        return correction.files is None or any(lies_in(path, entry) for entry in correction.files)
 
     def selects(path: object, step: object) -> bool:
         return is_named(str(path)) and (ranges is None or any(step in span for span in ranges))
@@ -136,19 +134,6 @@ def _selected(files: list[Source], correction: Correction, place: str) -> list[l
                     yield frame
 
     return [list(frames_of(file)) for file in files]
-
-
-def _lies_in(path: str, entry: str) -> bool:
-    """Return whether the entry names the file or a folder above it. Neither has to exist any more."""
-    entry = os.path.expanduser(entry)  # noqa: PTH111
-    for resolve in (os.path.abspath, os.path.realpath):
-        own, named = PurePath(resolve(path)), resolve(entry)
-        for each in (own, *own.parents):
-            if str(each) == named or each.match(named):
-                return True
-        if "**" in named and fnmatchcase(str(own), named.replace("**/", "*")):
-            return True
-    return False
 
 
 def _ranges(steps: str, place: str) -> list[range]:

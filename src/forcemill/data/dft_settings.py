@@ -210,3 +210,10 @@ def _without_spin_if_free_atom(frame: Frame) -> Frame:
     if len(frame) > 1 or not isinstance(settings, dict) or frame.volume < _FREE_ATOM_VOLUME:
         return frame
     return replace(frame, info={"dft": {key: value for key, value in settings.items() if key != "spin"}})
+
+
+def teacher_of(frames: Iterable[Frame]) -> str | None:
+    """Return the universal models that labelled any of the frames, or None if there are none."""
+    records = (frame.info.get("dft") for frame in frames)
+    models = {str(each["model"]) for each in records if isinstance(each, Mapping) and "model" in each}
+    return " and ".join(sorted(models)) or None

@@ -15,7 +15,7 @@ from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
 from forcemill.data import sources
 from forcemill.data.geometry import check_frame
-from forcemill.data.reader_choice import WITH_GIVEN_UNITS, steps_in
+from forcemill.data.reader_choice import WITH_GIVEN_UNITS, file_units, steps_in
 from forcemill.data.readers.steps import MACHINE_LEARNED, NO_FORCES, Step
 from forcemill.data.recognition import EMPTY, recognise
 from forcemill.data.record import NOT_SELECTED, ImportRecord, Source, counted, frames_of, listed, summary
@@ -116,6 +116,8 @@ def _read_file(path: Path, kind: str | None, config: Config) -> Source:
         record.notes.append("the file is empty" if kind == EMPTY else "it holds no complete DFT step")
     if kind in WITH_GIVEN_UNITS and record.first and record.first.species[0].isdecimal():
         record.notes.append("its atom types have no names; list their elements in order under `elements`")
+    if file_units(path, config) and kind not in ("extxyz", *WITH_GIVEN_UNITS):
+        record.notes.append("its format fixes the units, so those given were not applied")
     with path.open("rb") as file:
         record.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
     return record

@@ -18,10 +18,12 @@ from forcemill.data.readers.n2p2 import read_n2p2
 from forcemill.data.readers.outcar import read_outcar
 from forcemill.data.readers.potfit_config import read_potfit_config
 from forcemill.data.readers.steps import Step
+from forcemill.data.readers.stored_label import read_stored_label
 from forcemill.data.readers.units import Given
 from forcemill.data.readers.vaspout import read_vaspout
 from forcemill.data.readers.vasprun import read_vasprun
 from forcemill.data.recognition import EMPTY, PART
+from forcemill.data.sources import lies_in
 from forcemill.settings.config import Config
 from forcemill.settings.data import UnitSettings
 from forcemill.settings.section import as_mapping
@@ -37,6 +39,7 @@ _WITH_FIXED_UNITS = {
     "castep-castep": read_castep,
     "cp2k": read_cp2k,
     "cp2k-out": read_cp2k_output,
+    "label": read_stored_label,
 }
 WITH_GIVEN_UNITS = {"n2p2": read_n2p2, "mlip": read_mlip, "deepmd": read_deepmd, "fitsnap": read_fitsnap}
 
@@ -46,15 +49,21 @@ def steps_in(path: Path, kind: str | None, config: Config) -> Iterator[Step]:
     if kind in _WITH_FIXED_UNITS:
         yield from _WITH_FIXED_UNITS[kind](path, config.reading)
     elif kind in WITH_GIVEN_UNITS:
-        yield from WITH_GIVEN_UNITS[kind](path, Given({}, tuple(config.elements)))
+        yield from WITH_GIVEN_UNITS[kind](path, Given(file_units(path, config), tuple(config.elements)))
     elif kind == "extxyz":
-        yield from read_extxyz(path, config.reading, Given(xyz_units(config)))
+        yield from read_extxyz(path, config.reading, Given(xyz_units(config) | file_units(path, config)))
     elif kind == "potfit":
         yield from map(Step, read_potfit_config(path, config.elements or None))
     elif kind not in (EMPTY, PART):
         from forcemill.data.readers.through_ase import read_through_ase
 
         yield from read_through_ase(path, config.reading, kind)
+
+
+def file_units(path: Path, config: Config) -> dict[str, str]:
+    """Return the units that are set for this very file. A later entry comes before an earlier one."""
+    entries = (units for entry, units in config.reading.file_units.items() if lies_in(str(path), entry))
+    return {name: unit for units in entries for name, unit in as_mapping(units).items() if unit}
 
 
 def xyz_units(config: Config) -> dict[str, str]:

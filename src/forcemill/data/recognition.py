@@ -8,7 +8,7 @@ from pathlib import Path
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.text import decompressed, read_blocks
-from forcemill.data.readers import cp2k, deepmd
+from forcemill.data.readers import cp2k, deepmd, stored_label
 from forcemill.data.readers.potfit_config import looks_like_potfit_config
 
 EMPTY = "empty"
@@ -31,6 +31,7 @@ _STARTS = {
     "extxyz": rb"\s*+\d+[ \t]*\n(?i:\s*+[^\n]*(properties|lattice|energy)\s*=)",
     "outcar": rb"(?s:.*?)(?m:^)\s?vasp\.\d\.\d(?s:.*)\n\s?(executed on|INCAR:|POTCAR:)",
     "json": rb'\s*+\{"1": \{\s*+"(calculator|cell|ctime)"',
+    "label": stored_label.SIGNATURE,
     "ml-ab": rb"(?i)[^\n]*+[\s*]*+The\s+number\s+of\s+configurations\s++-----|\s*+\S++\s++Version\s++\*{5}",
     "mlip": _COMMENTS + rb"(?i:BEGIN_CFG)\s",
     "n2p2": _COMMENTS + rb"(?i:begin\b[^\n]*+\s++(comment|lattice|atom|energy|charge)\s)",

@@ -5,10 +5,12 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePath
 
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError, suggestion
+from forcemill.data.readers.stored_label import is_store_folder
 from forcemill.data.recognition import other_code, recognise
 
 Patterns = PathName | Iterable[PathName]
@@ -92,7 +94,8 @@ def _files_in(match: Path) -> Iterable[Path]:
     seen = set()
     for folder, folders, names in os.walk(match, onerror=refuse, followlinks=True):
         real = os.path.realpath(folder)
-        folders[:] = [] if real in seen else sorted(name for name in folders if name[0] != ".")
+        is_end = real in seen or is_store_folder(folder, names)
+        folders[:] = [] if is_end else sorted(name for name in folders if name[0] != ".")
         yield from [] if real in seen else (Path(folder, name) for name in names if name[0] != ".")
         seen.add(real)
 
@@ -114,6 +117,21 @@ def not_read(files: Iterable[Path]) -> list[tuple[Path, str]]:
             if file.is_file() and (what := other_code(file)):
                 found.append((file, what))
     return found
+
+
+def lies_in(path: str, entry: str) -> bool:
+    """Return whether the entry names the file or a folder above it. Neither has to exist any more."""
+    if entry == "*":
+        return True
+    entry = os.path.expanduser(entry)  # noqa: PTH111
+    for resolve in (os.path.abspath, os.path.realpath):
+        own, named = PurePath(resolve(path)), resolve(entry)
+        for each in (own, *own.parents):
+            if str(each) == named or each.match(named):
+                return True
+        if "**" in named and fnmatchcase(str(own), named.replace("**/", "*")):
+            return True
+    return False
 
 
 def looks_like_data(file: Path) -> bool:

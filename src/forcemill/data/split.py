@@ -20,6 +20,7 @@ from forcemill.base.frames import Frame, elements_of
 from forcemill.base.output import write_json
 from forcemill.base.text import read_json
 from forcemill.data.identity import StructureIndex, distance, fingerprint, trajectories
+from forcemill.data.readers.stored_label import FOR_PROPERTY
 from forcemill.settings.config import Config
 
 LEDGER_VERSION = 1
@@ -48,6 +49,8 @@ def split(frames: list[Frame], config: Config, ledger: PathName | None = None) -
     blocks = _blocks(frames, config.split.block, config.seed, at_least=2)
     for block in blocks:
         sides = [known[names[frame]] for frame in block.frames if names[frame] in known]
+        if any(FOR_PROPERTY in frame.info for frame in block.frames):
+            sides = [False]  # they were labelled to be fitted
         block.held_out, block.settled = sides[-1] if sides else block.place < fraction, bool(sides)
     if fraction > 0:
         for members in _by_group(blocks):
@@ -56,12 +59,22 @@ def split(frames: list[Frame], config: Config, ledger: PathName | None = None) -
         if not any(block.held_out for block in blocks):
             _even_out(blocks, fraction, needs_test=True)
     held_out = {frame: known.get(names[frame], block.held_out) for block in blocks for frame in block.frames}
+    _keep_every_element(held_out, blocks)
     if ledger is not None:
         sides_now = known | {names[frame]: side for frame, side in held_out.items()}
         lists = {"train": False, "test": True}.items()
         content = {key: sorted(name for name in sides_now if sides_now[name] == side) for key, side in lists}
         write_json(ledger, {"format_version": LEDGER_VERSION, "rule": rule, **content})
     return [f for f in frames if not held_out[f]], [f for f in frames if held_out[f]]
+
+
+def _keep_every_element(held_out: dict[Frame, bool], blocks: list[_Block]) -> None:
+    """An element that only test frames hold could not be fitted, so its first block goes back."""
+    fitted = set(elements_of([frame for frame, side in held_out.items() if not side]))
+    for block in blocks:
+        if not fitted.issuperset(own := elements_of(block.frames)):
+            fitted.update(own)
+            held_out.update(dict.fromkeys(block.frames, False))
 
 
 def folds(frames: list[Frame], config: Config, section: Literal["split", "search"] = "split") -> list[Sides]:

@@ -22,7 +22,8 @@ class Ensemble:
     parameters: list[Parameter]
     members: Floats  # (members, parameters)
     method: str
-    scale: float = 1.0
+    scale: float = 1.0  # for forces
+    property_scales: dict[str, float] = field(default_factory=dict)  # for "energies" and "stresses"
 
 
 class Placed(NamedTuple):

@@ -20,6 +20,7 @@ from forcemill.fitting.finish import add_core, determines_cohesive_energy
 from forcemill.fitting.model import Aims, FitJob
 from forcemill.fitting.ranks import SERIAL, Ranks
 from forcemill.fitting.records import FitRecord
+from forcemill.fitting.size import check_angles, check_size
 from forcemill.fitting.solvers.chain import read_chain
 from forcemill.formats.detect import read_potential
 from forcemill.settings.config import Config
@@ -60,20 +61,15 @@ def fit_potential(
     join once the frames have been fitted.
     """
     began = time.monotonic()
-    if not any(
-        each.weight and label is not None
-        for each in frames
-        for label in (each.energy, each.forces, each.stress)
-    ):
-        raise InputError(
-            "there are no labelled structures of any weight to fit to", remedy="check references and groups"
-        )
+    _check_labels(frames, config)
     far, frames = far_frames(frames, config.fit), discounted(frames, config.fit)
     if far:
         logger.info("%d structures with huge energies, forces or stresses count less in the fit.", len(far))
     model = build_model(config, frames, element_order(frames, config.elements), previous)
     potential = model.potential
     family = family_named(model.family)
+    check_size(len(potential.free_parameters()), "model", "use fewer knots or a simpler family")
+    check_angles(potential, frames)
     record = family.train(FitJob(model, frames, config, ranks, folder, targets))
     review_charges(potential, frames)
     if config.model.core and not family.fits_on_core:
@@ -95,3 +91,22 @@ def fit_potential(
     record.weak_spots = (targets.weak_spots if targets else None) or None
     record.seconds = time.monotonic() - began
     return Fit(potential, record)
+
+
+def _check_labels(frames: Sequence[Frame], config: Config) -> None:
+    weights = config.fit.weights
+    wanted = {"energy": weights.energy != 0, "forces": weights.forces != 0, "stress": weights.stress != 0}
+    present = {
+        label
+        for frame in frames
+        for label, factor in zip(wanted, frame.label_weights, strict=True)
+        if frame.weight and factor and getattr(frame, label) is not None
+    }
+    if not present:
+        raise InputError(
+            "there are no labelled structures of any weight to fit to", remedy="check references and groups"
+        )
+    if not any(wanted[label] for label in present):
+        weighted = " and ".join(label for label in wanted if wanted[label]) or "no labels"
+        cause = f"gives weight to {weighted}, but the structures have only {' and '.join(sorted(present))}"
+        raise InputError(cause, place="fit.weights", remedy="give those a weight, or add the missing labels")

@@ -58,8 +58,9 @@ def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
 
 
 def ordinary(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
-    """Return the frames that are not far off in any label."""
-    return [frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1]
+    """Return the frames that are not far off in any label, or all if those are the minority."""
+    usual = [frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1]
+    return usual if 2 * len(usual) > len(frames) else list(frames)
 
 
 def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:

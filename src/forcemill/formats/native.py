@@ -84,6 +84,7 @@ def to_content(potential: Potential) -> dict[str, Any]:
             "scale": ensemble.scale,
             "parameters": [index[parameter] for parameter in ensemble.parameters],
             "members": ensemble.members,
+            **({"property_scales": ensemble.property_scales} if ensemble.property_scales else {}),
         },
     }
 
@@ -113,6 +114,8 @@ def from_content(content: Content) -> Potential:
         varied = [parameters[place] for place in stored["parameters"]]
         members = _finite(stored["members"]).reshape(-1, len(varied))
         potential.ensemble = Ensemble(varied, members, str(stored["method"]), _number(stored["scale"]))
+        scales = dict(stored.get("property_scales", {}))
+        potential.ensemble.property_scales = {str(kind): _number(scale) for kind, scale in scales.items()}
     return potential
 
 

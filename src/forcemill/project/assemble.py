@@ -13,6 +13,7 @@ from forcemill.base.output import write_json, write_text
 from forcemill.base.records import read_record
 from forcemill.base.text import read_json
 from forcemill.data.checks.diagnose import diagnose, pair_knots
+from forcemill.data.dft_settings import teacher_of
 from forcemill.data.record import ImportRecord
 from forcemill.data.sets import read_set
 from forcemill.engine.potential import Potential
@@ -20,16 +21,19 @@ from forcemill.fitting.records import FitRecord
 from forcemill.fitting.uncertainty.records import Calibration
 from forcemill.formats.native import read_native, write_native
 from forcemill.formats.records import CHECK_FILE, ExportCheck
-from forcemill.project import history
+from forcemill.project import campaign, history
+from forcemill.project.checks import examine_references
 from forcemill.project.choice import FitChoice
+from forcemill.project.data import CheckedData
 from forcemill.project.files import atomic_folder, copy_file, copy_folder, join_files
 from forcemill.project.provenance import provenance
 from forcemill.refinement.records import Decision, RoundErrors
 from forcemill.refinement.rounds import round_entry
 from forcemill.report.details import DataRecord, JudgedErrors
 from forcemill.report.summary import CrossValidation, FinalFit, MeanFigures, Refit, Summary
-from forcemill.search.records import SearchRecord
+from forcemill.search.records import OTHER_POTENTIAL, SearchRecord
 from forcemill.settings.config import Config
+from forcemill.validation.advice import TO_LABEL
 from forcemill.validation.stored import read_properties
 from forcemill.validation.verdict import judge
 
@@ -42,6 +46,8 @@ class Parts:
 
     potential: PathName
     properties: PathName
+    to_label: PathName  # the structures that would settle what is unverified
+    checked: PathName
     exports: Sequence[PathName]  # folders, named after their formats
     check: Sequence[PathName]  # of the export for LAMMPS
     calibration: PathName
@@ -60,6 +66,7 @@ class Parts:
     settings: PathName
     search: Sequence[PathName]
     start: Sequence[PathName]
+    other: Sequence[PathName]  # the potential that the search did not take, or null
 
 
 def assemble_files(config: Config, choice: Mapping[str, Any], folder: PathName, **files: Any) -> None:
@@ -75,6 +82,10 @@ def assemble(config: Config, choice: FitChoice, parts: Parts, folder: PathName) 
         write_native(result / "potential.json", potential)
         write_json(result / "summary.json", summary)
         copy_file(parts.properties, result / "properties.json")
+        if Path(parts.to_label).stat().st_size:
+            copy_file(parts.to_label, result / TO_LABEL)
+        for other in filter(read_json, parts.other):
+            copy_file(other, result / OTHER_POTENTIAL)
         for export in map(Path, parts.exports):
             copy_folder(export, result / export.name)
             if not summary.accepted:
@@ -89,10 +100,15 @@ def _summary(
     config: Config, choice: FitChoice, parts: Parts, imports: Imports, potential: Potential
 ) -> Summary:
     decision, scores = read_record(parts.decision, Decision), read_record(parts.errors, RoundErrors)
-    errors = scores.held_out.figures if scores.held_out else None
+    errors = scores.held_out
     unexported = ExportCheck.not_checked("export.formats lacks lammps")
     lammps = read_record(parts.check[0], ExportCheck) if parts.check else unexported
-    verdict = judge(config.accept, errors, read_properties(parts.properties), lammps)
+    findings = read_record(parts.checked, CheckedData).findings
+    if choice.has_new_files:
+        findings = examine_references([Path(path).with_suffix(".extxyz") for path in parts.imports])
+    verdict = judge(
+        config.accept, errors and errors.judged, read_properties(parts.properties), lammps, findings
+    )
     rounds, best, refit = decision.rounds, choice.best_round, None
     if choice.has_new_files:
         # Without a labeller there is one round, which the refit repeats.
@@ -109,7 +125,7 @@ def _summary(
         stopped_because=decision.stopped_because or "",
         family=fit.family,
         elements=list(potential.elements),
-        errors=errors,
+        errors=errors.figures if errors else None,
         best_round=best,
         labels=decision.labels,
         rounds=rounds,
@@ -122,6 +138,11 @@ def _summary(
         chosen=read_record(parts.search[0], SearchRecord).chosen if parts.search else None,
         refit=refit,
         lineage=history.lineage(config.export, parts.best),
+        verified=verdict.verified,
+        unverified=verdict.unverified,
+        data_to_add=verdict.data_to_add,
+        reused=len(campaign.read_ledger().reused) if config.labeller else 0,
+        teacher=teacher_of(read_set(parts.fitted)),
     )
 
 

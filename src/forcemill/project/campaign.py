@@ -130,9 +130,16 @@ class Campaign:
         rounds = max((ledger.terms.last_round or config.rounds) - max(orders, default=1), 0)
         new = needs_cells * config.starting_cells.count + rounds * config.select.per_round
         total = config.select.total
-        return open_orders + (new if total is None else min(new, max(total - len(ordered), 0)))
+        return open_orders + (
+            new if total is None else min(new, max(total - len(ordered) - len(ledger.reused), 0))
+        )
 
     def announcement(self) -> str:
+        reused = len(self.ledger.reused)
+        earlier = f"The fits reuse {counted(reused, 'label')} that earlier runs bought. " * bool(reused)
+        return earlier + self._calculations_in_words()
+
+    def _calculations_in_words(self) -> str:
         count, terms = self.most_calculations(), self.ledger.terms
         text = f"This run may start up to {counted(count, 'calculation')} with the labeller"
         if self.config.validate.labeller_properties and not terms.finished_because:

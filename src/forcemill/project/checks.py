@@ -7,6 +7,7 @@ from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import elements_of
 from forcemill.base.output import write_json
+from forcemill.data.checks.records import Finding
 from forcemill.project.data import CheckedData
 from forcemill.project.sources import Sources
 from forcemill.search import axes
@@ -74,6 +75,7 @@ def _warn_of_export(config: Config, elements: Sequence[str]) -> None:
 def check_data(
     config: Config,
     split: Sequence[PathName],
+    references: PathName,
     holdout: Sequence[PathName],
     crystals: PathName,
     checked: PathName,
@@ -109,4 +111,14 @@ def check_data(
     if train:
         folds(train + test, config)
         diagnose(train, test + held_out, config)
-    write_json(checked, CheckedData(config.elements or elements))
+    write_json(checked, CheckedData(config.elements or elements, examine_references([references, *holdout])))
+
+
+def examine_references(sets: Sequence[PathName]) -> "list[Finding]":
+    """Look for mistakes in the labels, and log them."""
+    from forcemill.data.checks.labels import examine, findings
+    from forcemill.data.sets import read_sets
+
+    frames = read_sets(sets)
+    findings.log(found := examine.examine(frames) if frames else [])
+    return found

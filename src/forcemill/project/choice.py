@@ -31,7 +31,7 @@ class FitChoice(Record):
 
     @property
     def tested_on(self) -> str:
-        """The fit whose test set holds all that the judged one has not seen, apart from the holdout."""
+        """The fit whose two sets hold every label. The judged fit has seen none of its test set."""
         return REFIT if self.has_new_files else f"round-{self.last_round}"
 
     @property

@@ -14,6 +14,7 @@ from forcemill.base.output import write_json
 from forcemill.base.progress import PROGRESS
 from forcemill.base.records import Record, read_record
 from forcemill.data import split as splitting
+from forcemill.data.checks.records import Finding
 from forcemill.data.record import ImportRecord
 from forcemill.data.sets import read_set, read_sets, write_set
 from forcemill.project import history
@@ -29,6 +30,7 @@ _SPLIT_LEDGER = Path("results/data/split-ledger.json")
 
 class CheckedData(Record):
     elements: list[str]
+    findings: list[Finding] = []  # mistakes in the labels
 
 
 def import_references(config: Config, files: Collection[str], frames: PathName, record: PathName) -> None:
@@ -64,13 +66,9 @@ def import_added(
 ) -> None:
     """Import later files, without the structures that the sets ``known`` hold. None may be left."""
     from forcemill.data.build import DUPLICATE, build_set
-    from forcemill.data.identity import StructureIndex
 
     found, summary = build_set(patterns(config), config, only=files, allow_empty=True)
-    index = StructureIndex()
-    for frame in read_sets(known):
-        index.add(frame)
-    new = [frame for frame in found if not index.find(frame)]
+    new = _not_among(found, read_sets(known))
     if repeated := len(found) - len(new):
         log.info("%d of these frames repeat earlier data, and are dropped", repeated)
         summary.dropped[DUPLICATE] = summary.dropped.get(DUPLICATE, 0) + repeated
@@ -83,6 +81,15 @@ def import_added(
                 remedy="remove the file, or delete results/round-1 to start afresh with all data",
             )
     _write_import(new, replace(summary, kept=len(new)), frames, record)
+
+
+def _not_among(frames: Sequence[Frame], known: Sequence[Frame]) -> list[Frame]:
+    from forcemill.data.identity import StructureIndex
+
+    index = StructureIndex()
+    for frame in known if frames else ():
+        index.add(frame)
+    return [frame for frame in frames if not index.find(frame)]
 
 
 def _write_import(found: list[Frame], summary: ImportRecord, frames: PathName, record: PathName) -> None:
@@ -109,9 +116,11 @@ def split(
     earlier_test: Sequence[PathName],
     train: PathName,
     test: PathName,
+    reused: Sequence[PathName] = (),
 ) -> None:
     """Share out new frames between the earlier sets. Beside a holdout, nothing is split off."""
     frames = read_set(new)
+    frames += _not_among(read_sets(reused), frames)
     fitted, held = (frames, []) if config.holdout else splitting.split(frames, config, _SPLIT_LEDGER)
     log.info("%d new frames for training and %d for testing", len(fitted), len(held))
     write_set(train, read_sets(earlier_train) + fitted)

@@ -8,11 +8,14 @@ from msgspec.structs import replace
 from forcemill.base.arrays import PathName
 from forcemill.base.output import write_json
 from forcemill.fitting.records import combined_error
+from forcemill.project import campaign
 from forcemill.project.checksums import checksum, digest
 from forcemill.project.files import copy_file, copy_folder
 from forcemill.report.summary import Declined, Summary, read_summary
+from forcemill.search.records import OTHER_POTENTIAL
 from forcemill.settings.config import Config
 from forcemill.settings.project import ExportSettings
+from forcemill.validation.advice import TO_LABEL
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +40,15 @@ def publish(config: Config, candidate: PathName, results: PathName = "results") 
         standing = Path(results, "history", f"{int(standing.name) + 1 if standing else 1:04d}")
         copy_folder(candidate, standing)
     source = standing if declined else Path(candidate)
+    for name in (TO_LABEL, OTHER_POTENTIAL):  # not every result has them
+        Path(results, name).unlink(missing_ok=True)
     for path in source.iterdir():
         if path.name != "summary.json" and not path.name.startswith("."):
             (copy_folder if path.is_dir() else copy_file)(path, Path(results, path.name))
     # Last, since it is what programs look for.
     write_json(Path(results, "summary.json"), replace(read_summary(source), declined=declined))
+    if config.labeller:
+        campaign.record_ending(new.accepted, new.stopped_because)
     log.info("Published %s", standing)
 
 

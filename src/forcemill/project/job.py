@@ -12,7 +12,7 @@ from typing import Any
 from forcemill.api.arguments import applying
 from forcemill.api.configuration import complete
 from forcemill.base.arrays import PathName
-from forcemill.base.errors import InputError
+from forcemill.base.errors import InputError, from_system
 from forcemill.base.progress import PROGRESS
 
 ERROR_MARK = "forcemill: "
@@ -30,7 +30,7 @@ JOBS = {
     "prepare_all_data": "data:prepare_all_data",
     "prepare_fold": "data:prepare_fold",
     "plan_search": "search:plan_search",
-    "try_model": "search:try_model",
+    "try_models": "search:try_models",
     "choose_model": "search:choose_model",
     "fit_settings": "settings:write_fit_settings",
     "finish_potential": "validate:finish_potential",
@@ -39,12 +39,14 @@ JOBS = {
     "score_fold": "rounds:score_fit",
     "check_round": "validate:check_round",
     "check_all_data": "validate:check_all_data",
-    "relax": "validate:relax",
-    "compute_property": "validate:compute_property",
+    "derive_first": "validate:derive",
+    "derive_final": "validate:derive",
+    "compute_properties": "validate:compute_properties",
     "error_bars": "validate:error_bars",
-    "labeller_properties": "validate:labeller_properties",
+    "labeller_property": "validate:labeller_property",
     "merge_properties": "validate:merge_properties",
     "decide": "rounds:decide",
+    "reuse_labels": "refine:reuse_labels",
     "starting_cells": "refine:starting_cells",
     "plan": "refine:plan",
     "explore": "refine:explore",
@@ -97,6 +99,9 @@ def _logged(log: PathName) -> Iterator[None]:
         yield
     except InputError as error:
         logger.error("%s%s", ERROR_MARK, error)
+        sys.exit(2)
+    except OSError as error:
+        logger.error("%s%s", ERROR_MARK, from_system(error))
         sys.exit(2)
     except Exception:
         logger.exception("The job failed unexpectedly.")

@@ -1,6 +1,7 @@
 """How a fit's ranks are started."""
 
 import logging
+import os
 import shlex
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ SLURM_LAUNCHER = "srun --mpi=pmi2"
 _PROBE = "import sys; from mpi4py import MPI; sys.exit(MPI.COMM_WORLD.size != int(sys.argv[1]))"
 _PROBE_SECONDS = 60
 # Snakemake sets these to the job's threads, which here are its ranks.
-_ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @cache
@@ -31,7 +32,7 @@ def find_launcher(tasks: int, on_cluster: bool) -> str:
                 return shlex.quote(program)
     log.warning(
         "No working MPI library and launcher were found, so each fit runs in one process. "
-        "For several ranks: pip install 'forcemill[mpich]', or load your site's MPI."
+        "For several ranks: pip install mpich, or load your site's MPI."
     )
     return ""
 
@@ -39,7 +40,14 @@ def find_launcher(tasks: int, on_cluster: bool) -> str:
 def command(launcher: str, tasks: int) -> str:
     """Return the shell words that run ``forcemill`` on this many ranks."""
     launch = [f"{launcher} -n {tasks}"] if tasks > 1 else []
-    return " ".join([_ONE_THREAD, *launch, shlex.quote(sys.executable), "-m forcemill"])
+    return " ".join(
+        [*(f"{name}=1" for name in _THREAD_VARIABLES), *launch, shlex.quote(sys.executable), "-m forcemill"]
+    )
+
+
+def set_threads(count: int) -> None:
+    """Set the threads of each rank that this job starts."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
 
 
 def _works(launch: list[str], size: int) -> bool:

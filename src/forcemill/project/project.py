@@ -1,33 +1,35 @@
 """What the Snakefile needs to know while it builds the graph of jobs."""
 
-import fcntl
 import importlib.util
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from forcemill.api.arguments import applying
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.lammps_programs import other_programs
-from forcemill.project import launch, settings
-from forcemill.project.checksums import checksums
+from forcemill.base.locks import Locked, locked
+from forcemill.project import environment, launch, resources, settings
+from forcemill.project.checksums import checksums, digest
 from forcemill.project.job import ERROR_MARK, errors_since
 from forcemill.project.sources import Sources, find_sources
-from forcemill.search.records import is_finalist
+from forcemill.search.records import JUDGE, STAGES
 from forcemill.settings.config import Config
 from forcemill.settings.section import as_mapping
 
 if TYPE_CHECKING:
+    from forcemill.project.campaign import Campaign, Ledger
     from forcemill.refinement.labelling import Labeller
 
-RULES_VERSION = 2
+RULES_VERSION = 3
 """Raised, here and in common.smk, with every release that the rules of the one before cannot work with."""
 
 _LOCK = Path(".snakemake/forcemill.lock")
@@ -37,11 +39,11 @@ _CLOCK_SKEW = 2  # s, between this machine and the file system
 class Project:
     """A configuration and the working directory. Nothing is computed before it is asked for."""
 
-    def __init__(self, config: Config, is_main: bool = True) -> None:
-        self.config, self.is_main = config, is_main
+    def __init__(self, config: Config, is_main: bool = True, typed: Mapping[str, Any] | None = None) -> None:
+        self.config, self.is_main, self._typed = config, is_main, dict(typed or {})
         self.settings = as_mapping(config)  # what Snakemake hands to the jobs
         self._began = 0.0
-        self._lock: IO[str] | None = None
+        self._held = ExitStack()
 
     @classmethod
     def open(
@@ -61,12 +63,16 @@ class Project:
                     "this project's rules are from another version of forcemill",
                     remedy="run `forcemill init . --update` in its folder",
                 )
-            project = cls(settings.load(files, overrides, template), is_main)
+            environment.carry(os.environ, is_main)
+            config, typed = settings.load(files, overrides, template)
+            project = cls(config, is_main, typed)
             if is_main:
                 from forcemill.project.checks import check_setup
 
                 with applying(project.config):
                     check_setup(project.config, project.sources)
+                    if config.labeller:
+                        print(project.campaign.announcement(), file=sys.stderr)
         except InputError as error:
             _refuse(error)
         return project
@@ -74,14 +80,13 @@ class Project:
     def begin(self) -> None:
         """Take the working directory for this run. The lock ends with the process, however that ends."""
         self._began = time.time() - _CLOCK_SKEW
-        _LOCK.parent.mkdir(exist_ok=True)
-        self._lock = _LOCK.open("w")
-        with suppress(OSError):  # a file system without locks
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                _refuse(InputError("another run is at work here", path=Path.cwd(), remedy="wait for its end"))
+        try:
+            self._held.enter_context(locked(_LOCK, wait=False))
+        except Locked:
+            _refuse(InputError("another run is at work here", path=Path.cwd(), remedy="wait for its end"))
         self.sources.remember()
+        if self.config.labeller:
+            self.campaign.remember()
 
     def show_result(self) -> None:
         """Name the potential, unless the run stopped short of it, as with --until."""
@@ -112,15 +117,47 @@ class Project:
 
         return Labeller(self.config)
 
+    @cached_property
+    def campaign(self) -> "Campaign":
+        from forcemill.project.campaign import Campaign, Setup
+
+        sources, exploring = self.sources, ["crystals", "starting_cells", "explore", "select.method", "seed"]
+        basis = digest([sources.settings, sources.first, self.state_of(exploring)])
+        return Campaign(self.labeller, Setup(self._typed, sources.first | sources.added), basis)
+
+    @cached_property
+    def ledger(self) -> "Ledger | None":
+        """What earlier runs have bought. The main process works it out, and jobs read what it wrote."""
+        if not self.config.labeller:
+            return None
+        from forcemill.project.campaign import read_ledger
+
+        return self.campaign.ledger if self.is_main else read_ledger()
+
+    @property
+    def needs_starting_cells(self) -> bool:
+        return not (self.sources.first or (self.ledger and self.ledger.has_starting_cells))
+
     @property
     def labels_in_one_job(self) -> bool:
         return bool(self.labeller.is_cheap or self.labeller.settings.by_hand)
 
     @property
-    def property_jobs(self) -> list[str]:
-        from forcemill.validation.registry import wanted_properties
+    def labels_are_light(self) -> bool:
+        """Whether a round's labels may be computed on a login node."""
+        return not (self.config.labeller and self.labeller.is_universal)
 
-        return list(wanted_properties(self.config.validate))
+    @cached_property
+    def data_size(self) -> float:
+        """MB of reference files."""
+        return resources.data_size([*self.sources.first, *self.sources.added, *self.sources.holdout])
+
+    @cached_property
+    def property_jobs(self) -> dict[str, list[str]]:
+        """The properties that each job computes."""
+        from forcemill.validation.registry import property_jobs
+
+        return property_jobs(self.config.validate)
 
     # States are rule parameters: a rule is redone when one of its states changes.
 
@@ -135,13 +172,14 @@ class Project:
 
     @cached_property
     def fit_state(self) -> str:
-        return self.state_of(settings.fit_settings(self.config))
+        keys = settings.fit_settings(self.config)
+        return self.state_of("search.max_cost" if key == "search" else key for key in keys)
 
-    def trial_state(self, trial: str) -> str:
+    def trial_state(self, stage: int) -> str:
         """Only the finalists go through the checks."""
         checks = [f"validate.{key}" for key in self.settings["validate"] if key != "melting_point"]
         return self.fit_state + self.state_of(
-            ["search.folds", "split.block", *(["accept", *checks] if is_finalist(trial) else [])]
+            ["search.folds", "split.block", *(["accept", *checks] if STAGES[stage] == JUDGE else [])]
         )
 
     @property
@@ -157,26 +195,20 @@ class Project:
         """Changes when a LAMMPS is installed or named, so that an export that was not checked then is."""
         return repr((bool(importlib.util.find_spec("lammps")), self.config.lammps_command, other_programs()))
 
-    def request(self, kind: str, cores: int | None, attempt: int) -> dict[str, int | str]:
+    def request(
+        self, rule: str, profile: resources.Profile, cores: int | None, attempt: int
+    ) -> resources.Request:
         """Return the resources of a fit or a label. ``cores`` limits a local run; None on a cluster."""
-        resources = self.config.resources
-        asked, launcher = resources.fit if kind == "fit" else resources.label, resources.launcher
-        tasks = asked.tasks if cores is None else min(asked.tasks, cores)
-        if tasks == 1:
-            launcher = ""
-        elif launcher == "auto" and kind == "fit" and self.is_main:
-            launcher = launch.find_launcher(tasks, on_cluster=cores is None)
-            tasks = tasks if launcher else 1
-        elif launcher == "auto":
+        wanted = self.config.resources
+        asked, launcher = wanted.fit if rule == "fit" else wanted.label, wanted.launcher
+        try:
+            if rule == "fit" and self.is_main:
+                launcher = resources.fit_launcher(launcher, asked, profile, cores)
             # A cluster job is told its tasks. A label is only marked as MPI: its command starts the ranks.
-            launcher = launch.SLURM_LAUNCHER
-        growth = 2 ** (attempt - 1)
-        return {
-            "mpi": launcher,
-            "tasks": tasks,
-            "mem_mb": asked.mem_mb * growth,
-            "runtime": asked.runtime * growth,
-        }
+            launcher = launch.SLURM_LAUNCHER if launcher == "auto" else launcher
+            return resources.request(asked, launcher, profile, cores, attempt)
+        except InputError as error:
+            _refuse(error)
 
 
 def _refuse(error: InputError) -> NoReturn:

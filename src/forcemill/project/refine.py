@@ -1,8 +1,7 @@
 """The jobs that find new structures and have them labelled."""
 
 import logging
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from forcemill.base.arrays import PathName
@@ -12,9 +11,11 @@ from forcemill.base.output import write_json
 from forcemill.base.records import read_record
 from forcemill.data.sets import read_set, read_sets, write_set
 from forcemill.formats.native import read_native
+from forcemill.project import campaign, launch
+from forcemill.project.files import copy_file
 from forcemill.refinement.by_hand import AwaitingLabels
 from forcemill.refinement.labelling import Labeller
-from forcemill.refinement.records import SelectionRecord
+from forcemill.refinement.records import Allowance, SelectionRecord
 from forcemill.refinement.trajectory import TrajectoryPlan
 from forcemill.search.axes import decided
 from forcemill.settings.config import Config
@@ -24,10 +25,20 @@ from forcemill.validation.records import Hint
 log = logging.getLogger(__name__)
 
 
+def reuse_labels(config: Config, keys: Sequence[str], reused: PathName) -> None:
+    """Write the labels that earlier runs bought."""
+    from forcemill.data.build import weigh_groups
+
+    labeller, wanted = Labeller(config), set(keys)
+    frames = [frame for key, frame in campaign.bought(labeller).items() if key in wanted]
+    weigh_groups(labelled := labeller.fetch(frames).frames, config.groups)
+    write_set(reused, labelled)
+
+
 def starting_cells(config: Config, crystals: PathName, selected: PathName, record: PathName) -> None:
     from forcemill.refinement import cells
 
-    _write_selection(cells.starting_cells(config, load_crystals(crystals)), selected, record)
+    _order(1, lambda: cells.starting_cells(config, load_crystals(crystals)), selected, record)
 
 
 def plan(
@@ -56,34 +67,39 @@ def select(
     candidates: Sequence[PathName],
     potential: PathName,
     train: PathName,
+    crystals: PathName,
     allowance: PathName,
     selected: PathName,
     record: PathName,
 ) -> None:
     from forcemill.refinement import selection
+    from forcemill.refinement.for_properties import property_frames
 
-    frames = selection.select(
-        decided(config),
-        read_sets(candidates),
-        read_record(allowance, int),
-        read_native(potential),
-        read_set(train),
-        round,
-    )
-    _write_selection(frames, selected, record)
+    def choose() -> list[Frame]:
+        allowed, model, known = read_record(allowance, Allowance), read_native(potential), read_set(train)
+        frames = property_frames(config, model, load_crystals(crystals), known, allowed)
+        count = allowed.structures - len(frames)
+        return frames + selection.select(decided(config), read_sets(candidates), count, model, known, round)
 
-
-def _write_selection(frames: list[Frame], selected: PathName, record: PathName) -> None:
-    write_set(selected, frames)
-    write_json(record, SelectionRecord.of(frames))
+    _order(round, choose, selected, record)
 
 
-def label(config: Config, selected: PathName, item: int | None = None, tasks: int = 1) -> None:
+def _order(round: int, choose: Callable[[], list[Frame]], selected: PathName, record: PathName) -> None:
+    """A round that is redone keeps the structures that it has ordered, since their labels are paid for."""
+    order = campaign.order_file(campaign.read_ledger().number, round)
+    if not order.exists():
+        write_set(order, choose())
+    copy_file(order, selected)
+    write_json(record, SelectionRecord.of(read_set(order)))
+
+
+def label(
+    config: Config, selected: PathName, item: int | None = None, ranks: int = 1, rank_threads: int = 1
+) -> None:
     """Bring the store up to date for one of the selected structures, or for all."""
-    # Snakemake has set it to the job's tasks, but those are MPI ranks.
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
+    launch.set_threads(rank_threads)
     frames = read_set(selected)
-    Labeller(config).label(frames if item is None else [frames[item]], tasks)
+    Labeller(config).label(frames if item is None else [frames[item]], ranks)
 
 
 def collect(

@@ -1,6 +1,7 @@
 """The jobs that choose a model."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from forcemill.base.arrays import PathName
 from forcemill.base.output import write_json
@@ -9,11 +10,11 @@ from forcemill.data.sets import read_set
 from forcemill.formats.native import read_native, write_native
 from forcemill.project.files import copy_file
 from forcemill.search import run
-from forcemill.search.records import Trial, TrialPlan
+from forcemill.search.records import Trial, TrialPlan, batches_of
 from forcemill.search.trial import Evidence
 from forcemill.settings.config import Config
 from forcemill.validation.crystals.structure import load_crystals
-from forcemill.validation.derived.derive import derive_references
+from forcemill.validation.derived.records import DataReferences
 
 
 def plan_search(
@@ -23,44 +24,44 @@ def plan_search(
     write_json(trials, {trial.name: trial for trial in planned})
 
 
-def try_model(
+def try_models(
     config: Config,
-    trial: str,
+    batch: int,
     trials: PathName,
     train: PathName,
     crystals: PathName,
-    parent: Sequence[PathName],
-    record: PathName,
-    potential: PathName,
+    references: PathName,
+    done: Sequence[PathName],
+    folder: PathName,
 ) -> None:
-    """The potential of a model that could not be fitted is null."""
-    planned, start = (
-        read_record(trials, dict[str, TrialPlan])[trial],
-        read_native(parent[0]) if parent else None,
-    )
-    frames, named = read_set(train), load_crystals(crystals)
-    outcome, fitted = run.try_model(
-        config, planned, Evidence(frames, named, derive_references(frames, named)), start
-    )
-    if fitted is None:
-        write_json(potential, None)
-    else:
-        write_native(potential, fitted)
-    write_json(record, outcome)
+    """Run one share of a stage's trials. A model that could not be fitted leaves no potential."""
+    evidence = Evidence(read_set(train), load_crystals(crystals), read_record(references, DataReferences))
+    outcomes = []
+    for planned in batches_of(list(read_record(trials, dict[str, TrialPlan]).values()))[batch]:
+        start = read_native(_potential_of(planned.parent, done)) if planned.parent else None
+        outcome, fitted = run.try_model(config, planned, evidence, start)
+        outcomes.append(outcome)
+        if fitted is not None:
+            write_native(Path(folder, f"{planned.name}.json"), fitted)
+    write_json(Path(folder, "trials.json"), outcomes)
 
 
 def choose_model(
-    config: Config,
-    done: Sequence[PathName],
-    potentials: Sequence[PathName],
-    search: PathName,
-    start: PathName,
+    config: Config, done: Sequence[PathName], search: PathName, start: PathName, other: PathName
 ) -> None:
-    trials = _trials(done)
-    record = run.choose_model(config, trials)
-    copy_file(potentials[[trial.name for trial in trials].index(record.chosen_trial)], start)
+    record = run.choose_model(config, _trials(done))
+    copy_file(_potential_of(record.chosen_trial, done), start)
+    if record.other_trial:
+        copy_file(_potential_of(record.other_trial, done), other)
+    else:
+        write_json(other, None)
     write_json(search, record)
 
 
-def _trials(paths: Sequence[PathName]) -> list[Trial]:
-    return [read_record(path, Trial) for path in paths]
+def _potential_of(trial: str, folders: Sequence[PathName]) -> Path:
+    return next(path for folder in folders if (path := Path(folder, f"{trial}.json")).exists())
+
+
+def _trials(folders: Sequence[PathName]) -> list[Trial]:
+    trials = (each for folder in folders for each in read_record(Path(folder, "trials.json"), list[Trial]))
+    return sorted(trials, key=lambda trial: tuple(map(int, trial.name.split("-"))))

@@ -9,7 +9,7 @@ import yaml
 
 from forcemill.api.configuration import complete, read_config
 from forcemill.base.arrays import PathName
-from forcemill.base.output import write_text
+from forcemill.base.output import plain, write_text
 from forcemill.base.records import read_record
 from forcemill.project.checksums import checksums
 from forcemill.search.axes import decided
@@ -23,25 +23,30 @@ DEFAULT_FILE = Path("config/config.yaml")
 
 # Every other top-level key counts as a setting of the fit, so a new one can never be missed.
 _NOT_FOR_FITS = {
-    *("references", "holdout", "groups", "reading", "split", "watch"),
+    *("references", "holdout", "groups", "reading", "corrections", "split", "watch"),
     *("labeller", "starting_cells", "explore", "select", "rounds", "stop", "final_refit"),
-    *("accept", "export", "resources", "search"),
+    *("accept", "export", "resources", "search", "lammps_command"),
 }
 _FOR_PROPERTY_TARGETS = {"crystals", "validate"}
 
 
-def load(files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName) -> Config:
-    """Return the configuration in the files, later ones and ``overrides`` taking precedence.
+def load(
+    files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName
+) -> tuple[Config, dict[str, Any]]:
+    """Return the configuration in the files, completed and as typed. Later ones and ``overrides`` prevail.
 
-    Without files it is config/config.yaml: the working directory's, or else the one in ``template``.
+    Without files or overrides that name data, it is config/config.yaml: the working directory's, or else the
+    one in ``template``.
     """
-    files = files or [DEFAULT_FILE if DEFAULT_FILE.exists() else Path(template, DEFAULT_FILE)]
-    if len(files) == 1 and not overrides:
-        return read_config(files[0])
+    if not files and (DEFAULT_FILE.exists() or overrides.keys().isdisjoint(("references", "crystals"))):
+        files = [DEFAULT_FILE if DEFAULT_FILE.exists() else Path(template, DEFAULT_FILE)]
     merged: Any = {}
     for layer in [*map(read_yaml, files), overrides]:
         merged = _merged(merged, layer or {})
-    return complete(merged, " and ".join([*map(str, files), *(["--config"] if overrides else [])]))
+    if len(files) == 1 and not overrides:
+        return read_config(files[0]), plain(merged)
+    source = " and ".join([*map(str, files), *(["--config"] if overrides else [])])
+    return complete(merged, source), plain(merged)
 
 
 def _merged(old: Any, new: Any) -> Any:
@@ -56,7 +61,9 @@ def fit_settings(config: Config) -> dict[str, Any]:
     unused = set(_NOT_FOR_FITS)
     if not has_targets:
         unused |= {"validate"} if config.fit.automatic(config.fit.data_targets) else _FOR_PROPERTY_TARGETS
-    return {key: value for key, value in as_mapping(config).items() if key not in unused}
+    settings = {key: value for key, value in as_mapping(config).items() if key not in unused}
+    # Some families choose their own size within it.
+    return settings | ({"search": {"max_cost": config.search.max_cost}} if config.search.max_cost else {})
 
 
 def to_yaml(settings: Mapping[str, Any]) -> str:

@@ -43,7 +43,7 @@ def find_sources(config: Config, fit_state: object) -> Sources:
     find_files(config.references)
     holdout = checksums(find_files(config.holdout))
     present = checksums(_to_fit(config, find_files(patterns(config), allow_empty=True), holdout))
-    keys = ("references", "reading", "groups", "split")
+    keys = ("references", "reading", "groups", "split", "corrections")
     settings = digest([fit_state, bool(holdout), *(as_mapping(config)[key] for key in keys)])
     try:
         ledger = json.loads(_LEDGER.read_text(encoding="utf-8"))

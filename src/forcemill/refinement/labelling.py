@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.data.dft_settings import mismatch
+from forcemill.data.readers.stored_label import FOR_PROPERTY
 from forcemill.refinement import by_hand
 from forcemill.refinement.labellers.espresso import Espresso
 from forcemill.refinement.labellers.in_process import AseCalculator, PotentialFile
@@ -36,7 +38,9 @@ class LabelBatch:
 
     @property
     def record(self) -> LabellingRecord:
-        return LabellingRecord(len(self.frames) + len(self.failures), self.failures, self.other_spin_states)
+        for_properties = sum(FOR_PROPERTY in frame.info for frame in self.frames)
+        requested = len(self.frames) + len(self.failures)
+        return LabellingRecord(requested, self.failures, for_properties, self.other_spin_states)
 
     @property
     def failed_fraction(self) -> float:
@@ -74,7 +78,7 @@ class Labeller:
     def __init__(self, config: Config) -> None:
         self.config, self.settings = config, config.labeller or LabellerSettings()
         self.method = _method(self.settings, config)
-        self.is_cheap = self.method.is_cheap
+        self.is_cheap, self.is_universal = self.method.is_cheap, isinstance(self.method, UniversalModel)
 
     @cached_property
     def store(self) -> LabelStore:
@@ -116,7 +120,7 @@ class Labeller:
         """
         self.store.create()
         for frame in frames:
-            entry = self._entry(frame)
+            entry = self.entry(frame)
             if entry.label():
                 continue
             if program := self._by_hand:
@@ -147,7 +151,7 @@ class Labeller:
         for failure in batch.failures:
             log.warning("No label for %s: %s (see %s)", failure.origin, failure.reason, failure.folder)
         if batch.failed_fraction > self.settings.max_failed_fraction:
-            for entry in map(self._entry, frames):
+            for entry in map(self.entry, frames):
                 if (history := entry.history()).given_up:
                     entry.record(replace(history, try_again=True))
             first = batch.failures[0]
@@ -163,7 +167,7 @@ class Labeller:
         """Do what ``collect`` does, without judging the outcome."""
         batch, waiting = LabelBatch([], []), []
         for frame in frames:
-            entry = self._entry(frame)
+            entry = self.entry(frame)
             try:
                 if label := entry.label() or self._outcome(entry):
                     batch.frames.append(self._labelled(frame, label))
@@ -175,6 +179,19 @@ class Labeller:
         if waiting and self._by_hand:
             raise by_hand.awaiting(self._by_hand, waiting)
         return batch
+
+    def is_open(self, frame: Frame) -> bool:
+        """Return whether the frame still needs a calculation."""
+        entry = self.entry(frame)
+        return not entry.path.exists() and (not (history := entry.history()).given_up or history.try_again)
+
+    def take_in_finished(self, frames: Sequence[Frame]) -> None:
+        """Store the labels of runs that finished after their job had ended. Nothing is computed."""
+        for frame in frames:
+            with suppress(InputError):  # other settings than those it was ordered with
+                entry = self.entry(frame)
+                if not entry.path.exists() and (label := self._recover(entry)):
+                    entry.save(label)
 
     @property
     def _program(self) -> DftProgram | None:
@@ -193,12 +210,12 @@ class Labeller:
         for index, reason in in_other_spin_states(labelled, references, magnetic):
             # The key holds the electron temperature that was asked for, not the label's.
             frame = next(frame for frame in asked if frame.positions is labelled[index].positions)
-            entry = self._entry(frame)
+            entry = self.entry(frame)
             folder = entry.by_hand_folder if self._by_hand else entry.folder
             log.warning("%s may be in another spin state: %s (see %s)", frame.origin, reason, folder)
             yield LabelFailure(frame.origin, reason, str(folder))
 
-    def _entry(self, frame: Frame) -> StoreEntry:
+    def entry(self, frame: Frame) -> StoreEntry:
         return self.store.entry(frame, self.method.ingredients(frame))
 
     def _recover(self, entry: StoreEntry) -> Label | None:

@@ -21,6 +21,25 @@ class SelectionRecord(Record):
         return cls(len(frames), [frame.origin for frame in frames])
 
 
+class Allowance(Record):
+    """What the next round may label."""
+
+    structures: int
+    for_properties: int = 0  # of those
+    # The rows of the table of properties that are worth labels.
+    unverified: list[str] = []
+    missed: list[str] = []
+
+
+class Terms(Record, frozen=True):
+    """What the labels of earlier runs mean for this one's loop."""
+
+    paid: int = 1  # it goes at least to this round, whose labels are bought
+    last_round: int | None = None  # in the place of `rounds`
+    finished_because: str | None = None  # the project has ended, and has not changed since
+    only_if_needed: bool = False  # an accepted potential ends it
+
+
 class LabelFailure(Record):
     origin: str
     reason: str
@@ -32,6 +51,7 @@ class LabellingRecord(Record):
 
     requested: int
     failures: list[LabelFailure]
+    for_properties: int = 0  # of those requested
     other_spin_states: list[LabelFailure] = []  # labels that are fitted, but doubtful
 
 

@@ -8,13 +8,23 @@ from typing import TYPE_CHECKING, NamedTuple
 from msgspec.structs import replace
 
 from forcemill.base.progress import PROGRESS
+from forcemill.data.checks.records import Finding
 from forcemill.fitting.records import Figures, Scores, combined_error, in_words
-from forcemill.refinement.records import Decision, EarlierErrors, LabellingRecord, Round, RoundErrors
+from forcemill.refinement.records import (
+    Allowance,
+    Decision,
+    EarlierErrors,
+    LabellingRecord,
+    Round,
+    RoundErrors,
+    Terms,
+)
 from forcemill.settings.config import Config
+from forcemill.settings.fit import FitSettings
 from forcemill.settings.project import StopSettings
 from forcemill.settings.refinement import SelectSettings
 from forcemill.validation.records import Hint, Properties, Verdict
-from forcemill.validation.verdict import judge
+from forcemill.validation.verdict import judge, label_checks
 
 if TYPE_CHECKING:
     from forcemill.base.frames import Frame
@@ -22,11 +32,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_MOST_FOR_PROPERTIES = 0.75  # of one round's labels
+
 
 class RoundOutcome(NamedTuple):
     decision: Decision
     hints: list[Hint]  # where the next round should explore
-    allowance: int  # how many structures it may label
+    allowance: Allowance
 
 
 def measure_round(
@@ -36,6 +48,7 @@ def measure_round(
     fixed: "Sequence[Frame]" = (),
     earlier: "Sequence[Potential]" = (),
     explored: "Sequence[Sequence[Frame]]" = (),
+    settings: FitSettings | None = None,
 ) -> RoundErrors:
     """Return the errors on all that is ``held_out``, on the ``fixed`` test set, and on what was ``explored``.
 
@@ -47,7 +60,7 @@ def measure_round(
     sets = (fixed, held_out, [frame for frames in explored for frame in frames])
 
     def measured(model: "Potential", wanted: "Iterable[Sequence[Frame]]") -> list[Scores | None]:
-        return [score(model, frames) if frames else None for frames in wanted]
+        return [score(model, frames, settings) if frames else None for frames in wanted]
 
     before = []
     for number, model in enumerate(earlier, 1):
@@ -62,10 +75,14 @@ def decide(
     errors: Sequence[RoundErrors],
     properties: Sequence[Properties],
     labels: Sequence[LabellingRecord],
+    terms: Terms | None = None,
+    reused: int = 0,
+    findings: Sequence[Finding] = (),
 ) -> RoundOutcome:
     """Judge the rounds so far, all on the last one's frames.
 
     ``properties`` is empty if none were computed. ``labels`` lacks the first round if that had references.
+    ``reused`` labels were bought before the first round, and ``findings`` are those on the references.
     """
     from_references = len(labels) < len(errors)
     batches = [None, *labels] if from_references else list(labels)
@@ -84,9 +101,17 @@ def decide(
                 labels=batches[index],
             )
         )
-    spent = sum(batch.requested for batch in labels)
-    allowed = allowance(config.select, spent)
-    reason = why_stop(config, rounds, allowed, can_mend=bool(verdict.explore))
+    spent = reused + sum(batch.requested for batch in labels)
+    allowed = Allowance(allowance(config.select, spent), 0, verdict.unverified, verdict.missed)
+    if verdict.unverified or verdict.missed:
+        allowed.for_properties = _for_properties(config, allowed.structures, labels)
+    # A round that could have labelled such structures, and found none, shows that none is left.
+    may_verify = allowed.for_properties > 0 and (len(rounds) == 1 or labels[-1].for_properties > 0)
+    reason = why_stop(config, rounds, allowed.structures, bool(verdict.explore), terms, may_verify)
+    if any(check.passed is False for check in label_checks(config.accept, findings)):
+        reason = reason or "the references hold a mistake, so no label is bought"
+    if terms and len(rounds) < terms.paid:
+        reason = None
     _show(rounds[-1], reason)
     decision = Decision(reason, best_round(rounds, config.stop.min_gain), spent, rounds)
     return RoundOutcome(decision, verdict.explore, allowed)
@@ -116,6 +141,13 @@ def allowance(settings: SelectSettings, spent: int) -> int:
     return max(min(settings.per_round, settings.total - spent), 0)
 
 
+def _for_properties(config: Config, allowed: int, labels: Sequence[LabellingRecord]) -> int:
+    settings = config.select
+    budget = config.rounds * settings.per_round if settings.total is None else settings.total
+    left = settings.property_share * budget - sum(batch.for_properties for batch in labels)
+    return max(int(min(left, _MOST_FOR_PROPERTIES * allowed)), 0)
+
+
 def best_round(rounds: Sequence[Round], margin: float) -> int:
     """Return the number of the round with the lowest error, among the accepted ones if there are any.
 
@@ -131,11 +163,25 @@ def best_round(rounds: Sequence[Round], margin: float) -> int:
     return [entry for entry in eligible if error(entry) <= lowest * (1 + margin)][-1].round
 
 
-def why_stop(config: Config, rounds: Sequence[Round], allowed: int, can_mend: bool) -> str | None:
-    """Return why no round follows these, or None. ``can_mend`` says that a check failed where MD can go."""
-    stop, last = config.stop, rounds[-1]
+def why_stop(
+    config: Config,
+    rounds: Sequence[Round],
+    allowed: int,
+    can_mend: bool,
+    terms: Terms | None = None,
+    may_verify: bool = False,
+) -> str | None:
+    """Return why no round follows these, or None.
+
+    ``can_mend`` says that a check failed where MD can go, and ``may_verify`` that properties await labels.
+    """
+    stop, last, terms = config.stop, rounds[-1], terms or Terms()
     if config.labeller is None:
         return "no labeller: there is one round"
+    if terms.finished_because:
+        return terms.finished_because
+    if terms.only_if_needed and last.accepted:
+        return "accepted: the labels that the project has are enough"
     has_targets = stop.force_rmse is not None or stop.energy_rmse is not None
     if has_targets and len(rounds) > 1 and last.accepted:
         measured = [rounds[-2].fresh, *filter(None, [last.test])]
@@ -145,16 +191,16 @@ def why_stop(config: Config, rounds: Sequence[Round], allowed: int, can_mend: bo
         return f"budget: all {config.select.total} labels are spent"
     if last.labels and not last.labels.requested:
         return "no progress: exploration found no new structure"
-    if not can_mend and _rounds_without_gain(rounds, stop.min_gain) >= stop.patience:
+    if not (can_mend or may_verify) and _rounds_without_gain(rounds, stop.min_gain) >= stop.patience:
         return f"no progress: the error on freshly labelled structures fell by less than {stop.min_gain:.0%}"
-    if len(rounds) >= config.rounds:
+    if len(rounds) >= (terms.last_round or config.rounds):
         return f"rounds: the limit of {config.rounds} is reached"
     return None
 
 
 def _figures(errors: Figures | None) -> Figures | None:
-    """Return errors without their breakdowns."""
-    return errors.figures if isinstance(errors, Scores) else errors
+    """Return the errors by which a potential is judged, without their breakdowns."""
+    return errors.judged if isinstance(errors, Scores) else errors
 
 
 def _meets(errors: Figures, stop: StopSettings) -> bool:

@@ -16,9 +16,9 @@ _SAME_GRID_STRAIN = 0.1
 class StoredCalculator(BaseCalculator):
     implemented_properties = ["energy", "free_energy", "forces", "stress"]
 
-    def __init__(self, labeller: Labeller, te: float | None = None) -> None:
+    def __init__(self, labeller: Labeller, te: float | None = None, tasks: int = 1) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.labeller, self.te = labeller, te
+        self.labeller, self.te, self.tasks = labeller, te, tasks
         self._first_cells: list[Frame] = []
 
     def calculate(self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str]) -> None:
@@ -27,7 +27,7 @@ class StoredCalculator(BaseCalculator):
         frame.origin, frame.te = origin, self.te
         if isinstance(program := self.labeller.method, DftProgram):
             frame.info["kpoints"] = program.kpoints(self._unstrained(frame))
-        self.labeller.label([frame])
+        self.labeller.label([frame], self.tasks)
         batch = self.labeller.fetch([frame])
         if batch.failures:
             (failure,) = batch.failures

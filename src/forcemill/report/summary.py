@@ -73,6 +73,12 @@ class Summary(Record, kw_only=True):
     refit: Refit | None
     declined: Declined | None = None
     lineage: str
+    # Rows of the table of properties, with and without a reference value, and what may mend a rejection.
+    verified: list[str] = []
+    unverified: list[str] = []
+    data_to_add: list[str] = []
+    reused: int = 0  # of the labels: those that earlier runs bought
+    teacher: str | None = None  # the model that made the labels, if they are not DFT
 
 
 class _Versioned(Record):

@@ -1,6 +1,7 @@
 """The trials of a search, and search.json."""
 
 import math
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any, Final, Literal
 
@@ -9,6 +10,7 @@ from forcemill.fitting.records import Figures
 from forcemill.validation.records import Row
 
 SEARCH_VERSION = 1
+OTHER_POTENTIAL = "other-potential.json"
 
 TrialKind = Literal["screen", "tune", "judge"]
 SCREEN: Final = "screen"
@@ -16,6 +18,7 @@ TUNE: Final = "tune"
 JUDGE: Final = "judge"
 STAGES: Final[dict[int, TrialKind]] = {1: SCREEN, 2: TUNE, 3: JUDGE, 4: JUDGE, 5: JUDGE}
 CLIMB = 5  # the stage that tries a costlier kind of model
+_BATCHES = 4
 
 Values = dict[str, str | int | float]
 """Settings by their dotted keys."""
@@ -31,11 +34,6 @@ def stage_of(name: str) -> int:
     return int(name.partition("-")[0])
 
 
-def is_finalist(name: str) -> bool:
-    """Return whether the trial of this name goes through the acceptance checks."""
-    return STAGES[stage_of(name)] == JUDGE
-
-
 class TrialPlan(Record):
     """A model to try. A stage's file holds these by name."""
 
@@ -43,6 +41,11 @@ class TrialPlan(Record):
     kind: TrialKind
     values: Values
     parent: str | None  # the trial whose potential it starts from
+
+
+def batches_of(plans: Sequence[TrialPlan]) -> list[Sequence[TrialPlan]]:
+    """Share a stage's trials among a few jobs, since starting a job takes about as long as a trial."""
+    return [plans[first::_BATCHES] for first in range(min(len(plans), _BATCHES))]
 
 
 class PooledErrors(Record):

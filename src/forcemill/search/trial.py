@@ -68,16 +68,19 @@ def run_trial(
         for train, test in search_folds(frames, config)[: None if planned.kind == JUDGE else 1]:
             sample = thinned(train, _ATOMS[planned.kind] * len(elements))
             fit = fit_potential(sample, of_folds, previous=start, targets=rough)
-            on_train.append(fit.record.train.figures)
+            on_train.append(score(fit.potential, sample, config.fit).judged)
             on_test.append(score(fit.potential, test, config.fit).judged)
     if planned.kind == JUDGE:
         fit = fit_potential(frames, config, previous=start, targets=targets)
     if is_climb:  # such a family validates itself, which is cheaper than a fit to each fold
         on_train, on_test = [fit.record.train.figures], [(fit.record.validation or fit.record.train).judged]
     potential, family = _at_lowest_te(fit.potential), family_of(fit.potential)
+    errors = list(map(combined_error, on_test))
+    if planned.kind != JUDGE:  # one fold may hold nothing but easy frames, or one that no model predicts
+        errors = [math.sqrt(errors[0] * combined_error(on_train[0]))]
     trial = Trial(
         **asdict(planned),
-        errors=list(map(combined_error, on_test)),
+        errors=errors,
         train=_pooled(on_train),
         test=(pooled := _pooled(on_test)),
         misfit=targets.misfit(potential),
@@ -89,8 +92,9 @@ def run_trial(
         properties = compute_properties(
             fit.potential, crystals, config, Scope.SEARCH, data=data, fitted=fits_data(config)
         )
-        errors = pooled.as_figures(sum(each.structures for each in on_test))
-        verdict = judge(config.accept, errors, properties)
+        verdict = judge(
+            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties
+        )
         trial.accepted, trial.reasons = verdict.accepted, verdict.reasons
         trial.comparison = properties.crystals[0].comparison if properties.crystals else None
     logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
@@ -103,8 +107,7 @@ def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:
     Far-off frames are in every training set: predicting them blindly says little about a model.
     """
     weighted, sides = [frame for frame in frames if frame.weight], []
-    usual = ordinary(weighted, config.fit)
-    for _, test in folds(usual if 2 * len(usual) > len(weighted) else weighted, config, "search"):
+    for _, test in folds(ordinary(weighted, config.fit), config, "search"):
         held, wanted = set(test), _wanted(test, config.fit.weights)
         train = [frame for frame in weighted if frame not in held]
         if any(getattr(frame, label) is not None for frame in wanted for label in _LABELS):

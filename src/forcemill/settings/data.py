@@ -62,6 +62,19 @@ class UnitSettings(Section, frozen=True):
     as VASP prints it."""
 
 
+class FileUnits(Section, frozen=True, omit_defaults=True):
+    """The units of one file, by names such as `Hartree`, `Bohr`, `Ry/Bohr` and `-kbar`."""
+
+    energy: IfGiven[str] = None
+    """Of energies and virials."""
+    length: IfGiven[str] = None
+    """Of positions and lattice vectors."""
+    forces: IfGiven[str] = None
+    """By default energy over length."""
+    stress: IfGiven[str] = None
+    """By default energy over volume. A leading minus sign means positive under compression."""
+
+
 class ReadingSettings(Section, frozen=True):
     """How reference files are read."""
 
@@ -83,6 +96,9 @@ class ReadingSettings(Section, frozen=True):
     """Names of the labels in extended XYZ files, where the usual ones do not apply or two could be meant. Of
     several names the first that a frame has counts; `[]` ignores the label."""
     units: UnitSettings = field(default_factory=UnitSettings)
+    file_units: dict[str, FileUnits] = {}
+    """Units by file, folder or pattern, as in `{old/input.data: {energy: eV, length: Angstrom}}`. They apply
+    to extended XYZ, n2p2, MLIP, DeePMD and FitSNAP files, unless a file declares its own."""
 
 
 class SplitSettings(Section, frozen=True):
@@ -112,6 +128,8 @@ class LimitSettings(Section, frozen=True):
     """Atoms per Å³."""
     neighbours_per_atom: IfGiven[Positive] = None
     """Neighbours of one atom within the cutoff."""
+    angles_per_atom: IfGiven[Positive] = None
+    """Angles between the neighbours of a typical atom, in a fit."""
     fit_memory: IfGiven[Positive] = None
     """Bytes of a fit's matrices, on each rank."""
 

@@ -60,6 +60,9 @@ class LabellerSettings(Section, frozen=True):
     """Refuse labels whose DFT settings differ from those of the references."""
     store: Text = "labels"
     """Folder that keeps every label. Projects may share one."""
+    exclude: list[str] = []
+    """Stored labels to leave out of the fits, by patterns of their key, group or origin, such as `melt` or
+    `round 3, *`."""
 
 
 class StartingCellSettings(Section, frozen=True):
@@ -129,3 +132,6 @@ class SelectSettings(Section, frozen=True):
     """Most structures labelled in a round."""
     total: Annotated[int, Meta(ge=0)] | None = None
     """Most structures labelled in all, starting cells included; `null` for no limit."""
+    property_share: Annotated[float, Meta(ge=0, le=1)] = 0.4
+    """Share of all labels that may go to the structures that determine the properties: strained cells, other
+    phases, vacancies, surfaces and faults. They count towards `per_round` and `total`."""

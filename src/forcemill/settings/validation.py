@@ -73,6 +73,8 @@ class AcceptSettings(Section, frozen=True):
     """The tolerances of the verdict. `false` turns a check off. `auto` allows the error that the key's
     description gives, plus twice the uncertainty of a reference value that comes from the data."""
 
+    labels: bool = True
+    """The reference data must hold no certain mistake of the kinds that `forcemill check` names."""
     relative_force_error: Tolerance = 0.4
     """The held-out force RMSE, as a fraction of the data's RMS force."""
     force_rmse: Tolerance = False

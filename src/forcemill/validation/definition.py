@@ -160,8 +160,9 @@ class Property:
     # What determines it, at the subject's own relaxed geometries. The subject asks for small cells.
     probes: Callable[[Subject, Crystal], Iterable[Probe]] = _nothing
     quick: bool = False  # it tells whether a potential is stable, so every round computes it
+    runs_md: bool = False  # it takes long enough for a job of its own
     in_search: bool = True  # it is computed for the finalists of a search
-    error_bars: bool = False  # it is cheap enough to compute for every member of an ensemble
+    error_bars: bool = False  # every member of an ensemble computes it; others get their bars from the probes
     labeller: bool = False  # it is cheap enough to ask of DFT
     labeller_atoms: int = 32  # the most that `validate.supercell_atoms` may then be
     citations: Sequence[str] = ()

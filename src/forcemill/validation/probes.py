@@ -9,6 +9,7 @@ import msgspec
 
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
+from forcemill.data.readers.stored_label import FOR_PROPERTY
 from forcemill.settings.validation import ValidateSettings
 from forcemill.validation.definition import Probe
 from forcemill.validation.records import row_name
@@ -66,7 +67,7 @@ def _probes(subject: Subject, crystals: "Mapping[str, Atoms]") -> Iterator[Probe
 
 
 def probe_frames(probes: Sequence[Probe]) -> list[Frame]:
-    """Return the probes' structures in order, each once. ``info["determines"]`` names its first probe."""
+    """Return the probes' structures in order, each once. A frame's ``info`` names its first probe."""
     frames: dict[tuple[str, bytes, bytes], Frame] = {}
     for probe in probes:
         for atoms in probe.structures:
@@ -76,6 +77,6 @@ def probe_frames(probes: Sequence[Probe]) -> list[Frame]:
                 atoms.positions.round(6).tobytes(),
             )
             frame = Frame(tuple(atoms.symbols), atoms.positions.copy(), atoms.cell.array.copy())
-            frame.info["determines"] = probe.label
+            frame.info[FOR_PROPERTY] = probe.label
             frames.setdefault(key, frame)
     return list(frames.values())

@@ -195,5 +195,6 @@ class Verdict(Record):
     explore: list[Hint]
     # Names of rows. Those of any crystal but the first start with its name and a colon.
     verified: list[str] = []  # judged against a reference value, whether or not they passed
+    missed: list[str] = []  # those of them that failed
     unverified: list[str] = []  # without a reference value
     data_to_add: list[str] = []  # what may mend the failed checks

@@ -69,6 +69,13 @@ def wanted_properties(settings: "ValidateSettings") -> list[str]:
     return [*settings.properties, *([MELTING] if settings.melting_point else [])]
 
 
+def property_jobs(settings: "ValidateSettings") -> dict[str, list[str]]:
+    """Share the properties among jobs: one for each that runs MD, and one for all others."""
+    names = wanted_properties(settings)
+    jobs = {name: [name] for name in names if property_named(name).runs_md}
+    return {"static": [name for name in names if name not in jobs], **jobs}
+
+
 def labeller_properties() -> list[str]:
     """Return the names that ``validate.labeller_properties`` may hold."""
     return [name for name, definition in all_properties().items() if definition.labeller]

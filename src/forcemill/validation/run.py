@@ -8,14 +8,14 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from msgspec.structs import replace
 
 from forcemill.base.errors import InputError
 from forcemill.settings.config import Config
 from forcemill.settings.validation import CrystalSettings, ValidateSettings
-from forcemill.validation.comparison import compare, scalars
+from forcemill.validation.comparison import compare
 from forcemill.validation.crystals.named import Entry, named_entries, rival_names
 from forcemill.validation.crystals.prototypes import formula_of
 from forcemill.validation.crystals.structure import Structure
@@ -25,7 +25,6 @@ from forcemill.validation.records import (
     ALL_ELEMENTS,
     CrystalIdentity,
     CrystalProperties,
-    ErrorBars,
     Properties,
     PropertyRun,
     ResultOrReason,
@@ -73,7 +72,6 @@ def compute_properties(
     config: Config,
     scope: Scope = Scope.ALL,
     labeller: Any = None,
-    with_error_bars: bool = False,
     data: DataReferences | None = None,
     fitted: bool = False,
 ) -> Properties:
@@ -88,9 +86,8 @@ def compute_properties(
     labelled = None
     if scope is Scope.ALL and config.validate.labeller_properties:
         labelled = labeller_values(labeller, crystals, config)
-    bars = error_bars(potential, crystals, config) if with_error_bars else None
     names, evidence = scope.names(config.validate), evidence_of(data, subject, config, fitted)
-    return properties_of(subject, crystals, names, config.crystals, labelled, bars, evidence)
+    return properties_of(subject, crystals, names, config.crystals, labelled, evidence)
 
 
 def evidence_of(
@@ -108,13 +105,12 @@ def properties_of(
     names: Sequence[str],
     entries: Sequence[Entry] = (),
     labelled: Properties | None = None,
-    bars: ErrorBars | None = None,
     data: Evidence | None = None,
 ) -> Properties:
     """Return the named properties of any calculator."""
     relaxed = relax_crystals(subject, crystals)
     runs = [compute_property(name, subject, relaxed) for name in names]
-    return merge(entries, relaxed, runs, labelled, bars, data)
+    return merge(entries, relaxed, runs, labelled, data)
 
 
 def relax_crystals(subject: Subject, crystals: "Mapping[str, Atoms]") -> dict[str, Relaxation]:
@@ -149,32 +145,23 @@ def compute_property(name: str, subject: Subject, relaxed: Mapping[str, Relaxati
     return PropertyRun(name, found)
 
 
-def error_bars(potential: "Potential", crystals: "Mapping[str, Atoms]", config: Config) -> ErrorBars:
-    """Return the spread of each crystal's numbers over the potential's ensemble, if it has one."""
-    from forcemill.fitting.uncertainty import calibration
-
-    def of_member(member: "Potential") -> dict[str, dict[str, float]]:
-        properties = compute_properties(member, crystals, config, Scope.ERROR_BARS)
-        return {record.crystal.name: scalars(record) for record in properties.crystals}
-
-    return cast(ErrorBars, calibration.error_bars(potential, of_member) or {})
-
-
 def labeller_values(calculator: Any, crystals: "Mapping[str, Atoms]", config: Config) -> Properties:
     """Return the properties in ``validate.labeller_properties``, with cells small enough for DFT."""
     if calculator is None:
         raise InputError(
             "there is no labeller", place="validate.labeller_properties", remedy="add one, or empty the list"
         )
-    settings = config.validate
-    # An isolated atom needs DFT settings of its own, so its energy is never asked of the labeller.
-    small = partial(Subject, calculator, precision=COARSE, atom_energies=config.isolated_atom_energies)
-    relaxed, runs = relax_crystals(small(settings), crystals), []
-    for name in settings.labeller_properties:
-        if name != LATTICE:
-            atoms = min(property_named(name).labeller_atoms, settings.supercell_atoms)
-            runs.append(compute_property(name, small(replace(settings, supercell_atoms=atoms)), relaxed))
+    relaxed = relax_crystals(labeller_subject(calculator, config), crystals)
+    names = [name for name in config.validate.labeller_properties if name != LATTICE]
+    runs = [compute_property(name, labeller_subject(calculator, config, name), relaxed) for name in names]
     return merge([], relaxed, runs)
+
+
+def labeller_subject(calculator: Any, config: Config, name: str = LATTICE) -> Subject:
+    """An isolated atom needs DFT settings of its own, so its energy is never asked of the labeller."""
+    atoms = min(property_named(name).labeller_atoms, config.validate.supercell_atoms)
+    settings = replace(config.validate, supercell_atoms=atoms)
+    return Subject(calculator, settings, COARSE, atom_energies=config.isolated_atom_energies)
 
 
 def merge(
@@ -182,20 +169,18 @@ def merge(
     relaxed: Mapping[str, Relaxation],
     runs: Sequence[PropertyRun],
     labelled: Properties | None = None,
-    bars: ErrorBars | None = None,
     data: Evidence | None = None,
 ) -> Properties:
     """Put the steps' results together. ``entries`` are the configuration's ``crystals``."""
     configured = named_entries(entries)
     theirs = {record.crystal.name: record for record in labelled.crystals} if labelled else {}
     givens = {name: relaxation.given for name, relaxation in relaxed.items()}
-    properties = Properties([], has_error_bars=bars is not None)
+    properties = Properties([])
     for name, relaxation in relaxed.items():
         record = _relaxed_only(name, relaxation)
         for run in runs:
             record.add(run.name, run.by_crystal[name])
         record.labeller = theirs.get(name)
-        record.error_bars = None if bars is None else bars.get(name, {})
         record.comparison = compare(
             record, configured.get(name, CrystalSettings()), rival_names(name, givens), data
         )

@@ -1,12 +1,13 @@
 """Reading ``properties.json``, and the files that the workflow's jobs hand on to make it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import msgspec
 
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
+from forcemill.base.output import write_json
 from forcemill.base.records import Record, read_record
 from forcemill.fitting.uncertainty.records import ErrorBar
 from forcemill.validation.records import (
@@ -42,16 +43,24 @@ class _CrystalKeys(Record):
     other_crystals: dict[str, dict[str, Any]] = msgspec.field(default_factory=dict)
 
 
+class _JobResult(Record):
+    relaxed: dict[str, Relaxation]
+    runs: dict[str, Any]
+
+
 def read_properties(path: PathName) -> Properties:
     return _read(path, properties_from)
 
 
-def read_run(path: PathName) -> PropertyRun:
-    return _read(path, _run_from)
+def read_runs(paths: Sequence[PathName]) -> tuple[dict[str, Relaxation], list[PropertyRun]]:
+    """Return the relaxed crystals, which all jobs find alike, and every job's properties."""
+    jobs = [read_record(path, _JobResult) for path in paths]
+    runs = {name: _run_from({name: own}) for job in jobs for name, own in job.runs.items()}
+    return jobs[0].relaxed, [runs[name] for name in PROPERTIES if name in runs]
 
 
-def read_relaxed(path: PathName) -> dict[str, Relaxation]:
-    return read_record(path, dict[str, Relaxation])
+def write_runs(path: PathName, relaxed: Mapping[str, Relaxation], runs: Sequence[PropertyRun]) -> None:
+    write_json(path, _JobResult(dict(relaxed), {run.name: run.as_mapping()[run.name] for run in runs}))
 
 
 def read_error_bars(path: PathName) -> ErrorBars:

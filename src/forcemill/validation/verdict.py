@@ -1,10 +1,11 @@
 """One verdict from held-out errors, properties and the LAMMPS check."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
+from forcemill.data.checks.records import Finding
 from forcemill.fitting.records import Figures
 from forcemill.formats.records import ExportCheck
 from forcemill.settings.validation import AcceptSettings
@@ -25,10 +26,13 @@ def judge(
     errors: Figures | None = None,
     properties: Properties | None = None,
     lammps: ExportCheck | None = None,
+    findings: Sequence[Finding] | None = None,
 ) -> Verdict:
-    """Return the verdict. ``errors`` are those on held-out frames."""
+    """Return the verdict. ``errors`` are those on held-out frames; ``findings`` is None if none was sought."""
     # Each check, with the name of its crystal.
-    checks: list[tuple[Check, str | None]] = [(check, None) for check in _error_checks(accept, errors)]
+    checks: list[tuple[Check, str | None]] = [
+        (check, None) for check in (*label_checks(accept, findings), *_error_checks(accept, errors))
+    ]
     if properties is None:
         checks.append((Check("properties", None, "not computed"), None))
     else:
@@ -37,7 +41,7 @@ def judge(
         passed, detail = (lammps.passed, lammps.detail) if lammps else (None, "the export was not checked")
         checks.append((Check("LAMMPS", passed, detail), None))
     failed = [(check, crystal) for check, crystal in checks if check.passed is False]
-    verified, unverified = _row_names(accept, properties)
+    verified, missed, unverified = _row_names(accept, properties)
     hints = [
         Hint(own.kind, own.scale, own.temperature, own.structure, crystal=crystal, reason=check.name)
         for check, crystal in failed
@@ -50,9 +54,17 @@ def judge(
         checks=[CheckOutcome(check.name, check.passed, check.detail) for check, _ in checks],
         explore=hints,
         verified=verified,
+        missed=missed,
         unverified=unverified,
         data_to_add=data_to_add(hints),
     )
+
+
+def label_checks(accept: AcceptSettings, findings: Sequence[Finding] | None) -> list[Check]:
+    if findings is None or not accept.labels:
+        return []
+    certain = [Check(f"labels ({each.kind})", False, each.message) for each in findings if each.certain]
+    return certain or [Check("labels", True, "they hold no certain mistake")]
 
 
 def _error_checks(accept: AcceptSettings, errors: Figures | None) -> Iterator[Check]:
@@ -98,13 +110,13 @@ def _property_checks(accept: AcceptSettings, properties: Properties) -> Iterator
         yield from ((check, None) for check in part.checks(accept, properties.common))
 
 
-def _row_names(accept: AcceptSettings, properties: Properties | None) -> tuple[list[str], list[str]]:
-    """Return the rows that were judged against a reference value, and those that have none."""
-    verified: list[str] = []
-    unverified: list[str] = []
+def _row_names(accept: AcceptSettings, properties: Properties | None) -> tuple[list[str], ...]:
+    """Return the rows that were judged against a reference value, those that missed it, and those without."""
+    verified, missed, unverified = list[str](), list[str](), list[str]()
     for place, record in enumerate(properties.crystals if properties else ()):
         name = partial(row_name, crystal=record.crystal.name, place=place)
-        judged = (row for row, check in reference_checks(accept, record) if check.passed is not None)
-        verified += [name(row.property) for row in judged]
+        judged = {name(row.property): check.passed for row, check in reference_checks(accept, record)}
+        verified += [row for row, passed in judged.items() if passed is not None]
+        missed += [row for row, passed in judged.items() if passed is False]
         unverified += [name(row.property) for row in unverified_rows(record)]
-    return verified, unverified
+    return verified, missed, unverified

@@ -54,7 +54,7 @@ class _Output:
                 yield Step(None, CUT_OFF if killed else NO_FORCES)
             else:
                 frame.species, frame.positions, frame.cell = self.species, self.positions, self.cell
-                frame.pbc = self.cell.any(axis=1)
+                frame.pbc = np.asarray(self.cell.any(axis=1))
                 yield printed_step(frame, not pending.fault, pending.note)
         if killed and self.started:
             yield Step(None, UNCONVERGED if self.failed else CUT_OFF)

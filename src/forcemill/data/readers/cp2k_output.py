@@ -111,7 +111,7 @@ class _Output:
             file = _trajectory(self.lines.path, self.project) if self.task[:6] != "ENERGY" else None
             self.later = [step.frame for step in trajectory(file) if step.frame] if file else []
             self.later_energies = np.array([step.energy for step in self.later])
-        found = np.flatnonzero(np.abs(self.later_energies - frame.energy) < _SAME_ENERGY)
+        found = np.flatnonzero(np.abs(self.later_energies - (frame.energy or 0.0)) < _SAME_ENERGY)
         # Two structures with one energy cannot be told apart, unless a restart wrote the same one twice.
         same = (np.array_equal(self.later[i].positions, self.later[found[0]].positions) for i in found)
         return self.later[found[0]] if len(found) and all(same) else None

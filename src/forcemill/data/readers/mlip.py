@@ -57,7 +57,7 @@ def _configuration(lines: Lines, given: Given, units: Factors) -> Frame:
         else:
             raise lines.error(f"expected a keyword such as Energy or END_CFG, found {quoted(line)}")
     _add_atoms(frame, atoms, lines, given, units)
-    frame.pbc = frame.cell.any(axis=1)
+    frame.pbc = np.asarray(frame.cell.any(axis=1))
     if virial is not None and frame.volume > 0:
         frame.stress = -virial / frame.volume
     return frame

@@ -29,7 +29,7 @@ _LENGTHS = {
 _GPA = {"gpa": 1.0, "mpa": 1e-3, "kpa": 1e-6, "pa": 1e-9, "kbars?|kb": 0.1, "bars?": 1e-4, "atm": 1.01325e-4}
 _POWERS = {"forces": 1, "stress": 3}  # of the length below the energy
 _EXAMPLES = {"energy": "Hartree", "length": "Bohr", "forces": "eV/Angstrom", "stress": "GPa"}
-HOW_TO_SET = "--unit, or `units` under `corrections`"
+HOW_TO_SET = "--unit, or reading.file_units"
 
 
 def factor(quantity: str, unit: str, path: PathName | None = None, place: int | str | None = None) -> float:

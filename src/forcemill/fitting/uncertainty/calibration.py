@@ -66,6 +66,14 @@ def calibrate(potential: Potential, frames: Sequence[Frame]) -> Calibration | No
     return Calibration(potential.ensemble.method, scale, source, **covered)
 
 
+def apply_calibration(potential: Potential, calibration: Calibration) -> None:
+    """Store the scales with the potential's ensemble."""
+    assert potential.ensemble is not None
+    kinds = {"energies": calibration.energies, "stresses": calibration.stresses}
+    potential.ensemble.scale = calibration.scale
+    potential.ensemble.property_scales = {kind: own.needed_scale for kind, own in kinds.items() if own}
+
+
 def error_bars(potential: Potential, function: Callable[[Potential], Any]) -> ErrorBars | None:
     """Return the uncertainty of whatever a function computes from a potential; None without an ensemble.
 

@@ -100,7 +100,9 @@ class Stacker:
         if key in self._known or lengths.max() > _LONGEST_VECTOR * self.template.bond:
             return self._known.get(key, [])
         cell = self.template.cell @ self._stretch
-        indices = half_sphere(np.linalg.inv(cell).T, lengths.max() * (1 + _LARGEST_STRAIN))
+        indices = half_sphere(
+            np.array(np.linalg.inv(cell).T, dtype=float), lengths.max() * (1 + _LARGEST_STRAIN)
+        )
         indices = np.vstack([indices, -indices])
         own = np.linalg.norm(indices @ cell, axis=1)
         first, second = (indices[np.abs(own / length - 1) < _LARGEST_STRAIN] for length in lengths)

@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 from ase import Atoms
 from ase.geometry import minkowski_reduce
+from numpy.typing import ArrayLike
 
 from forcemill.base.arrays import Floats, Ints
 from forcemill.base.frames import Frame
@@ -48,7 +49,7 @@ class Match:
 
     @cached_property
     def cells(self) -> int:
-        return round(abs(np.linalg.det(self.supercell)))
+        return round(abs(float(np.linalg.det(self.supercell))))
 
 
 class Template:
@@ -182,7 +183,7 @@ class Template:
         scatter = float(np.sqrt(np.mean(np.sum(offsets[held] ** 2, axis=1)))) / self.bond
         if scatter > _MOST_SCATTER:
             return None
-        deformation = np.linalg.solve(supercell @ self.cell, frame.cell)
+        deformation = np.asarray(np.linalg.solve(supercell @ self.cell, frame.cell), dtype=float)
         return Match(
             frame,
             supercell,
@@ -215,9 +216,9 @@ def half_sphere(cell: Floats, reach: float) -> Ints:
     return np.asarray(indices[np.linalg.norm(indices @ np.linalg.inv(cell).T, axis=1) < reach])
 
 
-def _shear(deformation: Floats) -> Floats:
+def _shear(deformation: ArrayLike) -> Floats:
     """Return the largest principal strain that is left when the change of volume is taken out."""
-    strains = np.log(np.linalg.svd(deformation, compute_uv=False))
+    strains = np.log(np.linalg.svd(np.asarray(deformation), compute_uv=False))
     return np.asarray(np.abs(strains - strains.mean(axis=-1, keepdims=True)).max(axis=-1))
 
 

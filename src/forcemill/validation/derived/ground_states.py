@@ -46,7 +46,7 @@ def _unstrained(crystal: Atoms, frames: Sequence[Frame]) -> Atoms:
 
 def _parents(crystal: Atoms) -> list[Atoms]:
     """Return the crystals of higher symmetry that lie near this one, the most symmetric first."""
-    unit, found = primitive_cell(crystal), {}
+    unit, found = primitive_cell(crystal), dict[int, Atoms]()
     bond, order = shortest_distance(unit), len(symmetry(unit).rotations)
     for tolerance in _TOLERANCES:
         with suppress(ValueError):

@@ -77,7 +77,9 @@ def ion_corrections(template: Template, cells: Sequence[PerfectCell], strains: F
         law = np.linalg.solve(normal, right)
         values, modes = np.linalg.eigh((law[7:] + law[7:].T) / 2)
         moves = forces @ (modes / np.maximum(values, guess / _GUESS_RANGE**2)) @ modes.T
-        return np.column_stack([-0.5 * np.sum(moves * forces, axis=1), moves @ law[1:7].T]) / sites
+        return np.asarray(
+            np.column_stack([-0.5 * np.sum(moves * forces, axis=1), moves @ law[1:7].T]) / sites
+        )
 
     every = np.ones(len(cells))
     best = changes(every, guess)

@@ -7,7 +7,7 @@ from ase import Atoms
 
 from forcemill.base.frames import Frame
 from forcemill.validation.crystals.cells import primitive_cell, scaled, symmetry
-from forcemill.validation.crystals.matching import Template
+from forcemill.validation.crystals.matching import Match, Template
 from forcemill.validation.crystals.prototypes import build_prototype, prototypes_for, reduced_composition
 from forcemill.validation.derived.host import Host
 from forcemill.validation.derived.levels import Level, Sum, counted, energy_of, quadrature
@@ -78,7 +78,7 @@ def phases(host: Host, others: Sequence[Frame], rivals: Mapping[str, Host]) -> I
 def _prototype(crystal: Atoms, frames: Sequence[Frame]) -> Host | None:
     template = Template(crystal)
     # Frames of each size are tried until several in a row fail, since most belong to other phases.
-    matches, misses = [], dict.fromkeys(map(len, frames), 0)
+    matches, misses = list[Match](), dict.fromkeys(map(len, frames), 0)
     for frame in frames:
         if misses[len(frame)] < _MOST_FRAMES // 3 and len(matches) < _MOST_FRAMES:
             match = template.match(frame)

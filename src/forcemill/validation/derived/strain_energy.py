@@ -106,12 +106,14 @@ def fit_strain_energy(
         strains = strain_of(relative)
         sizes = np.linalg.norm(strains, axis=1)
         near = np.flatnonzero(usable & (sizes < reach))
-        near = near[np.argsort([sizes[i] + cells[i].motion for i in near], kind="stable")[:_MOST_CELLS]]
+        near = near[
+            np.argsort([sizes[i] + cells[i].motion for i in near.tolist()], kind="stable")[:_MOST_CELLS]
+        ]
         if not len(near):
             return None
         ions = ion_corrections(template, cells, strains)
         changes = np.concatenate([ions.changes[None], ions.errors])[:, near]
-        chosen = [cells[index] for index in near]
+        chosen = [cells[index] for index in near.tolist()]
         rows = _rows(invariants, chosen, relative[near], changes, scale, from_stress)
         coefficients, errors, ion_errors, trust = _solve(rows, _prior_mean(invariants, scale))
         stiffness = invariants.curvatures @ coefficients
@@ -120,7 +122,7 @@ def fit_strain_energy(
         if np.linalg.eigvalsh(reduced)[0] <= 0:
             return None
         step = -symmetric @ np.linalg.solve(reduced, symmetric.T @ invariants.slopes @ coefficients)
-        stretch = stretch_of(step * min(1, 0.04 / max(np.linalg.norm(step), 1e-12))) @ stretch
+        stretch = stretch_of(step * min(1, 0.04 / max(float(np.linalg.norm(step)), 1e-12))) @ stretch
         found = float(np.trace(stiffness[:3, :3]) / 3)
         if np.linalg.norm(step) < 1e-4 and 0.7 < found / scale < 1.4:
             coefficients[invariants.degrees == 1] = 0

@@ -67,8 +67,8 @@ def _starts(subject: Subject, crystal: Crystal) -> Iterator[tuple[str, Atoms]]:
                     yield f"{formula_of([first] * count + [second])}-{structure}", atoms
             yield _random_alloy(pair, lattice)
     if len(lattices) > 2:
-        own = sorted(lattices.values())
-        yield _random_alloy(list(lattices), max(own, key=own.count))
+        kinds = sorted(lattices.values())
+        yield _random_alloy(list(lattices), max(kinds, key=kinds.count))
 
 
 def _random_alloy(elements: Sequence[str], lattice: str) -> tuple[str, Atoms]:

@@ -38,7 +38,7 @@ from forcemill.validation.subject import Failed, Subject
 
 _LARGEST_SHIFT = 0.2  # Å; ions that move further under a small strain have left the structure
 _LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
-_PROBE_STRAINS = (-0.02, -0.01, 0.01, 0.02)
+_PROBE_STRAINS = (-0.01, 0.01)
 _SHARE_OF_C11 = 0.05  # an error this small passes in any constant
 # The first space group of each Laue class or system, and its independent elastic constants.
 _INDEPENDENT = (

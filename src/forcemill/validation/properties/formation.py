@@ -42,6 +42,5 @@ FORMATION = Property(
         )
     ],
     probes=_probes,
-    error_bars=True,
     labeller=True,
 )

@@ -183,4 +183,5 @@ MELTING = Property(
     ],
     plots=_plots,
     in_search=False,
+    runs_md=True,
 )

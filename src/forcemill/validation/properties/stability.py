@@ -87,4 +87,4 @@ def _checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check
         yield Check(f"{name} MD", run.stable, detail, Region(kind, scale, run.temperature))
 
 
-STABILITY = Property(Stability, stability, checks=_checks, quick=True)
+STABILITY = Property(Stability, stability, checks=_checks, quick=True, runs_md=True)

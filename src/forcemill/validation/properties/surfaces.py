@@ -119,6 +119,5 @@ SURFACES = Property(
         )
     ],
     probes=_probes,
-    error_bars=True,
     labeller=True,
 )

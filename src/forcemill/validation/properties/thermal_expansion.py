@@ -106,4 +106,5 @@ THERMAL_EXPANSION = Property(
     ],
     plots=_plots,
     in_search=False,
+    runs_md=True,
 )

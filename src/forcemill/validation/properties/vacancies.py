@@ -72,6 +72,5 @@ VACANCIES = Property(
     [_ENERGY],
     probes=partial(defect_probes, maker=_vacancy_cells, quantity=_ENERGY),
     ground_state_checks=_checks,
-    error_bars=True,
     labeller=True,
 )

@@ -52,7 +52,7 @@ def other_zeros(survey: Survey, prior: Fit | None) -> list[Zero]:
     return _merged(survey, found)
 
 
-def _fit(survey: Survey, prior: Fit | None, columns: Floats | None = None, rounds: int = 4) -> Fit:
+def _fit(survey: Survey, prior: Fit | None, columns: Floats | Bools | None = None, rounds: int = 4) -> Fit:
     further = None if columns is None else {"energy": columns.reshape(len(columns), 1, -1).astype(float)}
     return quick_fit(survey, {"energy": survey.values["energy"]}, prior=prior, columns=further, rounds=rounds)  # type: ignore[arg-type]
 
@@ -130,14 +130,6 @@ def _judged(survey: Survey, prior: Fit | None, among: Bools, split: _Split) -> Z
     ):
         frames, offsets, shifts = survey.has("energy") & ~frames, -offsets, -shifts
     doubt, agrees, distance = _doubt(survey, prior or fit, among, frames, shifts)
-    if DEBUG:
-        print(
-            "   zero n=%d size %.3f scatter %.4f doubt %.4f agree %.2f dist %.4f"
-            % (frames.sum(), size, scatter, doubt, agrees, distance),
-            set(map(str, survey.places.groups[frames]))
-            if len(set(survey.places.groups[frames])) < 5
-            else "many",
-        )
     if size < max(_LEAST_OFFSET, 3 * scatter):
         return None
     if size > _BEYOND_ANY_MODEL and size > 10 * max(scatter, distance) and agrees < 0.5:
@@ -194,6 +186,3 @@ def _merged(survey: Survey, zeros: list[Zero]) -> list[Zero]:
         for each in levels
         if each is not main
     ]
-
-
-DEBUG = bool(__import__("os").environ.get("DBG"))

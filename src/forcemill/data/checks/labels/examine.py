@@ -14,7 +14,7 @@ from forcemill.data.checks.labels.duplicates import duplicates
 from forcemill.data.checks.labels.findings import Fault, finding_of
 from forcemill.data.checks.labels.lengths import lengths_in_bohr
 from forcemill.data.checks.labels.places import Places
-from forcemill.data.checks.labels.quick_fit import Fit, Survey, rms
+from forcemill.data.checks.labels.quick_fit import Fit, Label, Survey, rms
 from forcemill.data.checks.labels.spacing import Spacing, spacing_of
 from forcemill.data.checks.labels.surroundings import surroundings
 from forcemill.data.checks.labels.zero_filled import Zeros, suspect_zeros
@@ -36,7 +36,7 @@ def examine(frames: Sequence[Frame]) -> list[Finding]:
     )
     for chosen in _by_temperature(frames, labelled):
         with np.errstate(all="ignore"):
-            for fault in _faults([copy.copy(frames[index]) for index in np.flatnonzero(chosen)]):
+            for fault in _faults([copy.copy(frames[index]) for index in np.flatnonzero(chosen).tolist()]):
                 spared = ~fault.frames if fault.spared is None else fault.spared
                 spared = _among(chosen, spared) | labelled & ~chosen
                 faults.append(replace(fault, frames=_among(chosen, fault.frames), spared=spared))
@@ -66,7 +66,7 @@ def _faults(frames: list[Frame]) -> list[Fault]:
     zeros = list(suspect_zeros(frames, around, spacing.bonded, places))
     for each in zeros:
         _repair(frames, each.fault)
-    sample, found = _sample(frames), []
+    sample, found = _sample(frames), list[Fault]()
     if np.sum(sample & spacing.bonded) >= _LEAST_FRAMES:
         survey = Survey(
             [frames[index] for index in np.flatnonzero(sample)], Spacing(*(x[sample] for x in spacing))
@@ -118,7 +118,7 @@ def _is_far_from_zero(fit: Fit, zeros: Zeros, sample: Bools) -> bool:
     if zeros.label not in ("forces", "stress"):
         return False
     chosen = zeros.fault.frames[sample] & fit.survey.ordinary
-    label = "forces" if zeros.label == "forces" else "stress"
+    label: Label = "forces" if zeros.label == "forces" else "stress"
     expected = fit.uncertainty(label, zeros.part) * (1 if zeros.part == slice(None) else 0.3)
     clear = rms(fit.predict(label)[:, zeros.part]) > 3 * expected
     return bool(np.sum(clear & chosen) > chosen.sum() / 10)

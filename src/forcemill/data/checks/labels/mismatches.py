@@ -157,9 +157,8 @@ def _forces(fit: Fit) -> Iterator[Proposal]:
 
 def _shape(stress: Floats, axis: int = 1) -> Floats:
     """Return the stress without its pressure, which forces determine less well."""
-    return np.moveaxis(
-        np.moveaxis(stress, axis, -1) @ (np.eye(6) - np.pad(np.full((3, 3), 1 / 3), (0, 3))), -1, axis
-    )
+    without_pressure = np.eye(6) - np.pad(np.full((3, 3), 1 / 3), (0, 3))
+    return np.asarray(np.moveaxis(np.moveaxis(stress, axis, -1) @ without_pressure, -1, axis))
 
 
 def _predicted_shapes(fit: Fit) -> tuple[Floats, Bools]:
@@ -276,22 +275,6 @@ def _put_to_test(fit: Fit, anchor: Label, change: Change, seeds: Bools) -> Misma
     gain = quick_fit(survey, {label: given}, prior=prior, noise=guide.noise).cost - guide.cost
     gain += float(np.log(np.minimum(scales, 1))[pro[frames & survey.ordinary]].sum()) / 2
     fits = np.sum(guide.errors[label][pro & frames] < 4) > pro.sum() / 2
-    if DEBUG:
-        print(
-            "   test",
-            change,
-            "seeds",
-            seeds.sum(),
-            "pro",
-            pro.sum(),
-            "contra",
-            contra.sum(),
-            "whole",
-            whole is not None,
-            frames.sum(),
-            "gain %.1f" % gain,
-            fits,
-        )
     if gain < max(_PROOF / 3, 0.2 * pro.sum()) or not fits:
         return None
     is_proven = gain > _PROOF and (whole is not None or (pro.sum() >= 5 and gain > 2 * pro.sum()))
@@ -330,6 +313,3 @@ def _best_factor(fit: Fit, label: Label, values: Values, frames: Bools, prior: F
         column = survey.beyond_composition(column, survey.ordinary & survey.has(label))
     extra = float(quick_fit(survey, values, prior=prior, columns={label: column[..., None]}).extra[0])
     return 1 - extra if abs(extra) < 0.5 else 1.0
-
-
-DEBUG = bool(__import__("os").environ.get("DBG"))

@@ -68,14 +68,14 @@ class Places:
         if scope := self._scope(chosen, spared & np.isin(self.groups, alike)):
             return [Correction(files=None if scope == [IN_MEMORY] else scope, groups=groups)]
         steps = defaultdict(list)
-        for index in np.flatnonzero(chosen):
+        for index in np.flatnonzero(chosen).tolist():
             steps[str(self.files[index])].append(self.frames[index].info.get("step"))
         if "" in steps or any(not isinstance(step, int) for own in steps.values() for step in own):
             return []
         mixed = set(self.files[spared])
         whole = [file for file in steps if file not in mixed]
         return [Correction(files=whole)] * bool(whole) + [
-            Correction(files=None if file == IN_MEMORY else [file], steps=steps_text(own))  # type: ignore[arg-type]
+            Correction(files=None if file == IN_MEMORY else [file], steps=steps_text(own))
             for file, own in steps.items()
             if file in mixed
         ]

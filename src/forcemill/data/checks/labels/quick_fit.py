@@ -57,7 +57,7 @@ class Survey:
             (self.rows[label][self.ordinary] ** 2).mean(axis=1).sum(axis=0) / USUAL_ERROR[label] ** 2
             for label in LABELS
         )
-        self.column_squares: Floats = squares / max(self.ordinary.sum(), 1) + 1e-6
+        self.column_squares: Floats = np.asarray(squares / max(self.ordinary.sum(), 1) + 1e-6)
         self.column_squares[: len(rows.elements)] = 1e-10
 
     def has(self, label: Label) -> Bools:
@@ -115,7 +115,8 @@ class Noise:
 
     @classmethod
     def of(cls, survey: Survey, values: Values, trusted: Bools) -> "Noise":
-        label = next(label for label in ("forces", "stress", "energy") if label in values)
+        order: tuple[Label, ...] = "forces", "stress", "energy"
+        label = next(label for label in order if label in values)
         among = trusted & np.isfinite(values[label]).any(axis=1)
         own = survey.beyond_composition(values[label], among) if label == "energy" else values[label]
         sizes = np.nan_to_num(rms(own)) / USUAL_ERROR[label]

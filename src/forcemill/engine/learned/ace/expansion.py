@@ -71,8 +71,10 @@ class Expansion:
         """Add a column to the Jacobian for each label: the rows of Σ over atoms of scale · function."""
         derivatives, columns = self._derivatives
         structs = (each.pointer for each in (self.moments.struct, derivatives.struct, columns, atoms.struct))
-        arrays = map(
-            view, (self.moments.of(atoms), prediction.batch.frame_of_atom, np.ascontiguousarray(scales))
+        arrays = (
+            view(self.moments.of(atoms)),
+            view(prediction.batch.frame_of_atom),
+            view(np.ascontiguousarray(scales)),
         )
         if lib.fm_ace_design(*structs, *arrays, prediction.struct, first_column):
             raise MemoryError("no memory for the design matrix")

@@ -22,7 +22,7 @@ class Cores:
     def joined(self, energies: Floats, gradients: Floats) -> tuple[Floats, Floats]:
         """Return the atoms' energies and the bonds' gradients, given those of the expansion alone."""
         bonds, species = self._atoms.bonds, self._atoms.species
-        core = np.bincount(bonds.centres, self._values, len(energies))
+        core = np.bincount(bonds.centres, self._values, len(energies)).astype(float)
         ends, widths = np.array([(e.rho_core_cutoff, e.drho_core_cutoff) for e in self._model.embeddings]).T
         gone, by_core = fade_in(core, (ends - widths)[species], ends[species])
         radial = (1 - energies * by_core)[bonds.centres] * self._slopes / bonds.distances

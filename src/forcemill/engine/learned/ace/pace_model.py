@@ -74,7 +74,12 @@ class PaceModel(Struct, forbid_unknown_fields=True):
     def check(self) -> None:
         count = len(self.elements)
         require(len(set(self.elements)) == count, "an element is listed twice")
-        lengths = {len(each) for each in (self.E0, self.embeddings, self.functions, self.bonds, *self.bonds)}
+        lengths = {
+            len(self.E0),
+            len(self.embeddings),
+            len(self.functions),
+            *map(len, (self.bonds, *self.bonds)),
+        }
         require(lengths == {count}, "E0, embeddings, bonds and functions must each cover all elements")
         numbers = list(self.E0)
         for centre, embedding in enumerate(self.embeddings):

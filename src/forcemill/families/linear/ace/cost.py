@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import cast
 
 from forcemill.base.frames import Frame
-from forcemill.engine.learned.ace.basis import AceBasis
 from forcemill.engine.learned.ace.coupling import complex_products, twins_of
 from forcemill.engine.learned.ace.term import AceTerm
 from forcemill.engine.potential import Potential
@@ -17,14 +16,16 @@ _PER_NEIGHBOUR, _PER_NEIGHBOUR_AND_MOMENT, _PER_PRODUCT = 0.25, 0.003, 0.008
 
 def potential_cost(potential: Potential, cell: Frame) -> float:
     """Return µs per atom and step."""
-    term, others = cast(AceTerm, potential.terms[0]), replace(potential, terms=potential.terms[1:])
-    neighbours = neighbour_counter(potential, cell)(term.cutoff)
-    own = ladder_costs(term.basis, [len(term.basis.labels)], neighbours)[0]
-    return own + (classical_cost(others, cell) if others.terms else 0.0)
+    return ladder_costs(potential, [len(cast(AceTerm, potential.terms[0]).coefficients)], cell)[0]
 
 
-def ladder_costs(basis: AceBasis, sizes: Sequence[int], neighbours: float) -> list[float]:
-    """Return the cost of the first so many functions of a basis."""
+def ladder_costs(potential: Potential, sizes: Sequence[int], cell: Frame) -> list[float]:
+    """Return what the potential would cost with only the first so many of its functions."""
+    basis = cast(AceTerm, potential.terms[0]).basis
+    others = (
+        classical_cost(replace(potential, terms=potential.terms[1:]), cell) if potential.terms[1:] else 0.0
+    )
+    neighbours = neighbour_counter(potential, cell)(basis.base.cutoff)
     products: dict[tuple[object, ...], int] = {}
     costs, radials, degree = [], 0, 0
     for count, label in enumerate(basis.labels, 1):
@@ -38,5 +39,5 @@ def ladder_costs(basis: AceBasis, sizes: Sequence[int], neighbours: float) -> li
             per_neighbour = (
                 _PER_NEIGHBOUR + _PER_NEIGHBOUR_AND_MOMENT * radials * (degree + 1) * (degree + 2) / 2
             )
-            costs.append(neighbours * per_neighbour + _PER_PRODUCT * sum(products.values()))
+            costs.append(others + neighbours * per_neighbour + _PER_PRODUCT * sum(products.values()))
     return costs

@@ -1,7 +1,7 @@
 """The course of an ACE fit: the core, the basis, and then one pass over the data for the ladder of sizes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -13,16 +13,25 @@ from forcemill.base.frames import Frame
 from forcemill.data.split import folds, thinned
 from forcemill.engine.learned.ace.basis import AceBasis, Label
 from forcemill.engine.learned.ace.term import AceTerm
-from forcemill.families.cost import neighbour_counter, typical_cell
+from forcemill.families.cost import typical_cell
 from forcemill.families.learned.prepare import check_cutoff, without_learned
 from forcemill.families.linear import ENERGY_FACTOR
 from forcemill.families.linear.ace import FOLDS, AceSettings
 from forcemill.families.linear.ace.cost import ladder_costs
 from forcemill.families.linear.ace.labels import ladder
-from forcemill.families.linear.ace.ladder import Ladder, Parts, Weights, roughness
+from forcemill.families.linear.ace.ladder import (
+    USUAL,
+    Bench,
+    Ladder,
+    Weights,
+    descend,
+    other_ridges,
+    roughness,
+)
 from forcemill.families.linear.ace.radial import faded_below, smooth_basis
-from forcemill.families.linear.ace.tuning import PRICE, Pilot, descend
-from forcemill.families.linear.driver import LONE_RIDGE, LinearDriver
+from forcemill.families.linear.ace.second_density import embedded
+from forcemill.families.linear.ace.tuning import Pilot
+from forcemill.families.linear.driver import LinearDriver
 from forcemill.families.linear.ridge import Ridge
 from forcemill.fitting.decided import decided
 from forcemill.fitting.far_frames import ordinary
@@ -32,45 +41,44 @@ from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import shift_zeros
 from forcemill.fitting.records import FitRecord, Scores
 from forcemill.fitting.scores import score_predictions
-from forcemill.fitting.weighting import Weighting
 from forcemill.settings.section import section_of, with_values
 
 logger = logging.getLogger(__name__)
 
-import os
-
-_SAMPLED_ATOMS, _PILOT_FUNCTIONS = 5000, 200  # for one element
-_MOST_FUNCTIONS, _LABELS_PER_FUNCTION = int(os.environ.get("MF", 1500)), 8
+# For one element. All three grow with the square root of the number of elements.
+_SAMPLED_ATOMS, _PILOT_FUNCTIONS, _MOST_FUNCTIONS = 5000, 250, 1500
+_MOST_GROWTH, _FEWEST_FUNCTIONS, _LABELS_PER_FUNCTION = 2.0, 20, 8
 _OUTGROWN = 1.5  # a basis is chosen anew for this many times the atoms
+_PRICE = 0.06  # twice the cost in MD must buy 4% in the errors
+_EMPHASES = (1 / 16, 16)
 
 
 class AceDriver(LinearDriver):
     def __init__(self, job: FitJob) -> None:
         super().__init__(job)
         self.settings, self.energy_factor = section_of(job.config, AceSettings), ENERGY_FACTOR
-        self._atoms, self._elements = sum(map(len, job.frames)), len(self.potential.elements)
+        self._atoms = sum(map(len, job.frames))
+        self._growth = min(len(self.potential.elements) ** 0.5, _MOST_GROWTH)
         self._validation: Scores | None = None
 
     def run(self) -> FitRecord:
         return structs.replace(super().run(), validation=self._validation)
 
     def prepare(self) -> None:
-        potential, frames = self.potential, self.job.frames
+        potential, frames, scales = self.potential, self.job.frames, self.model.scales
         start = cast(AceTerm, self.model.terms[0])
-        self._shortest = shortest_distances(
-            frames, potential.elements, 1.2 * max(self.model.scales.bonds.values())
-        )
+        self._shortest = shortest_distances(frames, potential.elements, 1.2 * max(scales.bonds.values()))
         if self.config.model.core:
-            add_core_under_bonds(potential, frames, self.model.scales)
+            add_core_under_bonds(potential, frames, scales)
         shift_zeros(potential, frames, predict(without_learned(potential), frames))
-        parts, keeps_basis = self._parts(frames), self._suits(start)
-        term = start.blank(faded_below(start.basis, self._shortest)) if keeps_basis else self._designed(parts)
+        bench, keeps_basis = self._bench(*self._parts(frames)), self._suits(start)
+        term = start.blank(faded_below(start.basis, self._shortest)) if keeps_basis else self._designed(bench)
         logger.info(
             "Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff
         )
-        whole = self._ladder(term, parts)
-        weights, size = self._chosen(whole, parts, keeps_basis or bool(self.settings.functions))
-        self._validation = self._held_out_errors(whole, parts, weights, size) if parts.folds else None
+        whole = Ladder(term, bench)
+        weights, size = self._chosen(whole, bench, keeps_basis or bool(self.settings.functions))
+        self._validation = _held_out_errors(whole, bench, weights, size)
         term = term.truncated(size)
         term.chosen_for = start.chosen_for if keeps_basis else self._atoms
         self.model.terms[0] = potential.terms[0] = term
@@ -89,106 +97,87 @@ class AceDriver(LinearDriver):
             and settings.embedding in ("auto", "finnis-sinclair" if start.second_basis else "linear")
         )
 
-    def _designed(self, parts: Parts) -> AceTerm:
+    def _designed(self, bench: Bench) -> AceTerm:
         """Return a blank term with the largest basis that is worth trying."""
-        scales, given = self.model.scales, decided(self.config.model.cutoff)
+        scales, settings = self.model.scales, self.settings
         check_cutoff(scales.cutoff, scales)
 
         def basis_at(cutoff: float) -> AceBasis:
             return faded_below(smooth_basis(self.potential.elements, scales, cutoff), self._shortest)
 
         labels = sum(3 * len(frame) * (frame.forces is not None) + 7 for frame in self.job.frames)
-        most = min(labels / _LABELS_PER_FUNCTION, _MOST_FUNCTIONS * min(self._elements, 4) ** 0.5)
-        count = self.settings.functions or max(round(most), 20)
-        basis, embedding = basis_at(scales.cutoff), self.settings.embedding
-        share = min(1.0, _SAMPLED_ATOMS * self._elements**0.5 / self._atoms)
-        sample = Parts([thinned(part, share * sum(map(len, part))) for part in parts.frames], parts.folds)
-        small = self._labels(min(count, round(_PILOT_FUNCTIONS * self._elements**0.5)))
-        pilot = Pilot(lambda term: self._ladder(term, sample), sample, small)
-        if parts.folds and not given:
+        most = min(labels / _LABELS_PER_FUNCTION, _MOST_FUNCTIONS * self._growth)
+        count = settings.functions or max(round(most), _FEWEST_FUNCTIONS)
+        share = min(1.0, _SAMPLED_ATOMS * self._growth / self._atoms)
+        sample = self._bench(
+            [thinned(part, share * sum(map(len, part))) for part in bench.parts], bench.folds
+        )
+        pilot = Pilot(sample, self._labels(min(count, round(_PILOT_FUNCTIONS * self._growth))))
+        basis = basis_at(scales.cutoff)
+        if bench.folds and not decided(self.config.model.cutoff):
             basis = pilot.best_cutoff(basis_at, scales.cutoff, 1.1 * scales.first_shell)
-        if parts.folds and self.settings.body_order > 2 and not os.environ.get("NOAD"):
+        if bench.folds and settings.body_order > 2:
             basis = pilot.best_radial_functions(basis)
         term = AceTerm.of(basis)
-        if embedding == "finnis-sinclair" or (embedding == "auto" and parts.folds):
-            term = pilot.embedded(basis, self._squared(sample), self.job.ranks, always=embedding != "auto")
+        if settings.embedding == "finnis-sinclair" or (settings.embedding == "auto" and bench.folds):
+            term = embedded(pilot.ladder(basis), sample, always=settings.embedding != "auto")
         return term.blank(basis.with_labels(self._labels(count)))
 
-    def _chosen(self, whole: Ladder, parts: Parts, keeps_size: bool) -> tuple[Weights, int]:
+    def _chosen(self, whole: Ladder, bench: Bench, keeps_size: bool) -> tuple[Weights, int]:
         """Return the weights and the size that do best for their cost in MD."""
-        neighbours = neighbour_counter(whole.potential, typical_cell(self.job.frames))(whole.term.cutoff)
-        costs = np.array(ladder_costs(whole.term.basis, whole.sizes, neighbours))
-        allowed = costs <= max(self.config.search.max_cost or np.inf, costs[0])
-        if keeps_size:
-            allowed = np.arange(len(costs)) == len(costs) - 1
-        prices, given = np.where(allowed, PRICE * np.log(costs), np.inf), self.settings.ridge
-        if not parts.folds:
-            return Weights(LONE_RIDGE if given is None else given, 1.0), whole.sizes[
-                np.flatnonzero(allowed)[-1]
-            ]
+        costs = np.array(ladder_costs(whole.potential, whole.sizes, typical_cell(self.job.frames)))
+        limit, given = self.config.search.max_cost or np.inf, self.settings.ridge
+        if costs[0] > limit and not keeps_size:
+            cause = f"is {limit:g}, but the smallest ACE costs {costs[0]:.3g} µs per atom and step"
+            raise InputError(cause, place="search.max_cost", remedy="raise it, or fit a classical family")
+        allowed = np.arange(len(costs)) == len(costs) - 1 if keeps_size else costs <= limit
+        prices = np.where(allowed, _PRICE * np.log(costs), np.inf)
+        weights = USUAL if given is None else USUAL._replace(ridge=given)
+        if not bench.folds:
+            return weights, whole.sizes[np.flatnonzero(allowed)[-1]]
 
-        def near(weights: Weights) -> list[Weights]:
-            ridges = [float(f"{weights.ridge * factor:.1e}") for factor in (10, 0.1) if given is None]
-            emphases = [weights.emphasis * factor for factor in (4, 0.25)]
-            return [
-                *(weights._replace(ridge=each) for each in ridges if 1e-12 < each < 1),
-                *(
-                    weights._replace(emphasis=each)
-                    for each in emphases
-                    if 0.05 < each < 20 and self.config.fit.weights.energy is None
-                ),
-            ]
+        def near(weights: Weights) -> Iterator[Weights]:
+            yield from other_ridges(weights, 30) if given is None else ()
+            for emphasis in (4 * weights.emphasis, weights.emphasis / 4):
+                if _EMPHASES[0] <= emphasis <= _EMPHASES[1] and self.config.fit.weights.energy is None:
+                    yield weights._replace(emphasis=emphasis)
 
-        first = Weights(1e-8 if given is None else given, 1.0)
-        weights = descend(first, near, lambda weights: float((whole.scores(weights) + prices).min()))
+        weights = descend(weights, near, lambda each: float((whole.scores(each) + prices).min()))
         place = int((whole.scores(weights) + prices).argmin())
-        if os.environ.get("LOG"):
-            print(
-                weights,
-                whole.errors.cache_info().currsize,
-                [
-                    (s, round(c), round(float(e), 3))
-                    for s, c, e in list(zip(whole.sizes, costs, whole.scores(weights)))[-19::3]
-                ],
-            )
         logger.info(
-            "Cross-validation chose %d functions, at about %.0f µs per atom and step of MD",
+            "Cross-validation chose %d functions, which cost about %.0f µs per atom and step of MD",
             whole.sizes[place],
             costs[place],
         )
         return weights, whole.sizes[place]
 
-    def _held_out_errors(self, whole: Ladder, parts: Parts, weights: Weights, size: int) -> Scores:
-        potential, free = whole.potential, whole.equations.free
-        frames, predicted = [], []
-        for part, steps in zip(parts.frames, whole.held_out_steps(weights, [size]), strict=False):
-            potential.assign(free, whole.equations.start + steps[:, 0])
-            frames += part
-            predicted += predict(
-                replace(potential, terms=[whole.term.truncated(size), *potential.terms[1:]]), part
-            )
-        potential.assign(free, whole.equations.start)
-        return score_predictions(frames, predicted)
-
-    def _parts(self, frames: Sequence[Frame]) -> Parts:
-        """Far-off frames are never held out."""
-        usual = ordinary(frames, self.config.fit)
-        usual = usual if 2 * len(usual) > len(frames) else list(frames)
+    def _parts(self, frames: Sequence[Frame]) -> tuple[list[list[Frame]], int]:
+        """Return the parts, and how many of them are folds. Far-off frames are never held out."""
+        held = ordinary(frames, self.config.fit)
         try:
-            tests = [
-                test for _, test in folds(usual, with_values(self.config, {"search.folds": FOLDS}), "search")
-            ]
+            sides = folds(held, with_values(self.config, {"search.folds": FOLDS}), "search")
         except InputError:  # too few different structures
-            return Parts([list(frames)], 0)
-        held = set(usual)
-        far = [frame for frame in frames if frame not in held]
-        return Parts([*tests, far] if far else tests, len(tests))
+            return [list(frames)], 0
+        usual = set(held)
+        far = [frame for frame in frames if frame not in usual]
+        return [test for _, test in sides] + [far] * bool(far), len(sides)
 
     def _labels(self, count: int) -> tuple[Label, ...]:
-        return ladder(self._elements, self.settings.body_order - 1, count)
+        return ladder(len(self.potential.elements), self.settings.body_order - 1, count)
 
-    def _ladder(self, term: AceTerm, parts: Parts) -> Ladder:
-        return Ladder(term, self.potential, parts, self._squared(parts), self.job.ranks)
+    def _bench(self, parts: list[list[Frame]], folds: int) -> Bench:
+        weighting = replace(self.weighting([frame for part in parts for frame in part]), loss="squared")
+        return Bench(self.potential, parts, folds, weighting, self.job.ranks)
 
-    def _squared(self, parts: Parts) -> Weighting:
-        return replace(self.weighting([frame for part in parts.frames for frame in part]), loss="squared")
+
+def _held_out_errors(whole: Ladder, bench: Bench, weights: Weights, size: int) -> Scores | None:
+    """Return the errors of each fold's frames in the fit to the other parts."""
+    potential, equations = whole.potential, whole.equations
+    smaller = replace(potential, terms=[whole.term.truncated(size), *potential.terms[1:]])
+    frames, predicted = [], []
+    for part, steps in zip(bench.parts, whole.held_out_steps(weights, [size]), strict=False):
+        potential.assign(equations.free, equations.start + steps[:, 0])
+        frames += part
+        predicted += predict(smaller, part)
+    potential.assign(equations.free, equations.start)
+    return score_predictions(frames, predicted) if frames else None

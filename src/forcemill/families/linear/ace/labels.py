@@ -8,9 +8,9 @@ from forcemill.engine.learned.ace.basis import Label, Shell
 from forcemill.engine.learned.ace.coupling import independent_middles, twins_of
 
 PAIR_FUNCTIONS, RADIAL_FUNCTIONS, HIGHEST_DEGREE = 12, 8, 7
-import os
-
-_PER_RADIAL, _PER_DEGREE, _PER_FACTOR, _PER_CHANNEL, _PER_COPY = eval(os.environ.get("LV", "1,1,1,0.5,0.5"))
+# What each factor adds to a function's level, and each step in its radial function and its degree.
+_PER_FACTOR, _PER_RADIAL, _PER_DEGREE = 1.5, 1.25, 0.8
+_PER_CHANNEL, _PER_COPY = 0.5, 0.5  # for each doubling of the number of elements
 _HIGHEST_LEVEL = 60
 
 
@@ -42,7 +42,7 @@ def _pairs(elements: int) -> Iterator[tuple[float, Label]]:
     for radial in range(PAIR_FUNCTIONS):
         for centre in range(elements):
             for channel in range(centre, elements):  # a pair's energy is the same from both ends
-                yield radial / 2, Label((Shell(0, radial, channel),), 0, centre)
+                yield radial / 2 + 1, Label((Shell(0, radial, channel),), 0, centre)
 
 
 def _products(elements: int, factors: int, highest: float) -> Iterator[tuple[float, Label]]:

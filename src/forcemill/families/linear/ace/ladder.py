@@ -1,10 +1,9 @@
 """Cross-validation of one basis, at all of its sizes at once."""
 
-import os
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,21 +13,32 @@ from forcemill.engine.learned.ace.term import AceTerm
 from forcemill.engine.parameters import Parameter, free_among
 from forcemill.engine.potential import Potential
 from forcemill.families.linear.equations import Equations
-from forcemill.families.linear.ridge import Ridge
+from forcemill.families.linear.ridge import LEAST_RIDGE, Ridge
 from forcemill.fitting.ranks import Ranks
 from forcemill.fitting.weighting import Weighting
 
 _ENERGY_SHARE = 0.3  # of the score: errors of energies may rise by 7% for 3% in those of forces
 _TYPICAL = 3.0  # an energy's error counts only linearly beyond this many times the root mean square
-_ROUGHNESS = float(os.environ.get("RO", 2))
+LEAST_GAIN = 0.01  # in the score, for anything that makes a model more complicated
 _STEP_IN_SIZE = 1.15
 
 
-class Parts(NamedTuple):
-    """The frames in folds. A last part, which is never held out, may follow those."""
+Choice = TypeVar("Choice")
 
-    frames: list[list[Frame]]
+
+@dataclass
+class Bench:
+    """All that stays the same while terms are tried in the place of a potential's first."""
+
+    potential: Potential
+    parts: list[list[Frame]]  # the folds, and perhaps a last part that is never held out
     folds: int
+    weighting: Weighting
+    ranks: Ranks
+
+    @property
+    def frames(self) -> list[Frame]:
+        return [frame for part in self.parts for frame in part]
 
 
 class Weights(NamedTuple):
@@ -36,24 +46,38 @@ class Weights(NamedTuple):
     emphasis: float  # on the weight of energies
 
 
+USUAL = Weights(1e-8, 1.0)
+
+
+def descend(
+    start: Choice, near: Callable[[Choice], Iterable[Choice]], score: Callable[[Choice], float]
+) -> Choice:
+    """Move to the first better choice nearby, until there is none."""
+    while (better := next((each for each in near(start) if score(each) < score(start)), None)) is not None:
+        start = better
+    return start
+
+
+def other_ridges(weights: Weights, factor: float) -> list[Weights]:
+    ridges = (float(f"{weights.ridge * each:.1e}") for each in (factor, 1 / factor))
+    return [weights._replace(ridge=ridge) for ridge in ridges if LEAST_RIDGE < ridge < 1]
+
+
 def roughness(term: AceTerm, free: Sequence[Parameter]) -> Floats:
     """The prior holds a function the harder, the later it comes on the ladder."""
     places = {parameter: place for place, parameter in enumerate(term.coefficients)}
-    return np.array([(1 + places[each] / 100) ** _ROUGHNESS if each in places else 0.0 for each in free])
+    return np.array([(1 + places[each] / 100) ** 2 if each in places else 0.0 for each in free])
 
 
 class Ladder:
-    """The term is blank. It takes the place of the potential's first."""
-
-    def __init__(
-        self, term: AceTerm, potential: Potential, parts: Parts, weighting: Weighting, ranks: Ranks
-    ) -> None:
-        self.term, self._folds = term, parts.folds
-        self.potential = replace(potential, terms=[term, *potential.terms[1:]])
+    def __init__(self, term: AceTerm, bench: Bench) -> None:
+        """The term is blank."""
+        self.term, self._folds = term, bench.folds
+        self.potential = replace(bench.potential, terms=[term, *bench.potential.terms[1:]])
         own = set(term.coefficients)
         others = [each for each in self.potential.free_parameters() if each not in own]
         self._others, free = len(others), others + free_among(term.coefficients)
-        self.equations = Equations.of(self.potential, free, parts.frames, weighting, ranks)
+        self.equations = Equations.of(self.potential, free, bench.parts, bench.weighting, bench.ranks)
         self.regression = Ridge(self.equations, roughness(term, free))
         count = len(free) - len(others)
         steps = count / _STEP_IN_SIZE ** np.arange(np.log(count) / np.log(_STEP_IN_SIZE))
@@ -75,15 +99,28 @@ class Ladder:
             minimum = self.regression.minimum(weights.ridge, others)
             yield minimum.nested_steps([self._others + size for size in sizes])
 
-    def fitted(self, weights: Weights) -> AceTerm:
-        """Return a term of the whole basis, fitted to all parts."""
-        x = self.regression.minimum(weights.ridge, self.equations.gram(emphasis=weights.emphasis)).x
-        return AceTerm.of(self.term.basis, x[self._others :])
+    @cached_property
+    def best_weights(self) -> Weights:
+        """A rough choice, which is good enough to compare bases."""
+        if not self._folds:
+            return USUAL
+        return descend(USUAL, lambda each: other_ridges(each, 100), lambda each: self.scores(each).min())
+
+    @property
+    def best_score(self) -> float:
+        return float(self.scores(self.best_weights).min())
+
+    def coefficients(self) -> Floats:
+        """Return those of the whole basis, fitted to all parts."""
+        return self.regression.minimum(self.best_weights.ridge).x[self._others :]
 
     def _errors(self, weights: Weights) -> Floats:
         """Return (2, sizes): the weighted errors of forces and stresses, and those of energies."""
         found = [self.equations.costs(*each) for each in enumerate(self.held_out_steps(weights, self.sizes))]
-        forces, energies = sum(each[0] for each in found), np.abs(np.concatenate([each[1] for each in found]))
+        forces, energies = (
+            np.sum([each[0] for each in found], axis=0),
+            np.abs(np.concatenate([each[1] for each in found])),
+        )
         if not len(energies):
             return np.sqrt(np.abs([forces, forces]))
         typical = np.sqrt(np.mean(energies**2, axis=0))

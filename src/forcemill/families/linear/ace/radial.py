@@ -1,6 +1,5 @@
 """The radial functions: smooth ones to begin with, and then those on which a fitted model depends most."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -21,7 +20,6 @@ from forcemill.families.linear.ace.labels import HIGHEST_DEGREE, PAIR_FUNCTIONS,
 from forcemill.fitting.starts.scales import Scales
 
 _BASE_FUNCTIONS = 20
-_STEEPNESS, _ENV = eval(os.environ.get("RD", "2,2"))
 _FADED = 0.5  # of a pair's shortest distance: there only the core is left
 
 
@@ -30,10 +28,10 @@ def smooth_basis(elements: tuple[str, ...], scales: Scales, cutoff: float) -> Ac
     base = RadialBase("SBessel", _BASE_FUNCTIONS, float(cutoff), 1.0)
     begin = min(0.85 * scales.shortest, 0.5 * cutoff)
     r = np.linspace(0.0, cutoff, 400)
-    stretched, *ends = (1 / (1 + (each / scales.bond) ** _STEEPNESS) for each in (r, begin, cutoff))
+    stretched, *ends = (1 / (1 + each / scales.bond) for each in (r, begin, cutoff))
     x = np.minimum(2 * (stretched - ends[1]) / (ends[0] - ends[1]) - 1, 1.0)
     inside = np.maximum(r, begin)
-    wanted = legvander(-x, PAIR_FUNCTIONS - 1) * ((1 - (inside / cutoff) ** _ENV) ** 2)[:, None]
+    wanted = legvander(-x, PAIR_FUNCTIONS - 1) * ((1 - (inside / cutoff) ** 2) ** 2)[:, None]
     # Closer than the data go, the functions must only stay small.
     weights = np.where(r < begin, 0.01, 1.0)[:, None]
     mixing = np.linalg.lstsq(weights * base(r), weights * wanted)[0].T
