@@ -151,7 +151,9 @@ rule error_bars:
 rule labeller_property:
     input:
         crystals="results/data/crystals.json",
-        relaxed=lambda wildcards: [] if wildcards.property == "lattice" else ["results/data/labeller/lattice.json"],
+        relaxed=lambda wildcards: (
+            [] if wildcards.property == "lattice" else ["results/data/labeller/lattice.json"]
+        ),
     output:
         result="results/data/labeller/{property}.json",
     log:
@@ -176,7 +178,9 @@ rule merge_properties:
         results=expand("results/final/properties/{property}.json", property=project.property_jobs),
         bars="results/final/error-bars.json",
         references="results/final/references.json",
-        labelled=expand("results/data/labeller/{property}.json", property=config["validate"]["labeller_properties"]),
+        labelled=expand(
+            "results/data/labeller/{property}.json", property=config["validate"]["labeller_properties"]
+        ),
     output:
         properties="results/final/properties.json",
         to_label="results/final/to-label.extxyz",

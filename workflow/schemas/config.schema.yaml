@@ -145,7 +145,96 @@ properties:
             enum: [auto, eV/Angstrom^3, GPa, kbar, bar, -eV/Angstrom^3, -GPa, -kbar, -bar]
             default: auto
         default: {}
+      file_units:
+        description: 'Units by file, folder or pattern, as in `{old/input.data: {energy: eV, length: Angstrom}}`.
+          They apply to extended XYZ, n2p2, MLIP, DeePMD and FitSNAP files, unless a file declares its own.'
+        type: object
+        minProperties: 0
+        propertyNames: {type: string}
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          properties:
+            energy: {description: Of energies and virials., type: string}
+            length: {description: Of positions and lattice vectors., type: string}
+            forces: {description: By default energy over length., type: string}
+            stress: {description: By default energy over volume. A leading minus sign means positive under compression.,
+              type: string}
+        default: {}
     default: {}
+  corrections:
+    description: Repairs of the references and the holdout, made in turn after reading. `forcemill check` proposes
+      them. A unit is a name or the factor that gives eV and Å, and a leading minus reverses the sign.
+    type: array
+    minItems: 0
+    items:
+      type: object
+      additionalProperties: false
+      properties:
+        files:
+          description: Files, folders or patterns that the frames come from.
+          type: array
+          minItems: 0
+          items: {type: string}
+        groups:
+          description: Groups of the frames. A name may be a pattern such as `Mo-*`.
+          type: array
+          minItems: 0
+          items: {type: string}
+        steps:
+          description: Steps of each file, counted from 0, as in `"3, 10-19"`. A range includes both ends.
+          anyOf:
+          - {type: string}
+          - {type: integer, minimum: 0}
+        length_unit:
+          description: The unit that positions and lattice vectors are in, such as `Bohr`. The labels stay as they
+            are.
+          anyOf:
+          - {type: string}
+          - {type: number}
+        energy_per_atom: {description: 'The energies are per atom, and are multiplied by the number of atoms.',
+          type: boolean}
+        energy_unit:
+          description: The unit that the energies are in, such as `Ry`.
+          anyOf:
+          - {type: string}
+          - {type: number}
+        energy_offset:
+          description: 'Added to the energies once they are in eV, for each atom: one number, or one for each element.'
+          anyOf:
+          - {type: number}
+          - type: object
+            minProperties: 0
+            propertyNames: {format: element, type: string}
+            additionalProperties: {type: number}
+        force_unit:
+          description: The unit that the forces are in, such as `Ry/Bohr`, or `-eV/Angstrom` for gradients.
+          anyOf:
+          - {type: string}
+          - {type: number}
+        stress_times_volume: {description: 'The stresses are virials, and are divided by the cell''s volume. Most
+            also need `stress_unit: -1`.', type: boolean}
+        stress_unit:
+          description: The unit that the stresses are in, such as `-kbar` for those that are positive under compression.
+          anyOf:
+          - {type: string}
+          - {type: number}
+        stress_order:
+          description: What the six components that were read as xx yy zz yz xz xy really are.
+          type: array
+          maxItems: 6
+          minItems: 6
+          items:
+            enum: [xx, yy, zz, yz, xz, xy]
+          uniqueItems: true
+        ignore:
+          description: Labels to leave out. A frame with none left is dropped. `zero_forces` leaves out only the
+            forces that are exactly zero, as on fixed atoms.
+          type: array
+          minItems: 0
+          items:
+            enum: [energy, forces, stress, zero_forces]
+    default: []
   split:
     description: How test frames are split from the references.
     type: object
@@ -178,6 +267,9 @@ properties:
       expansion: {description: Decompressed size over compressed size., type: number, exclusiveMinimum: 0}
       atom_density: {description: Atoms per Å³., type: number, exclusiveMinimum: 0}
       neighbours_per_atom: {description: Neighbours of one atom within the cutoff., type: number, exclusiveMinimum: 0}
+      angles_per_atom: {description: 'Angles between the neighbours of a typical atom, in a fit.', type: number,
+        exclusiveMinimum: 0}
+      fit_memory: {description: 'Bytes of a fit''s matrices, on each rank.', type: number, exclusiveMinimum: 0}
     default: {}
   model:
     description: The form of the potential. Only `family` is needed; all else comes from the data.
@@ -189,7 +281,7 @@ properties:
           the families and every setting that is left out.
         anyOf:
         - enum: [pair, eam, adp, ang, meam, tbmeam, eam/fs, tbeam, sw, tersoff, tersoff-mod, coulomb, dipole, snap,
-            nn, kim, python, auto, null]
+            ace, nn, kim, python, auto, null]
         - {type: 'null'}
         default: null
       name:
@@ -624,7 +716,7 @@ properties:
         minItems: 0
         items:
           enum: [pair, eam, adp, ang, meam, tbmeam, eam/fs, tbeam, sw, tersoff, tersoff-mod, coulomb, dipole, snap,
-            nn]
+            ace, nn]
         default: []
       admit:
         description: Further families to try, such as snap and nn.
@@ -632,7 +724,7 @@ properties:
         minItems: 0
         items:
           enum: [pair, eam, adp, ang, meam, tbmeam, eam/fs, tbeam, sw, tersoff, tersoff-mod, coulomb, dipole, snap,
-            nn]
+            ace, nn]
         default: []
       max_cost:
         description: The most that an MD step may cost, in CPU µs per atom on the machine that runs the search.
@@ -689,6 +781,12 @@ properties:
                   minProperties: 0
                   propertyNames: {type: string}
                   additionalProperties: {type: number}
+                alloy_formation_energies:
+                  description: 'From the elements, in eV/atom, such as {MoTa-b2: -0.19, MoTa-random-bcc: -0.11}.'
+                  type: object
+                  minProperties: 0
+                  propertyNames: {type: string}
+                  additionalProperties: {type: number}
                 elastic_constants:
                   description: 'In GPa, such as {C11: 170, C12: 122, C44: 76}.'
                   type: object
@@ -699,6 +797,14 @@ properties:
                 phonon_max_thz: {description: 'The highest phonon frequency, in THz.', type: number, exclusiveMinimum: 0}
                 vacancy_formation_energy:
                   description: In eV; by element for a compound.
+                  anyOf:
+                  - {type: number}
+                  - type: object
+                    minProperties: 0
+                    propertyNames: {type: string}
+                    additionalProperties: {type: number}
+                vacancy_migration_energy:
+                  description: The barrier, in eV; by element for a compound.
                   anyOf:
                   - {type: number}
                   - type: object
@@ -746,11 +852,11 @@ properties:
         type: array
         minItems: 0
         items:
-          enum: [equation_of_state, ranking, formation, elastic, phonons, vacancies, interstitials, surfaces, stacking_fault,
-            holes, dynamics, stability, thermal_expansion]
+          enum: [equation_of_state, ranking, formation, alloys, elastic, phonons, vacancies, migration, interstitials,
+            surfaces, stacking_fault, holes, dynamics, stability, thermal_expansion]
         uniqueItems: true
-        default: [equation_of_state, ranking, formation, elastic, phonons, vacancies, interstitials, surfaces, stacking_fault,
-          holes, dynamics, stability, thermal_expansion]
+        default: [equation_of_state, ranking, formation, alloys, elastic, phonons, vacancies, migration, interstitials,
+          surfaces, stacking_fault, holes, dynamics, stability, thermal_expansion]
       melting_point: {description: 'Also find the melting point, by coexistence in LAMMPS. It takes minutes.', type: boolean,
         default: false}
       labeller_properties:
@@ -758,8 +864,8 @@ properties:
         type: array
         minItems: 0
         items:
-          enum: [lattice, equation_of_state, ranking, formation, elastic, phonons, vacancies, interstitials, surfaces,
-            stacking_fault]
+          enum: [lattice, equation_of_state, ranking, formation, elastic, phonons, vacancies, migration, interstitials,
+            surfaces, stacking_fault]
         uniqueItems: true
         default: []
       references_from_data: {description: Judge properties against the values that the reference set itself determines.,
@@ -794,6 +900,8 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      labels: {description: The reference data must hold no certain mistake of the kinds that `forcemill check`
+          names., type: boolean, default: true}
       relative_force_error:
         description: The held-out force RMSE, as a fraction of the data's RMS force.
         anyOf:
@@ -871,11 +979,20 @@ properties:
         - enum: [false]
         default: 0.2
       lower_structure:
-        description: How far a competing structure may lie below the first crystal, in eV/atom.
+        description: How far a competing structure may lie below the first crystal, in eV/atom, beyond what the
+          references show. `auto` is 0.01, and leaves out any structure that the references put lower too.
+        anyOf:
+        - enum: [auto]
+        - {type: number, minimum: 0}
+        - enum: [false]
+        default: auto
+      negative_fault:
+        description: How far below zero the first crystal's stacking fault may lie, in J/m², unless the references
+          show a negative one too. It is not checked if `lower_structure` is off.
         anyOf:
         - {type: number, minimum: 0}
         - enum: [false]
-        default: 0.1
+        default: 0.001
       hole_barrier:
         description: A hole at short range is tolerated only behind a wall this high, in eV.
         anyOf:
@@ -900,18 +1017,23 @@ properties:
         type: object
         additionalProperties: false
         properties:
-          calculator: {description: '`espresso` (pw.x), `vasp`, `kim` (with the parameter `model_name`), the name
-              of an ASE calculator such as `emt`, or `module.Name` of a class or function that gives one.', type: string,
-            minLength: 1}
+          calculator: {description: '`espresso` (pw.x), `vasp`, the universal models `sevennet` and `chgnet`, `kim`
+              (with the parameter `model_name`), the name of an ASE calculator such as `emt`, or `module.Name` of
+              a class or function that gives one.', type: string, minLength: 1}
+          universal: {description: 'Treat an ASE calculator, such as MACE''s, as a universal model: it loads once,
+              its weights are part of each label''s key, and the results are marked as model-labelled.', type: boolean}
           potential: {description: 'A potential file to label with, in place of `calculator`.', type: string, minLength: 1}
           parameters:
             description: Variables of pw.x, INCAR tags, or the calculator's keyword arguments. For pw.x and VASP,
-              a value that depends on the element is a mapping by element.
+              a value that depends on the element is a mapping by element. Without a cutoff here, they start from
+              the references' settings.
             type: object
             minProperties: 0
             propertyNames: {type: string}
             additionalProperties: {}
             default: {}
+          incar: {description: 'An INCAR file whose tags VASP uses, unless `parameters` has others.', type: string,
+            minLength: 1}
           command: {description: 'The shell command that starts pw.x or VASP in a calculation''s folder. `{tasks}`
               stands for the job''s number of tasks. By default `pw.x` or `vasp_std`.', type: string, minLength: 1}
           pseudo_dir: {description: 'Folder of the UPF files, or of the folders that hold one POTCAR each. By default
@@ -924,8 +1046,13 @@ properties:
             propertyNames: {format: element, type: string}
             additionalProperties: {type: string}
             default: {}
-          kspacing: {description: 'Largest distance between k-points in 1/Å, with the factor 2π as in VASP''s KSPACING.',
-            type: number, minimum: 0.01, default: 0.2}
+          kspacing:
+            description: Largest distance between k-points in 1/Å, with the factor 2π as in VASP's KSPACING. `auto`
+              is that of the references if the other settings are theirs, and otherwise 0.2.
+            anyOf:
+            - enum: [auto]
+            - {type: number, minimum: 0.01}
+            default: auto
           kshift: {description: Shift the k-point grid off Γ by half a step along the directions with an even number
               of points., type: boolean, default: false}
           by_hand: {description: 'Write the input folders of pw.x or VASP, stop, and go on when their outputs are
@@ -938,6 +1065,13 @@ properties:
             type: boolean, default: true}
           store: {description: Folder that keeps every label. Projects may share one., type: string, minLength: 1,
             default: labels}
+          exclude:
+            description: Stored labels to leave out of the fits, by patterns of their key, group or origin, such
+              as `melt` or `round 3, *`.
+            type: array
+            minItems: 0
+            items: {type: string}
+            default: []
       else: false
     - {type: 'null'}
     default: null
@@ -1029,6 +1163,9 @@ properties:
         - {type: integer, minimum: 0}
         - {type: 'null'}
         default: null
+      property_share: {description: 'Share of all labels that may go to the structures that determine the properties:
+          strained cells, other phases, vacancies, surfaces and faults. They count towards `per_round` and `total`.',
+        type: number, minimum: 0, maximum: 1, default: 0.4}
     default: {}
   rounds: {description: 'Most rounds of fitting. Each after the first adds newly labelled structures, so without
       a labeller there is one.', type: integer, minimum: 1, default: 5}
@@ -1127,6 +1264,13 @@ properties:
       tolerance: {description: 'Largest difference between LAMMPS''s forces and ours that passes the check, in eV/Å.
           Energies (eV/atom) and stresses (eV/Å³) get a tenth of it.', type: number, exclusiveMinimum: 0, default: 0.0001}
     default: {}
+  lammps_command:
+    description: 'The LAMMPS program to use, such as `~/lammps/build/lmp`. By default it is the first that has the
+      pair styles needed: the Python module, the program in the variable `FORCEMILL_LAMMPS`, or any `lmp` on PATH.'
+    anyOf:
+    - {type: string, minLength: 1}
+    - {type: 'null'}
+    default: null
   descriptors:
     description: How the families snap and nn describe an atom's surroundings. Their cutoff is model.cutoff.
     type: object
@@ -1228,6 +1372,35 @@ properties:
       ridge:
         description: The penalty on each squared coefficient, relative to the data's own weight on it. By default
           it is chosen by cross-validation on the training structures.
+        anyOf:
+        - {type: number, minimum: 0}
+        - {type: 'null'}
+        default: null
+    default: {}
+  ace:
+    description: The family ace. Its cutoff is model.cutoff.
+    type: object
+    additionalProperties: false
+    properties:
+      functions:
+        description: The number of basis functions, for all elements together. By default it is chosen by cross-validation,
+          within search.max_cost.
+        anyOf:
+        - {type: integer, minimum: 1}
+        - {type: 'null'}
+        default: null
+      body_order: {description: 'The most atoms in one term: 2 gives a pair potential.', type: integer, minimum: 2,
+        maximum: 5, default: 5}
+      embedding:
+        description: Whether an atom's energy is linear in the basis, or also has the square root of a second density.
+          `auto` takes the second if it cross-validates better.
+        anyOf:
+        - enum: [auto]
+        - enum: [linear, finnis-sinclair]
+        default: auto
+      ridge:
+        description: The strength of the smoothness prior, relative to the data's own weight on each coefficient.
+          By default it is chosen by cross-validation.
         anyOf:
         - {type: number, minimum: 0}
         - {type: 'null'}

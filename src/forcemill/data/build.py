@@ -101,7 +101,10 @@ def _checked_set(
 
 
 def apply_settings(files: list[Source], config: Config) -> list[str]:
-    """Name the frames' groups and make the corrections. Return a warning for each that applies to no frame."""
+    """Name the frames' groups and make the corrections.
+
+    Return a warning for each that applies to no frame.
+    """
     _name_groups(files, config.groups)
     with config.limits.applied():
         return _unmatched_groups(frames_of(files), config.groups) + correct_files(files, config.corrections)

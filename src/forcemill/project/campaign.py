@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from msgspec import field
 from msgspec.structs import replace
 
 from forcemill.base.errors import InputError
@@ -66,7 +67,7 @@ class Ledger(Record, kw_only=True):
     explored_before: int = 0  # rounds of earlier campaigns that count towards `rounds`
     before: Ending | None = None  # the last ending before this campaign
     ending: Ending | None = None  # the last of all
-    terms: Terms = Terms()  # of the latest run
+    terms: Terms = field(default_factory=Terms)  # of the latest run
 
 
 class _Versioned(Record):

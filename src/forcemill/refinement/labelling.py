@@ -12,6 +12,7 @@ from forcemill.base.frames import Frame, elements_of
 from forcemill.data.dft_settings import mismatch
 from forcemill.data.readers.stored_label import FOR_PROPERTY
 from forcemill.refinement import by_hand
+from forcemill.refinement.hashing import digest
 from forcemill.refinement.labellers.espresso import Espresso
 from forcemill.refinement.labellers.in_process import AseCalculator, PotentialFile
 from forcemill.refinement.labellers.method import Attempt, Label, LabelFailed, Method
@@ -20,7 +21,7 @@ from forcemill.refinement.labellers.universal import PACKAGED, UniversalModel
 from forcemill.refinement.labellers.vasp import Vasp
 from forcemill.refinement.records import LabelFailure, LabellingRecord
 from forcemill.refinement.spin_states import in_other_spin_states
-from forcemill.refinement.store import History, LabelStore, StoreEntry, digest
+from forcemill.refinement.store import History, LabelStore, StoreEntry
 from forcemill.settings.config import Config
 from forcemill.settings.refinement import USUAL_KSPACING, LabellerSettings
 

@@ -31,7 +31,7 @@ class Allowance(Record):
     missed: list[str] = []
 
 
-class Terms(Record, frozen=True):
+class Terms(Record):
     """What the labels of earlier runs mean for this one's loop."""
 
     paid: int = 1  # it goes at least to this round, whose labels are bought

@@ -16,7 +16,10 @@ _COLLAPSED = 0.05  # μB for each magnetic atom
 def in_other_spin_states(
     labelled: Sequence[Frame], references: Sequence[Frame], magnetic: Sequence[str]
 ) -> Iterator[tuple[int, str]]:
-    """Yield the index of each doubtful frame, and the reason. The ``magnetic`` elements start with a moment."""
+    """Yield the index of each doubtful frame, and the reason.
+
+    The ``magnetic`` elements start with a moment.
+    """
     for index, frame in enumerate(labelled):
         # Only the absolute magnetisation shows that an antiferromagnet has lost its moments.
         for kind in ("absolute", "total"):

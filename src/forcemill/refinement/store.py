@@ -9,8 +9,6 @@
     labels/SETTINGS/by-hand/KEY/
 """
 
-import hashlib
-import json
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, replace
@@ -24,13 +22,8 @@ from forcemill.base.frames import Frame
 from forcemill.base.locks import locked
 from forcemill.base.output import write_json
 from forcemill.data.readers.stored_label import FORMAT_VERSION, damaged, read_store_file, stored_structure
+from forcemill.refinement.hashing import digest
 from forcemill.refinement.labellers.method import Label
-
-
-def digest(content: Any, length: int) -> str:
-    """Return a hash that neither the order of keys nor 500 for 500.0 changes. Stores depend on it."""
-    numbers_alike = json.loads(json.dumps(content, default=str), parse_int=float)
-    return hashlib.sha256(json.dumps(numbers_alike, sort_keys=True).encode()).hexdigest()[:length]
 
 
 def _whole(lengths: Floats) -> list[int]:

@@ -28,7 +28,10 @@ def judge(
     lammps: ExportCheck | None = None,
     findings: Sequence[Finding] | None = None,
 ) -> Verdict:
-    """Return the verdict. ``errors`` are those on held-out frames; ``findings`` is None if none was sought."""
+    """Return the verdict.
+
+    ``errors`` are those on held-out frames; ``findings`` is None if none was sought.
+    """
     # Each check, with the name of its crystal.
     checks: list[tuple[Check, str | None]] = [
         (check, None) for check in (*label_checks(accept, findings), *_error_checks(accept, errors))

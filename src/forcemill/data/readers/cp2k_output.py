@@ -25,7 +25,8 @@ _AFTER_LABELS = re.compile(r"PROGRAM ENDED|T I M I N G|STEP NUMBER|MD(_INI)?\||O
 _PROJECT = "GLOBAL| Project name "
 _SAME_ENERGY = 2e-10 * HARTREE  # a trajectory has ten decimals
 _NO_STRUCTURE = (
-    "CP2K prints the first structure with PRINT_LEVEL MEDIUM, and the others in PROJECT-pos-1.xyz, which must "
+    "CP2K prints the first structure with PRINT_LEVEL MEDIUM, and the others in "
+    "PROJECT-pos-1.xyz, which must "
     "lie beside the output, with PROJECT-1.cell if the cell varies"
 )
 

@@ -126,6 +126,9 @@ class Given:
             cause = f"the atom type {number:g} is not one of 0, 1, 2, …"
             raise InputError(cause, path=path, place=place, remedy="correct it")
         if self.elements and number >= len(self.elements):
-            cause = f"has the atom type {number:g}, but `elements` names only the types up to {len(self.elements) - 1}"
+            cause = (
+                f"has the atom type {number:g}, but `elements` names only the types up to "
+                f"{len(self.elements) - 1}"
+            )
             raise InputError(cause, path=path, place=place, remedy="list the elements of the types 0, 1, …")
         return self.elements[int(number)] if self.elements else str(int(number))

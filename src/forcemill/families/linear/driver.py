@@ -36,7 +36,10 @@ _MOST_FOR_FISHER = 1000  # parameters; its analysis of more would take longer th
 
 
 class LinearDriver(Driver):
-    """A subclass's ``prepare`` sets the three attributes. The solver runs only under bounds or another loss."""
+    """A subclass's ``prepare`` sets the three attributes.
+
+    The solver runs only under bounds or another loss.
+    """
 
     regression: Ridge  # over the potential's free parameters, in their order
     ridge: float

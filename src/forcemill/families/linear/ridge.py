@@ -25,7 +25,8 @@ FurtherRows = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Ridge:
-    """The penalty on a coefficient is ``ridge`` times its roughness and its own entry of JᵀJ, times its square.
+    """The penalty on a coefficient is ``ridge`` times its roughness and its own entry of JᵀJ, times its
+    square.
 
     Parameters of no roughness, the energy offsets, are only kept from drifting where the data cannot part
     them.
@@ -137,7 +138,8 @@ class Minimum:
 
 
 def _factor(matrix: Floats) -> Floats:
-    """Where rounding has spoilt a direction that the data leave open, the diagonal grows until it is mended."""
+    """Where rounding has spoilt a direction that the data leave open, the diagonal grows until
+    it is mended."""
     for share in 10.0 ** np.arange(-12, 0):
         try:
             return np.asarray(cholesky(matrix.T, lower=True, check_finite=False))

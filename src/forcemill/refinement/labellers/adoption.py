@@ -19,7 +19,7 @@ from forcemill.base.output import to_json, write_json
 from forcemill.base.records import Record, read_record
 from forcemill.data.dft_settings import BY_ELEMENT, COLLINEAR, DftSettings, differences, mismatch
 from forcemill.data.sources import find_files
-from forcemill.refinement.store import digest
+from forcemill.refinement.hashing import digest
 from forcemill.settings.config import Config
 
 NOTES = "from-references.json"

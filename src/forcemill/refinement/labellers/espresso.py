@@ -260,7 +260,10 @@ class Espresso(DftProgram):
         ):
             return "since version 7.1, U is given as hubbard: {Ni-3d: 4.6}, without lda_plus_u and hubbard_u"
         if re.search(r"card HUBBARD.* ignored", log):
-            return "it ignores the HUBBARD card; before version 7.1, give lda_plus_u: true and hubbard_u: {Ni: 4.6}"
+            return (
+                "it ignores the HUBBARD card; before version 7.1, give lda_plus_u: true and "
+                "hubbard_u: {Ni: 4.6}"
+            )
         return " ".join(found[0].split()) if found else None
 
     def tidy(self, frame: Frame, folder: Path) -> None:

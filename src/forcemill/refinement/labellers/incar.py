@@ -83,9 +83,9 @@ def _blocks_beside(incar: Path) -> list[tuple[str, int]]:
     for path in filter(Path.is_file, (incar.with_name(name) for name in ("POSCAR", "CONTCAR"))):
         names, counts = ([*read_text(path).splitlines(), *[""] * 7][number].split() for number in (5, 6))
         elements = [re.split(r"[_/.\d]", name)[0] for name in names]
-        if elements and set(elements) <= set(SYMBOLS) and len(counts) == len(names):
-            if all(re.fullmatch(r"[0-9]{1,5}", count) for count in counts):
-                return list(zip(elements, map(int, counts), strict=True))
+        are_counts = len(counts) == len(names) and all(re.fullmatch(r"[0-9]{1,5}", each) for each in counts)
+        if elements and set(elements) <= set(SYMBOLS) and are_counts:
+            return list(zip(elements, map(int, counts), strict=True))
     return []
 
 

@@ -20,10 +20,10 @@ from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.text import read_blocks, read_json
 from forcemill.data.dft_settings import differences
+from forcemill.refinement.hashing import digest
 from forcemill.refinement.labellers import launching
 from forcemill.refinement.labellers.adoption import Adopted
 from forcemill.refinement.labellers.method import Attempt, Killed, Label, LabelFailed
-from forcemill.refinement.store import digest
 from forcemill.settings.config import Config
 from forcemill.settings.data import ReadingSettings
 from forcemill.settings.refinement import USUAL_KSPACING, LabellerSettings
@@ -159,7 +159,8 @@ class DftProgram(ABC):
         }
 
     def identity_in(self, store: str) -> dict[str, Any]:
-        """Return the identity under which a store holds these settings' labels, if the first release keyed more."""
+        """Return the identity under which a store holds these settings' labels, if the first release
+        keyed more."""
         root, identity = Path(store).expanduser(), self.identity()
         if not self.keyed_in_old_stores:
             return identity

@@ -19,9 +19,9 @@ import numpy as np
 from forcemill.base.elements import SYMBOLS
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.frames import Frame
+from forcemill.refinement.hashing import digest
 from forcemill.refinement.labellers.in_process import AseCalculator, evaluate
 from forcemill.refinement.labellers.method import Attempt, Label, LabelFailed
-from forcemill.refinement.store import digest
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,8 @@ class UniversalModel(AseCalculator):
         return self._label(frame)
 
     def refuse_other_labels(self, references: Sequence[Frame]) -> None:
-        """Where references do not say what labelled them, label the smallest of some groups again to find out."""
+        """Where references do not say what labelled them, label the smallest of some groups again
+        to find out."""
         unknown = sorted((frame for frame in references if "dft" not in frame.info), key=len, reverse=True)
         for frame in list({frame.group: frame for frame in unknown}.values())[-_MOST_PROBES:]:
             if not self._has_labelled(frame):

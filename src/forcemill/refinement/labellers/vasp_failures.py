@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 _BOX = re.compile(r"EEEEEEE +R +R +R +R +OOOOOOO +R +R[^\n]*\n(?!\| *E )(.*?)-+>", re.DOTALL)
-# Before version 6, and in some routines since, VASP stops without a box. It also prints many errors from which
-# it recovers, so only these count. A message that ends in a colon or a comma goes on in the next line.
+# Before version 6, and in some routines since, VASP stops without a box. It also prints many errors from
+# which it recovers, so only these count. A message that ends in a colon or a comma goes on in the next line.
 _WITHOUT_BOX = re.compile(
     r"(?:VERY BAD NEWS!(?![^\n]*\n[^\n]*results are still useful)|RHOSYG|POSMAP|HNFORM|PRICELV?:"
-    r"|internal error in (?:subroutine|SET_CORE_WF)(?! IBZKPT)|Inconsistent Bravais|Found some non-integer element"
-    r"|LAPACK: Routine ZPOTRF|Error EDDDAV|ERROR (?:in )?EDDIAG|ERROR in subspace rotation|EDWAV: internal error"
-    r"|REAL_OPT(?:LAY)?: internal|ERROR RSPHER|ERROR: SBESSELITER|ERROR FEXC[PF]|Error reading item|ERROR: the triple"
-    r"|Tetrahedron method fails|Routine TETIRR|ERROR: number of potentials|No initial positions"
-    r"|Fatal error(?: detecting k-mesh|: unable to match k-point)|[^\n]*(?:group operation missing|supplied exchange-corr))"
+    r"|internal error in (?:subroutine|SET_CORE_WF)(?! IBZKPT)|Inconsistent Bravais"
+    r"|Found some non-integer element|LAPACK: Routine ZPOTRF|Error EDDDAV|ERROR (?:in )?EDDIAG"
+    r"|ERROR in subspace rotation|EDWAV: internal error|REAL_OPT(?:LAY)?: internal|ERROR RSPHER"
+    r"|ERROR: SBESSELITER|ERROR FEXC[PF]|Error reading item|ERROR: the triple|Tetrahedron method fails"
+    r"|Routine TETIRR|ERROR: number of potentials|No initial positions"
+    r"|Fatal error(?: detecting k-mesh|: unable to match k-point)"
+    r"|[^\n]*(?:group operation missing|supplied exchange-corr))"
     r"[^\n]*(?:(?<=[:,])\n[^\n]*)?"
 )
 _SYMMETRY = re.compile(

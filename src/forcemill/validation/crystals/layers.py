@@ -133,7 +133,8 @@ class Stacker:
     def _registry(
         self, positions: Floats, species: "np.typing.NDArray[np.str_]", normal: Floats
     ) -> tuple[float, Floats]:
-        """Return how far the atoms of either half lie from sites, in bonds, and the shift between the halves."""
+        """Return how far the atoms of either half lie from sites, in bonds, and the shift between
+        the halves."""
         template, count = self.template, len(positions)
         inverse = np.linalg.inv(template.cell)
         scatters, origins = [], []

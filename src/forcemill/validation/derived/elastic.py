@@ -6,10 +6,10 @@ import numpy as np
 
 from forcemill.base.arrays import GPA_PER_EV_PER_A3
 from forcemill.validation.crystals.matching import Template
+from forcemill.validation.crystals.tensors import bulk_weights, independent_constants
 from forcemill.validation.derived.records import DataValue
 from forcemill.validation.derived.strain_energy import StrainEnergy
 from forcemill.validation.derived.strains import HYDROSTATIC, MANDEL, as_vector
-from forcemill.validation.properties.elastic import bulk_weights, independent_constants
 
 _LATTICE_FLOOR = 3e-4  # relative; no converged calculation is better than these
 _ELASTIC_FLOOR = (0.01, 0.004)  # of the constant, and of the largest one

@@ -52,7 +52,8 @@ class Host:
 
     @cached_property
     def elastic_fits(self) -> list[StrainEnergy]:
-        """Elastic constants are slopes at rest, and a metal's stress bends in ways that no polynomial follows.
+        """Elastic constants are slopes at rest, and a metal's stress bends in ways that no polynomial
+        follows.
 
         So the stresses of small strains come first.
         """

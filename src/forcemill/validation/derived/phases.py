@@ -50,7 +50,10 @@ def volumes(host: Host) -> Iterator[DataValue]:
 
 
 def phases(host: Host, others: Sequence[Frame], rivals: Mapping[str, Host]) -> Iterator[DataValue]:
-    """Yield each phase above the crystal. ``others`` are bulk frames of its composition that it does not match."""
+    """Yield each phase above the crystal.
+
+    ``others`` are bulk frames of its composition that it does not match.
+    """
     if host.lowest is None:
         return
     ceiling = host.lowest.energy / len(host.lowest.atoms) + _HIGHEST

@@ -20,7 +20,14 @@ from forcemill.validation.crystals.cells import (
     strained,
     symmetry,
 )
-from forcemill.validation.crystals.tensors import rotated, standard_axes, symmetrised
+from forcemill.validation.crystals.tensors import (
+    bulk_weights,
+    independent_constants,
+    is_stable,
+    rotated,
+    standard_axes,
+    symmetrised,
+)
 from forcemill.validation.definition import (
     CrystalContext,
     FitTarget,
@@ -37,17 +44,9 @@ from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Failed, Subject
 
 _LARGEST_SHIFT = 0.2  # Å; ions that move further under a small strain have left the structure
-_LEAST_STIFFNESS = 1e-4  # of the largest eigenvalue; anything less is zero
+
 _PROBE_STRAINS = (-0.01, 0.01)
 _SHARE_OF_C11 = 0.05  # an error this small passes in any constant
-# The first space group of each Laue class or system, and its independent elastic constants.
-_INDEPENDENT = (
-    (195, "11 12 44"),
-    (168, "11 12 13 33 44"),
-    (143, "11 12 13 14 15 33 44"),
-    (75, "11 12 13 16 33 44 66"),
-    (1, " ".join(f"{i}{j}" for i in range(1, 7) for j in range(i, 7))),
-)
 
 
 class Elastic(PropertyResult):
@@ -95,27 +94,6 @@ def _relaxed_stress(subject: Subject, atoms: Atoms) -> Floats:
     if np.abs(relaxed.positions - atoms.positions).max() > _LARGEST_SHIFT:
         raise Failed("the ions leave their sites under a small strain")
     return subject.stress(relaxed)
-
-
-def independent_constants(space_group: int) -> list[str]:
-    """Return the indices, such as "12", of the constants that a crystal of this space group may have."""
-    return next(names for first, names in _INDEPENDENT if space_group >= first).split()
-
-
-def is_stable(tensor: Floats) -> bool:
-    """Born's criterion, for any symmetry: every strain costs energy."""
-    eigenvalues = np.linalg.eigvalsh(tensor)
-    return bool(eigenvalues[0] > _LEAST_STIFFNESS * abs(eigenvalues[-1]))
-
-
-def bulk_weights(tensor: Floats) -> Floats:
-    """Return dB/dC, (6, 6), of Hill's bulk modulus B = Σ C·dB/dC. An unstable crystal has only Voigt's."""
-    hydrostatic = np.array([1.0, 1, 1, 0, 0, 0])
-    voigt = np.outer(hydrostatic, hydrostatic) / 9
-    if not is_stable(tensor):
-        return np.asarray(voigt)
-    strain = np.linalg.solve(tensor, hydrostatic)
-    return np.asarray((voigt + np.outer(strain, strain) / (strain @ hydrostatic) ** 2) / 2)
 
 
 def _shear_modulus(tensor: Floats) -> float:

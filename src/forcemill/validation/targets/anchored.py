@@ -12,9 +12,8 @@ from ase import Atoms
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.fitting.rows import Point
 from forcemill.validation.crystals.cells import deformed, primitive_cell, strain_tensor
-from forcemill.validation.crystals.tensors import standard_axes
+from forcemill.validation.crystals.tensors import bulk_weights, standard_axes
 from forcemill.validation.moving_crystal import Geometry, all_moves
-from forcemill.validation.properties.elastic import bulk_weights
 from forcemill.validation.subject import FINE
 from forcemill.validation.targets.fixed import FixedStructures
 

@@ -76,7 +76,8 @@ def _of_scale(survey: Survey, scale: Scale) -> Fault:
 def _of_order(survey: Survey, mismatch: Mismatch) -> Fault:
     order = [COMPONENTS[mismatch.change.order.index(place)] for place in IN_ORDER]
     text = (
-        f"the stresses of {{}} {'are' if mismatch.is_proven else 'seem to be'} in the order {' '.join(order)}, "
+        f"the stresses of {{}} {'are' if mismatch.is_proven else 'seem to be'} in the order "
+        f"{' '.join(order)}, "
         f"judging by a fit to the forces, but were read as {' '.join(COMPONENTS)}"
     )
     spared = survey.has("stress") & ~mismatch.frames
@@ -94,7 +95,8 @@ def _of_zero(survey: Survey, zero: Zero) -> Fault:
             name: round(-float(own), 4) for name, own in zip(survey.basis.elements, zero.offsets, strict=True)
         }
     text = (
-        f"the energies of {{}} {'have' if zero.is_proven else 'may have'} another zero than the rest: they lie "
+        f"the energies of {{}} {'have' if zero.is_proven else 'may have'} another zero than the "
+        f"rest: they lie "
         f"{abs(shift):.3f} eV/atom {'above' if shift > 0 else 'below'} those of like structures. Other "
         "pseudopotentials, cutoffs or spins do this, and computing the frames again is the best cure"
     )

@@ -1,7 +1,7 @@
 """Frames whose energies have another zero than the rest.
 
-A difference between unlike structures, such as two phases, may be the small model's own error. So an offset is
-certain only where like structures lie on both sides of it, and like structures otherwise agree.
+A difference between unlike structures, such as two phases, may be the small model's own error. So an offset
+is certain only where like structures lie on both sides of it, and like structures otherwise agree.
 """
 
 from collections.abc import Iterator
@@ -38,7 +38,10 @@ class _Split:
 
 
 def other_zeros(survey: Survey, prior: Fit | None) -> list[Zero]:
-    """Return the offsets, and take them out of the survey's energies. ``prior`` has fitted the other labels."""
+    """Return the offsets, and take them out of the survey's energies.
+
+    ``prior`` has fitted the other labels.
+    """
     among = survey.ordinary & survey.has("energy")
     found: list[Zero] = []
     while among.sum() >= 3 * _LEAST_FRAMES and len(found) < _MOST_ZEROS:

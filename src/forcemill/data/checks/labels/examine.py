@@ -1,4 +1,7 @@
-"""All checks of the labels, in turn. Each sees copies of the frames in which the earlier faults are repaired."""
+"""All checks of the labels, in turn.
+
+Each sees copies of the frames in which the earlier faults are repaired.
+"""
 
 import copy
 import logging

@@ -45,7 +45,8 @@ def lengths_in_bohr(frames: list[Frame], spacing: Spacing, places: Places) -> li
         return []
     nearest = float(np.median(spacing.nearest[far]))
     text = (
-        f"the lengths of {{}} {'are' if certain else 'may be'} in bohr: nearest neighbours lie {nearest:.2f} Å "
+        f"the lengths of {{}} {'are' if certain else 'may be'} in bohr: nearest neighbours lie "
+        f"{nearest:.2f} Å "
         f"apart, where these elements bond at about {nearest / np.median(relative[far]):.2f} Å"
     )
     return [Fault("length-unit", bool(certain), chosen, text, Correction(length_unit="Bohr"))]

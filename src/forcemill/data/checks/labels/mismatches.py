@@ -14,7 +14,8 @@ from forcemill.base.arrays import Bools, Floats
 from forcemill.data.checks.labels.quick_fit import Fit, Label, Survey, Values, quick_fit, rms
 
 IN_ORDER = (0, 1, 2, 3, 4, 5)
-# The places of xx yy zz yz xz xy among six numbers: any order of the shears, and a triangle by rows or columns.
+# The places of xx yy zz yz xz xy among six numbers: any order of the shears, and a triangle by rows or
+# columns.
 _ORDERS = [
     *((0, 1, 2, *shears) for shears in permutations((3, 4, 5))),
     (0, 3, 5, 4, 2, 1),
@@ -291,7 +292,8 @@ def _put_to_test(fit: Fit, anchor: Label, change: Change, seeds: Bools) -> Misma
 
 
 def _votes(guide: Fit, change: Change) -> tuple[Bools, Bools, Bools]:
-    """Return the frames that clearly fit better when changed, those that fit worse, and all that fit better."""
+    """Return the frames that clearly fit better when changed, those that fit worse, and all that
+    fit better."""
     survey, label = guide.survey, change.label
     predicted, uncertainty = guide.predict(label), guide.uncertainty(label)
     errors = [values - predicted for values in (survey.values[label], change.of(survey))]

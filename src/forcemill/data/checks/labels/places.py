@@ -69,7 +69,7 @@ class Places:
             return [Correction(files=None if scope == [IN_MEMORY] else scope, groups=groups)]
         steps = defaultdict(list)
         for index in np.flatnonzero(chosen).tolist():
-            steps[str(self.files[index])].append(self.frames[index].info.get("step"))
+            steps[str(self.files[index])].append(self.frames[index].info.get("step", ""))
         if "" in steps or any(not isinstance(step, int) for own in steps.values() for step in own):
             return []
         mixed = set(self.files[spared])

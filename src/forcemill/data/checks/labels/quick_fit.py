@@ -141,7 +141,8 @@ class Fit:
 
     @property
     def cost(self) -> float:
-        """Minus the logarithm of the likelihood at the given noise, with a frame's label as one observation."""
+        """Minus the logarithm of the likelihood at the given noise, with a frame's label as one
+        observation."""
         misfit = sum(
             np.nansum(np.log1p(own[self.survey.ordinary] ** 2 / _TAILS)) for own in self.errors.values()
         )

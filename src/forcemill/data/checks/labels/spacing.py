@@ -34,7 +34,8 @@ class Spacing(NamedTuple):
 
 @cache
 def element_traits(name: str) -> tuple[float, float]:
-    """Return the radius (Å) at which an atom touches others, and how far along its period it lies (0 to 1)."""
+    """Return the radius (Å) at which an atom touches others, and how far along its period it
+    lies (0 to 1)."""
     from ase.data import atomic_numbers, covalent_radii, vdw_radii
 
     number = atomic_numbers.get(name, 0)

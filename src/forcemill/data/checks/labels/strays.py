@@ -42,7 +42,8 @@ def strays(survey: Survey, anchor: Fit | None) -> Iterator[Fault]:
         if chosen.any():
             text = (
                 f"the {name} of {{}} may be wrong: a fit to the other frames is off by "
-                f"{'up to ' if chosen.sum() > 1 else ''}{factor * errors[chosen].max():.3g} {unit} there, and by "
+                f"{'up to ' if chosen.sum() > 1 else ''}{factor * errors[chosen].max():.3g} {unit} "
+                f"there, and by "
                 f"{factor * np.median(errors[among]):.2g} elsewhere"
             )
             yield Fault("outlier", False, chosen, text, Correction(ignore=[label]))

@@ -1,7 +1,7 @@
 """Labels that are exactly zero where neither symmetry nor a relaxation explains it.
 
-No DFT code prints exact zeros by chance. But zeros that were filled in for a relaxed structure are nearly right,
-so they are a certain mistake only if the structure is shown not to be at rest.
+No DFT code prints exact zeros by chance. But zeros that were filled in for a relaxed structure are nearly
+right, so they are a certain mistake only if the structure is shown not to be at rest.
 """
 
 from collections.abc import Iterator

@@ -1,8 +1,9 @@
 """The basis that a fit uses.
 
 It differs from LAMMPS's in one way. A moment does not belong to one element: it weighs all neighbours by a
-channel, which is a number for each element, and a function weighs its central atom likewise. Channel 0 is 1 for
-all, so most functions are shared by the elements, and a fit to binaries says something about a quaternary.
+channel, which is a number for each element, and a function weighs its central atom likewise. Channel 0 is 1
+for all, so most functions are shared by the elements, and a fit to binaries says something about a
+quaternary.
 """
 
 from collections.abc import Mapping, Sequence
@@ -111,5 +112,6 @@ _ARRAYS = ("inner", "pair_mixing", "mixing", "channels")
 
 
 def spelt(labels: Sequence[Label]) -> list[str]:
-    """Return each as its centre and middle, and then the degree, radial function and channel of each shell."""
+    """Return each as its centre and middle, and then the degree, radial function and channel of
+    each shell."""
     return [" ".join(map(str, (each.centre, each.middle, *sum(each.shells, ())))) for each in labels]

@@ -54,7 +54,10 @@ def turned(tensor: Floats, matrices: Sequence[NDArray[np.complex128]]) -> NDArra
 
 @cache
 def coupling_tensor(degrees: Degrees, middle: int) -> Floats:
-    """Return a function's coefficients by m, of norm 1. Four factors are two pairs, each coupled to ``middle``."""
+    """Return a function's coefficients by m, of norm 1.
+
+    Four factors are two pairs, each coupled to ``middle``.
+    """
     if len(degrees) < 3:
         size = 2 * degrees[0] + 1
         return np.eye(size).reshape((size,) * len(degrees)) / sqrt(size)
@@ -105,7 +108,8 @@ def independent_middles(degrees: Degrees, twins: Twins) -> tuple[int, ...]:
 
 @cache
 def recoupled(degrees: Degrees, middle: int, order: tuple[int, ...], twins: Twins) -> dict[int, float]:
-    """Express a function in the independent ones of its factors in another order, to which ``twins`` refers."""
+    """Express a function in the independent ones of its factors in another order, to which
+    ``twins`` refers."""
     ordered = tuple(degrees[place] for place in order)
     if not (middles := independent_middles(ordered, twins)):
         return {}
@@ -117,7 +121,8 @@ def recoupled(degrees: Degrees, middle: int, order: tuple[int, ...], twins: Twin
 
 @cache
 def complex_products(degrees: Degrees, middle: int, twins: Twins) -> dict[tuple[int, ...], float]:
-    """Return a function as the real part of a sum of products of complex moments: the factor for each set of m.
+    """Return a function as the real part of a sum of products of complex moments: the factor for each set of
+    m.
 
     Products that differ by an exchange of twins, or that are each other's conjugates, are merged.
     """

@@ -1,4 +1,7 @@
-"""The two forms in which LAMMPS raises a density to a power. Both are odd, and have a finite slope at zero."""
+"""The two forms in which LAMMPS raises a density to a power.
+
+Both are odd, and have a finite slope at zero.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,7 @@
-"""The atomic cluster expansion as LAMMPS's ``pair_style pace`` holds it. The fields are those of a .yace file."""
+"""The atomic cluster expansion as LAMMPS's ``pair_style pace`` holds it.
+
+The fields are those of a .yace file.
+"""
 
 from math import isfinite
 from typing import Annotated, Literal
@@ -78,7 +81,8 @@ class PaceModel(Struct, forbid_unknown_fields=True):
             len(self.E0),
             len(self.embeddings),
             len(self.functions),
-            *map(len, (self.bonds, *self.bonds)),
+            len(self.bonds),
+            *map(len, self.bonds),
         }
         require(lengths == {count}, "E0, embeddings, bonds and functions must each cover all elements")
         numbers = list(self.E0)

@@ -1,4 +1,7 @@
-"""An expansion that was read from a file of LAMMPS's. It can be computed and written again, but not fitted."""
+"""An expansion that was read from a file of LAMMPS's.
+
+It can be computed and written again, but not fitted.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,5 @@
-"""The fitted form of the atomic cluster expansion: E = ρ₁ + a √ρ₂, where both densities are linear in a basis."""
+"""The fitted form of the atomic cluster expansion: E = ρ₁ + a √ρ₂, where both densities are linear
+in a basis."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -122,7 +123,8 @@ def _joined(first: AceBasis, second: AceBasis) -> AceBasis:
 
 
 class AceEvaluator:
-    """Its columns are the term's parameters, without those of the second density unless one of them varies."""
+    """Its columns are the term's parameters, without those of the second density unless one of
+    them varies."""
 
     def __init__(self, term: AceTerm, elements: Sequence[str], varied: Collection[Parameter]) -> None:
         from scipy.sparse import eye_array

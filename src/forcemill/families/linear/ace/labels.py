@@ -1,4 +1,5 @@
-"""The ladder of bases: all functions in one order, from the smoothest on, so that each basis is a beginning."""
+"""The ladder of bases: all functions in one order, from the smoothest on, so that each basis is
+a beginning."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -46,7 +47,8 @@ def _pairs(elements: int) -> Iterator[tuple[float, Label]]:
 
 
 def _products(elements: int, factors: int, highest: float) -> Iterator[tuple[float, Label]]:
-    """LAMMPS holds a copy of a function for each element of each neighbour, so factors cost more in alloys."""
+    """LAMMPS holds a copy of a function for each element of each neighbour, so factors cost
+    more in alloys."""
     base, per_channel = _PER_FACTOR + _PER_COPY * log2(elements), _PER_CHANNEL * log2(elements)
     shells = [
         (base + _PER_RADIAL * radial + _PER_DEGREE * degree + per_channel * bool(channel), shell)

@@ -34,7 +34,7 @@ def smooth_basis(elements: tuple[str, ...], scales: Scales, cutoff: float) -> Ac
     wanted = legvander(-x, PAIR_FUNCTIONS - 1) * ((1 - (inside / cutoff) ** 2) ** 2)[:, None]
     # Closer than the data go, the functions must only stay small.
     weights = np.where(r < begin, 0.01, 1.0)[:, None]
-    mixing = np.linalg.lstsq(weights * base(r), weights * wanted)[0].T
+    mixing = np.array(np.linalg.lstsq(weights * base(r), weights * wanted)[0].T, dtype=float)
     inner = np.broadcast_to([_FADED * scales.shortest, scales.shortest], (len(elements), len(elements), 2))
     by_degree = np.tile(mixing[:RADIAL_FUNCTIONS], (HIGHEST_DEGREE + 1, 1, 1))
     labels = ladder(len(elements), 1, PAIR_FUNCTIONS * len(elements) ** 2)
