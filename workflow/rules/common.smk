@@ -46,28 +46,35 @@ def uses(*keys):
     return lambda wildcards: project.state_of(keys)
 
 
-def profile_of(rule):
+def profile_of(rule_name):
     """What the profile and the command line ask for a rule's jobs."""
     settings = workflow.resource_settings
-    if rule == "labeller_property" and rule not in settings.overwrite_resources:
-        rule = "label"
-    shared = {name: value for name, value in (settings.default_resources or {}).items() if name in sizes.SHARED_DEFAULTS}
-    return {name: getattr(value, "raw", value) for name, value in {**shared, **settings.overwrite_resources.get(rule, {})}.items()}
+    if rule_name == "labeller_property" and rule_name not in settings.overwrite_resources:
+        rule_name = "label"
+    shared = {
+        name: value
+        for name, value in (settings.default_resources or {}).items()
+        if name in sizes.SHARED_DEFAULTS
+    }
+    return {
+        name: getattr(value, "raw", value)
+        for name, value in {**shared, **settings.overwrite_resources.get(rule_name, {})}.items()
+    }
 
 
-def request(rule, name):
+def request(rule_name, name):
     """A resource of a fit or of a DFT calculation."""
 
     def evaluate(wildcards, attempt):
         on_cluster = workflow.non_local_exec or workflow.remote_exec
         cores = None if on_cluster else workflow.resource_settings.cores or 1
-        return getattr(project.request(rule, profile_of(rule), cores, attempt), name)
+        return getattr(project.request(rule_name, profile_of(rule_name), cores, attempt), name)
 
     return evaluate
 
 
-def mpi_resources(rule):
-    return {name: request(rule, name) for name in sizes.Request._fields}
+def mpi_resources(rule_name):
+    return {name: request(rule_name, name) for name in sizes.Request._fields}
 
 
 def data_memory(wildcards, attempt):
@@ -153,7 +160,9 @@ def final_choice():
     chosen = after_new_files()
     if not choice.wants_all_data(project.config):
         return chosen
-    return choice.published_fit(chosen, read_record(checkpoints.check_all_data.get().output.failed, list[str]))
+    return choice.published_fit(
+        chosen, read_record(checkpoints.check_all_data.get().output.failed, list[str])
+    )
 
 
 def best_round():

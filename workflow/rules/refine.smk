@@ -32,7 +32,7 @@ rule reuse_labels:
     localrule: True
     params:
         uses("groups", "reading"),
-        keys=lambda wildcards: project.ledger.reused,
+        stored=lambda wildcards: project.ledger.reused,
     message:
         "Collecting the labels of earlier runs"
     script:

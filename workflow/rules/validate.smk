@@ -124,7 +124,7 @@ rule compute_properties:
         "logs/final/properties/{property}.log",
     params:
         uses("validate"),
-        names=lambda wildcards: project.property_jobs[wildcards.property],
+        wanted=lambda wildcards: project.property_jobs[wildcards.property],
     message:
         "Validating: {wildcards.property}"
     script:

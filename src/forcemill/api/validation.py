@@ -1,7 +1,7 @@
 """A potential's properties, and the verdict on them."""
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -38,7 +38,7 @@ class Validation:
     computed: Properties
     verdict: Verdict
     # Given the names of rows, returns the structures that determine them.
-    _probes: Callable[[Collection[str]], list[Probe]]
+    _probes: Callable[[Collection[str]], Iterable[Probe]]
 
     @property
     def properties(self) -> Mapping[str, Any]:

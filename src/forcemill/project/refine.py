@@ -25,11 +25,11 @@ from forcemill.validation.records import Hint
 log = logging.getLogger(__name__)
 
 
-def reuse_labels(config: Config, keys: Sequence[str], reused: PathName) -> None:
+def reuse_labels(config: Config, stored: Sequence[str], reused: PathName) -> None:
     """Write the labels that earlier runs bought."""
     from forcemill.data.build import weigh_groups
 
-    labeller, wanted = Labeller(config), set(keys)
+    labeller, wanted = Labeller(config), set(stored)
     frames = [frame for key, frame in campaign.bought(labeller).items() if key in wanted]
     weigh_groups(labelled := labeller.fetch(frames).frames, config.groups)
     write_set(reused, labelled)

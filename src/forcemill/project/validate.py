@@ -77,12 +77,12 @@ def check_all_data(
 
 
 def compute_properties(
-    config: Config, names: Sequence[str], potential: PathName, crystals: PathName, result: PathName
+    config: Config, wanted: Sequence[str], potential: PathName, crystals: PathName, result: PathName
 ) -> None:
     """Each such job relaxes the crystals itself, which takes less time than starting another job."""
     subject = Subject.of_potential(read_native(potential), config.validate)
     relaxed = run.relax_crystals(subject, load_crystals(crystals))
-    stored.write_runs(result, relaxed, [run.compute_property(name, subject, relaxed) for name in names])
+    stored.write_runs(result, relaxed, [run.compute_property(name, subject, relaxed) for name in wanted])
 
 
 def error_bars(

@@ -38,6 +38,8 @@ def property_frames(
         new = {key: frame for key, frame in frames.items() if key not in seen and key not in chosen}
         if len(chosen) + len(new) <= allowance.for_properties:
             chosen |= new
+        if len(chosen) + 1 >= allowance.for_properties:  # hardly a probe is a single structure
+            break
     for frame in chosen.values():
         frame.group, frame.origin, frame.te = PROPERTY_GROUP, frame.info[FOR_PROPERTY], config.validate.te
     return list(chosen.values())

@@ -1,14 +1,15 @@
 """Which trials follow from the earlier ones, and which model is chosen in the end.
 
 1. Screen: every family and guess, on part of one fold.
-2. Tune: the few best, with one open setting changed at a time.
-3. Judge: each of those with its best changes together, on all folds and by the acceptance checks.
-4. Only if none passed: judge smoother versions of them, and the next best families.
-5. Only if still none passed: climb to a costlier kind of model.
+2. Tune: the best of each of the leading families, with one open setting changed at a time.
+3. Judge: the few best, with their family's best changes, on all folds and by the acceptance checks.
+4. Only if none passed, and the search may not climb: judge smoother versions, and the next best families.
+5. Only if none passed with its targets met closely: climb to a costlier kind of model.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from statistics import fmean, stdev
 
 from msgspec.structs import replace
@@ -75,8 +76,10 @@ def choose(settings: SearchSettings, done: Sequence[Trial]) -> Trial:
     if limit and allowed[0].cost > limit:
         cause = f"is {limit:g}, but the cheapest model costs {allowed[0].cost:.3g} µs per atom and step"
         raise InputError(cause, place="search.max_cost", remedy="raise it, or set a shorter model.cutoff")
-    if passed := [each for each in allowed if each.accepted]:
-        return cheapest_of_best(passed)
+    passed = [each for each in allowed if each.accepted]
+    classical, climbed = ([each for each in passed if each.has_climbed == side] for side in (False, True))
+    if best := [each for each in classical if not each.loose] or climbed or classical:
+        return cheapest_of_best(best)
     return min(allowed, key=lambda each: (len(each.reasons or ()), each.score))
 
 
@@ -126,17 +129,24 @@ def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
 
 
 def _tuning(config: Config, done: Sequence[Trial]) -> Wanted:
-    for parent in _survivors(config, done):
+    for parent in _leaders(_survivors(config, done)):
         changes: list[Values] = [{key: value} for key, value in axes.variations(config, parent.taken)]
         if changes:
             yield from ((parent.values | change, parent) for change in [{}, *changes])
 
 
+def _leaders(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the first trial of each family. What tuning finds for it holds for its other guesses too."""
+    families = [each.values[axes.FAMILY] for each in trials]
+    return [each for place, each in enumerate(trials) if families.index(families[place]) == place]
+
+
 def _finalists(config: Config, done: Sequence[Trial]) -> Wanted:
+    changes: dict[object, Values] = {}  # by family
     for parent in _survivors(config, done):
         tuned = [each for each in _of_kind(done, TUNE) if each.parent == parent.name]
         if not tuned:
-            yield parent.values, parent
+            yield changes.get(parent.values[axes.FAMILY], {}) | parent.values, parent
             continue
         together = dict(parent.values)
         for key in parent.taken:
@@ -144,12 +154,13 @@ def _finalists(config: Config, done: Sequence[Trial]) -> Wanted:
                 together |= cheapest_of_best(_affordable(config.search, scan)).values
         # Changes that each help may not help together.
         single = cheapest_of_best(_affordable(config.search, tuned))
+        changes[parent.values[axes.FAMILY]] = together
         yield together, single
         yield single.values, single
 
 
 def _reserves(config: Config, done: Sequence[Trial]) -> Wanted:
-    if _any_passed(config.search, done):
+    if _passed(config.search, done) or (_costlier(config) and not config.search.max_cost):
         return
     for parent in _survivors(config, done):
         if axes.SMOOTHING in parent.taken and axes.is_open(config, axes.SMOOTHING):
@@ -162,17 +173,27 @@ def _reserves(config: Config, done: Sequence[Trial]) -> Wanted:
 
 
 def _climb(config: Config, done: Sequence[Trial]) -> Wanted:
-    if config.model.family != axes.AUTO or config.search.families or _any_passed(config.search, done):
-        return
+    if all(each.loose for each in _passed(config.search, done)):
+        yield from (({axes.FAMILY: name}, None) for name in _costlier(config))
+
+
+def _costlier(config: Config) -> list[str]:
+    """Return the families to which the search may climb."""
+    if config.model.family != axes.AUTO or config.search.families:
+        return []
+    names = []
     for name in FAMILIES:
-        formats = family_named(name).search.climb_formats
-        if formats and set(config.export.formats) <= set(formats) and name not in config.search.admit:
-            yield {axes.FAMILY: name}, None
+        family = family_named(name)
+        if set(config.export.formats) <= set(formats := family.search.climb_formats) and formats:
+            with suppress(InputError):  # settings that it cannot follow
+                family.check(axes.decided(config, {axes.FAMILY: name}))
+                names += [name] * (name not in config.search.admit)
+    return names
 
 
-def _any_passed(settings: SearchSettings, done: Sequence[Trial]) -> bool:
+def _passed(settings: SearchSettings, done: Sequence[Trial]) -> list[Trial]:
     limit = settings.max_cost or math.inf
-    return any(each.accepted and each.cost <= limit for each in _of_kind(done, JUDGE))
+    return [each for each in _of_kind(done, JUDGE) if each.accepted and each.cost <= limit]
 
 
 def scan_of(key: str, parent: Trial, tuned: Sequence[Trial]) -> list[Trial]:

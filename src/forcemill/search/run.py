@@ -67,7 +67,8 @@ def choose_model(config: Config, done: Sequence[Trial]) -> SearchRecord:
         family = family_named(str(chosen.values[axes.FAMILY]))
         log.log(
             PROGRESS,
-            "No classical model passed the checks, so it took %s. %s",
+            "No classical model got the physics right, so it took %s, and kept the best classical one "
+            "beside it. %s",
             family.title,
             family.search.needs,
         )

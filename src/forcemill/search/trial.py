@@ -27,6 +27,7 @@ from forcemill.settings.solver import SolverStep
 from forcemill.validation.derived.records import DataReferences
 from forcemill.validation.run import Scope, compute_properties
 from forcemill.validation.targets import Targets, fits_data
+from forcemill.validation.tolerances import is_close
 from forcemill.validation.verdict import judge
 
 if TYPE_CHECKING:
@@ -34,10 +35,10 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-# Larger sets are thinned to about this many atoms for each element.
-_ATOMS = {SCREEN: 4_000, TUNE: 10_000, JUDGE: 10_000}
+# Larger sets are thinned to about this many atoms, times the root of the number of elements.
+_ATOMS = {SCREEN: 2_500, TUNE: 6_000, JUDGE: 10_000}
 _LABELS = ("energy", "forces", "stress")
-_ITERATIONS = 40
+_ITERATIONS = 30
 _WARM_ITERATIONS = 12  # of a fold that continues from the fit of a like model
 
 
@@ -66,7 +67,7 @@ def run_trial(
         quick = _WARM_ITERATIONS if start else _ITERATIONS
         of_folds, rough = with_values(config, {"solver.max_iterations": quick}), targets.roughly()
         for train, test in search_folds(frames, config)[: None if planned.kind == JUDGE else 1]:
-            sample = thinned(train, _ATOMS[planned.kind] * len(elements))
+            sample = thinned(train, _ATOMS[planned.kind] * len(elements) ** 0.5)
             fit = fit_potential(sample, of_folds, previous=start, targets=rough)
             on_train.append(score(fit.potential, sample, config.fit).judged)
             on_test.append(score(fit.potential, test, config.fit).judged)
@@ -96,6 +97,12 @@ def run_trial(
             config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties
         )
         trial.accepted, trial.reasons = verdict.accepted, verdict.reasons
+        trial.loose = [
+            f"{row.label} of {record.crystal.name}"
+            for record in properties.crystals
+            for row in record.comparison
+            if not is_close(config.accept, row, record)
+        ]
         trial.comparison = properties.crystals[0].comparison if properties.crystals else None
     logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
     return trial, fit.potential

@@ -1,8 +1,9 @@
 """The few structures whose DFT labels determine the properties, at the potential's own relaxed geometries."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -34,39 +35,50 @@ def probes_of(
     crystals: "Mapping[str, Atoms]",
     settings: ValidateSettings,
     only: Collection[str] | None = None,
-) -> list[Probe]:
-    """Return the probes of the properties in ``settings``, the most important first.
+) -> Iterator[Probe]:
+    """Yield the probes of the properties in ``settings``, the most important first.
 
     Rows are named as in a verdict. With ``only``, a probe must determine one of those rows.
     """
     if only is not None and not only:
-        return []
+        return
     subject = Subject.of_potential(
         potential, msgspec.structs.replace(settings, supercell_atoms=_DEFECT_CELL_ATOMS)
     )
     vacuum = max(COARSE.vacuum, min(potential.cutoff + 2, subject.precision.vacuum))
     thin = replace(subject.precision, slab_thickness=COARSE.slab_thickness, vacuum=vacuum)
-    probes = _probes(replace(subject, precision=thin), crystals)
-    return [probe for probe in probes if only is None or set(probe.rows) & set(only)]
+    probes = _probes(replace(subject, precision=thin), crystals, only)
+    yield from (probe for probe in probes if only is None or set(probe.rows) & set(only))
 
 
-def _probes(subject: Subject, crystals: "Mapping[str, Atoms]") -> Iterator[Probe]:
+def _probes(
+    subject: Subject, crystals: "Mapping[str, Atoms]", only: Collection[str] | None
+) -> Iterator[Probe]:
     relaxed = relax_crystals(subject, crystals)
-    for name, definition in all_properties(FIRST_PROBES).items():
-        # Strained cells also give the lattice, which is always computed.
-        if name not in (FIRST_PROBES[0], *subject.settings.properties):
+    # Strained cells also give the lattice, which is always computed.
+    wanted = {FIRST_PROBES[0], *subject.settings.properties}
+    properties = {name: own for name, own in all_properties(FIRST_PROBES).items() if name in wanted}
+    # Every crystal's strained cells come first, and then all else of one crystal after the other.
+    jobs = sorted(product(enumerate(relaxed), properties), key=lambda job: job[1] != FIRST_PROBES[0])
+    for (place, crystal), name in jobs:
+        own = [
+            row.rpartition(": ")[2]
+            for row in only or ()
+            if row == row_name(row.rpartition(": ")[2], crystal, place)
+        ]
+        is_needed = any(quantity.owns(row) for quantity in properties[name].quantities for row in own)
+        if not (only is None or is_needed or name == FIRST_PROBES[0]):
             continue
-        for place, crystal in enumerate(relaxed):
-            try:
-                for probe in definition.probes(subject, Crystal(crystal, relaxed)):
-                    if max(map(len, probe.structures)) <= _MOST_ATOMS:
-                        rows = [row_name(row, crystal, place) for row in probe.rows]
-                        yield probe._replace(label=f"{probe.label} of {crystal}", rows=rows)
-            except (Failed, InputError) as failure:
-                log.info("%s of %s has no structures to label: %s", name, crystal, failure)
+        try:
+            for probe in properties[name].probes(subject, Crystal(crystal, relaxed)):
+                if max(map(len, probe.structures)) <= _MOST_ATOMS:
+                    rows = [row_name(row, crystal, place) for row in probe.rows]
+                    yield probe._replace(label=f"{probe.label} of {crystal}", rows=rows)
+        except (Failed, InputError) as failure:
+            log.info("%s of %s has no structures to label: %s", name, crystal, failure)
 
 
-def probe_frames(probes: Sequence[Probe]) -> list[Frame]:
+def probe_frames(probes: Iterable[Probe]) -> list[Frame]:
     """Return the probes' structures in order, each once. A frame's ``info`` names its first probe."""
     frames: dict[tuple[str, bytes, bytes], Frame] = {}
     for probe in probes:

@@ -1,6 +1,9 @@
 """How far each row of the table may lie from its reference value."""
 
 from collections.abc import Iterator
+from math import hypot
+
+from msgspec.structs import replace
 
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check
@@ -68,6 +71,14 @@ def reference_checks(accept: AcceptSettings, record: CrystalProperties) -> Itera
             detail = f"{row.value:.4g} against {row.reference:.4g} {row.unit} (limit ±{limit:.2g})"
             region = quantity.region(row, record) if quantity else Region(tolerance.explore)
             yield row, Check(row.label, bool(abs(row.value - row.reference) <= limit), detail, region)
+
+
+def is_close(accept: AcceptSettings, row: Row, record: CrystalProperties) -> bool:
+    """Return whether a target of the fit is met within half of its tolerance, or is not judged."""
+    limit = limit_of(accept, replace(row, uncertainty=None), record) if row.fitted else None
+    if limit is None or row.value is None or row.reference is None:
+        return True
+    return abs(row.value - row.reference) <= hypot(limit / 2, row.uncertainty or 0.0)
 
 
 def unverified_rows(record: CrystalProperties) -> list[Row]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forcemill.base import limits
-from forcemill.base.arrays import PathName
+from forcemill.base.arrays import Floats, PathName
 from forcemill.base.frames import Frame
 from forcemill.base.text import quoted
 from forcemill.data.readers.lines import Lines
@@ -39,7 +39,7 @@ def _structure(lines: Lines, columns: list[str], units: Factors) -> Frame:
     if names.count("position") != 3 or names.count("element") != 1 or names.count("forces") not in (0, 3):
         raise lines.error("the columns after 'begin' must include position(3) and element")
     frame = Frame((), np.empty((0, 3)), np.zeros((3, 3)))
-    species, rows, vectors = [], [], list[list[float]]()
+    species, rows, vectors = [], [], list[Floats]()
     while (line := lines.take()).lower() != "end":
         keyword, *words = line.split()
         keyword = keyword.lower()

@@ -17,8 +17,9 @@ from forcemill.validation.crystals.cells import (
     shortest_distance,
     strained,
 )
+from forcemill.validation.crystals.tensors import is_stable
 from forcemill.validation.definition import Property, Quantity, ReferenceKey, Tolerance
-from forcemill.validation.properties.elastic import is_stable, stiffness
+from forcemill.validation.properties.elastic import stiffness
 from forcemill.validation.records import CrystalProperties, PropertyResult
 from forcemill.validation.relaxed import Crystal
 from forcemill.validation.short_runs import (

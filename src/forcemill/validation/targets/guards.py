@@ -37,7 +37,9 @@ class Guards:
 
     def tighten(self, potential: Potential, finished: Potential) -> bool:
         """Add the weak spots of the ``finished`` potential, which has its core. Return whether it has any."""
-        found = [_without_core(each, potential, finished) for each in self._weak_spots(finished)]
+        tried = {each.what for each in self.bounds if not each.is_certain}
+        new = (each for each in self._weak_spots(finished) if each.what not in tried)
+        found = [_without_core(each, potential, finished) for each in new]
         for what in dict.fromkeys(each.what for each in found):
             logger.info("The potential has %s, so the fit goes on with a penalty on it", what)
         self.bounds += found
@@ -56,16 +58,18 @@ class Guards:
     def _weak_spots(self, potential: Potential) -> Iterator[Bound]:
         with suppress(InputError):
             yield from dimer_holes(potential)
-        for name, crystal in self._crystals.items():
+        for place, (name, crystal) in enumerate(self._crystals.items()):
             # A crystal without a minimum is beyond small corrections, and the verdict will say so.
             with suppress(Failed, InputError):
                 spots = WeakSpots(potential, crystal)
                 yield from spots.holes()
                 if name not in self._metastable:
                     yield from spots.soft_modes()
+                    yield from spots.collapses()
+                # As in the verdict, only the first crystal is held to be a ground state.
+                if name not in self._metastable and place == 0:
                     yield from spots.lower_phases()
                     yield from spots.cheap_defects()
-                    yield from spots.collapses()
 
 
 def _difference(bound: Bound) -> EnergyDifference:

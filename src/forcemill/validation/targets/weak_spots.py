@@ -2,11 +2,12 @@
 
 Each find is a bound on an energy difference, which the fit then has to keep. Energies are measured in k·T at
 the crystal's rough melting point. The bounds lie far below real values, so they correct no sound potential.
+Only another phase may really be lower, so its bound is a single soft one, which the data can overrule.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import combinations, combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ _SAFE_WALL = 150.0  # eV
 _SAFE_WALL_PER_ATOM = 4.0  # eV
 _STRAIN = 0.02
 # In k·T at melting. A real vacancy costs about 10, and an interstitial 15 to 35.
-_VACANCY, _INTERSTITIAL, _ANTISITES, _TOUCHING, _PHASE = 4.0, 10.0, 1.0, 15.0, 0.03
+_VACANCY, _INTERSTITIAL, _TOUCHING, _PHASE = 4.0, 10.0, 15.0, 0.03
 
 
 class Bound(NamedTuple):
@@ -58,6 +59,7 @@ class Bound(NamedTuple):
     base: Atoms
     least: float
     sigma: float  # eV: a shortfall of this much counts like a target that is one standard deviation off
+    is_certain: bool = True  # if not, it is set only once
 
 
 def dimer_holes(potential: Potential) -> Iterator[Bound]:
@@ -134,10 +136,6 @@ class WeakSpots:
             for name in symbols[chosen]:
                 crowded += Atoms([name], [self._void(crowded)])
             defects.append(("an interstitial", crowded, _INTERSTITIAL * len(chosen)))
-        for one, other in combinations(unit, 2):
-            swapped, pair = cell.copy(), [sites[one][0], sites[other][-1]]
-            swapped.numbers[pair] = cell.numbers[pair[::-1]]
-            defects.append(("a pair of antisites", swapped, _ANTISITES))
         for what, start, floor in defects:
             least = floor * self._kt
             relaxed = self._descended(start, 0.02, floor=-least)
@@ -150,7 +148,7 @@ class WeakSpots:
                 other = self._relaxed(rival(name, "", {}, self._primitive))[1]
                 least = _PHASE * self._kt * len(other)
                 if self._excess(other) < -least / 20:
-                    yield Bound(f"a lower {name} phase", other, self._primitive, least, least)
+                    yield Bound(f"a lower {name} phase", other, self._primitive, least, least, False)
 
     def _collapse(self, start: Atoms, temperature: float) -> Iterator[Bound]:
         timestep = safe_timestep(start.symbols, temperature)
