@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.search import axes, plan
-from forcemill.search.records import Trial, is_finalist
+from forcemill.search.records import Trial
 
 TAKEN = {axes.CUTOFF: 5.0, axes.KNOTS: 10, axes.SMOOTHING: 1, axes.ENERGY_WEIGHT: 100.0}
 
@@ -110,7 +110,7 @@ def test_failures_are_passed_over_until_nothing_is_left():
 def test_families_say_how_many_guesses_are_screened(guess, counts):
     planned = plan.first_stage(configured({"family": "auto", "guess": guess}, families=list(counts)), [])
     assert Counter(trial.values[axes.FAMILY] for trial in planned) == counts
-    assert not any(is_finalist(trial.name) for trial in planned)
+    assert not any(trial.kind == "judge" for trial in planned)
 
 
 def test_auto_gives_way_to_a_choice_or_the_default():

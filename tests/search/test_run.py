@@ -7,7 +7,7 @@ from forcemill.api.configuration import complete
 from forcemill.base.output import plain, write_json
 from forcemill.base.records import read_record
 from forcemill.search import axes
-from forcemill.search.records import SearchRecord, TrialPlan, is_finalist
+from forcemill.search.records import SearchRecord, TrialPlan
 from forcemill.search.run import plan_stage, run_search, try_model
 from forcemill.search.trial import Evidence
 from forcemill.validation.derived.records import DataReferences
@@ -28,7 +28,7 @@ def test_a_search_finds_that_a_metal_needs_an_embedding(tmp_path):
     start = potentials[record.chosen_trial]
 
     assert start.family == axes.decided(config, record.values).model.family == "eam"
-    assert record.chosen == {"model": {"family": "eam"}} and is_finalist(record.chosen_trial)
+    assert record.chosen == {"model": {"family": "eam"}} and record.chosen_trial[0] in "34"
     first, *_, last = plain(record)["trials"]
     assert list(first) == PLAN_KEYS + MEASURED_KEYS
     assert set(last) - set(first) == {"accepted", "reasons"} and len(last["errors"]) == 2

@@ -5,6 +5,7 @@ rule assemble:
     input:
         potential="results/final/potential.json",
         properties="results/final/properties.json",
+        published=expand("results/final/published/{item}.json", item=range(len(config["compare_with"]))),
         to_label="results/final/to-label.extxyz",
         checked="results/data/checked.json",
         other=searched("other.json"),

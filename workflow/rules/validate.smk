@@ -171,6 +171,22 @@ rule labeller_property:
         "../scripts/job.py"
 
 
+rule compare_published:
+    input:
+        crystals="results/data/crystals.json",
+        held_out=lambda wildcards: [*HOLDOUT, split_off()],
+    output:
+        result="results/final/published/{item}.json",
+    log:
+        "logs/final/published/{item}.log",
+    params:
+        uses("validate", "compare_with"),
+    message:
+        "Validating published potential {wildcards.item}, for comparison"
+    script:
+        "../scripts/job.py"
+
+
 rule merge_properties:
     input:
         potential="results/final/potential.json",

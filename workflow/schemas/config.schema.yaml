@@ -1264,6 +1264,13 @@ properties:
       tolerance: {description: 'Largest difference between LAMMPS''s forces and ours that passes the check, in eV/Å.
           Energies (eV/atom) and stresses (eV/Å³) get a tenth of it.', type: number, exclusiveMinimum: 0, default: 0.0001}
     default: {}
+  compare_with:
+    description: 'Published potentials whose errors and properties the report shows beside ours: files, or a `pair.in`
+      for any style that LAMMPS runs.'
+    type: array
+    minItems: 0
+    items: {type: string, minLength: 1}
+    default: []
   lammps_command:
     description: 'The LAMMPS program to use, such as `~/lammps/build/lmp`. By default it is the first that has the
       pair styles needed: the Python module, the program in the variable `FORCEMILL_LAMMPS`, or any `lmp` on PATH.'

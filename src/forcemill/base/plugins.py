@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -52,6 +53,22 @@ def load_plugin(reference: str) -> Any:
     if not hasattr(module, name):
         raise InputError(f"it defines no {name!r}", path=where, remedy="check the name after the colon")
     return getattr(module, name)
+
+
+@contextmanager
+def users_code(reference: str) -> Iterator[None]:
+    """Turn an exception in the user's own code into a short message that says where it was raised."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        where, calls = reference.rpartition(":")[0], traceback.extract_tb(error.__traceback__)
+        own = [call for call in calls if Path(call.filename).name == Path(where).name] or calls
+        cause = f"{class_name(reference)} raised {type(error).__name__}: {error}"
+        raise InputError(
+            cause, path=own[-1].filename, place=own[-1].lineno, remedy="mend it there"
+        ) from error
 
 
 @cache

@@ -62,12 +62,18 @@ def covalent_term(family: str, entries: Entries) -> FunctionTerm:
         for key, entry in entries.items():
             if ROLES[role].arity == 3 or key[1] == key[2]:
                 parameters = [entry[name] for name in form.parameters]
-                cutoff = min(
-                    (_largest(entry[name]) for name in _RANGES if name in form.parameters), default=inf
-                )
-                function = made.setdefault((role, *parameters), Analytic(form, parameters, cutoff))
+                function = made.setdefault((role, *parameters), Analytic(form, parameters))
                 functions[role][key[: ROLES[role].arity]] = function
-    return FunctionTerm(family, functions)
+    follow_ranges(term := FunctionTerm(family, functions))
+    return term
+
+
+def follow_ranges(term: FunctionTerm) -> None:
+    """Let each function reach as far as its range parameter may, which a fit's settings can change."""
+    for role, _, function in term.distinct():
+        if isinstance(function, Analytic) and function.form == COVALENT_FORMS.get(term.family, {}).get(role):
+            ranges = [each for name, each in function.named().items() if name in _RANGES]
+            function.cutoff = min(map(_largest, ranges), default=inf)
 
 
 def covalent_entries(term: FunctionTerm) -> dict[Key, dict[str, Parameter]] | None:

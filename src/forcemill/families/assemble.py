@@ -6,11 +6,12 @@ import numpy as np
 
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
+from forcemill.engine.covalent import follow_ranges
 from forcemill.engine.functions.forms import FORMS
 from forcemill.engine.functions.kinds import Analytic, Function
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
-from forcemill.engine.terms import FunctionTerm, Term, indexed
+from forcemill.engine.terms import FunctionTerm, Term, function_terms, indexed
 from forcemill.families.family import Family
 from forcemill.families.ionic.charges import electrostatic_terms
 from forcemill.families.registry import DEFAULT_FAMILY, family_named, family_of
@@ -96,6 +97,8 @@ def _assemble(
         constants = indexed("constant", elements, "i", lambda _: Analytic.of(FORMS["const"], [0.0]))
         potential.terms.append(FunctionTerm("constant", {"constant": {**constants}}))
     adjust_parameters(potential, settings.parameters, keep_values=refit)
+    for term in function_terms(terms) if settings.parameters else ():
+        follow_ranges(term)
     _add_frozen(potential, settings.frozen)
     potential.provenance |= {"fitted_terms": len(terms), "citations": _citations(start, potential)}
     known = config.isolated_atom_energies

@@ -9,7 +9,7 @@ import numpy as np
 from forcemill.base.arrays import Floats
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
-from forcemill.base.plugins import load_plugin
+from forcemill.base.plugins import load_plugin, users_code
 from forcemill.engine.batch import Batch
 
 LABELS = ("forces", "energy", "stress")
@@ -120,9 +120,12 @@ class Residuals:
         assert self._weighting.residual
         function, errors = load_plugin(self._weighting.residual), np.zeros_like(predicted)
         for label, rows, shape, about in self._labelled:
-            found = np.ravel(
-                function(label, predicted[rows].reshape(shape), self._reference[rows].reshape(shape), about)
-            )
+            with users_code(self._weighting.residual):
+                found = np.ravel(
+                    function(
+                        label, predicted[rows].reshape(shape), self._reference[rows].reshape(shape), about
+                    )
+                ).astype(float)
             if found.shape != errors[rows].shape:
                 cause = (
                     f"the residual function returned {found.size} numbers for {errors[rows].size} ({label})"

@@ -85,10 +85,13 @@ def _kind(file: Path, text: str) -> str | None:
 
 def _read_lammps(file: Path, text: str) -> Potential:
     from forcemill.formats.lammps.lines import Lines
-    from forcemill.formats.lammps.read import READERS, detect_style, read_style
+    from forcemill.formats.lammps.read import READERS, detect_style, lookalike_style, read_style
     from forcemill.formats.lammps.script import read_script
+    from forcemill.formats.lammps.through_lammps import from_file
 
     lines = Lines(file, text)
+    if foreign := lookalike_style(lines):
+        return from_file(lines, foreign)
     # The first lines of a potential file may show, without a "#", the commands that load it.
     is_script = re.search(r"^[ \t]*pair_(style|coeff)\s", text, re.MULTILINE)
     style = None if is_script and not re.match(r"(.*\n){4}\s*\d", text) else detect_style(lines)

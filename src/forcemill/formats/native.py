@@ -27,6 +27,7 @@ CUSTOM_TERMS = {
     "ace": "forcemill.engine.learned.ace.term:AceTerm",
     "pace": "forcemill.engine.learned.ace.pace_term:PaceTerm",
     "nn": "forcemill.engine.learned.network:NetworkTerm",
+    "lammps": "forcemill.engine.external.lammps.term:LammpsTerm",
     "kim": "forcemill.engine.external.kim.term:KimTerm",
     "python": "forcemill.engine.external.own:OwnTerm",
     "dipole": "forcemill.engine.ionic.dipoles:DipoleTerm",

@@ -29,7 +29,7 @@ from forcemill.project.files import atomic_folder, copy_file, copy_folder, join_
 from forcemill.project.provenance import provenance
 from forcemill.refinement.records import Decision, RoundErrors
 from forcemill.refinement.rounds import round_entry
-from forcemill.report.details import DataRecord, JudgedErrors
+from forcemill.report.details import DataRecord, JudgedErrors, Published
 from forcemill.report.summary import CrossValidation, FinalFit, MeanFigures, Refit, Summary
 from forcemill.search.records import OTHER_POTENTIAL, SearchRecord
 from forcemill.settings.config import Config
@@ -48,6 +48,7 @@ class Parts:
     properties: PathName
     to_label: PathName  # the structures that would settle what is unverified
     checked: PathName
+    published: Sequence[PathName]  # the results of other potentials
     exports: Sequence[PathName]  # folders, named after their formats
     check: Sequence[PathName]  # of the export for LAMMPS
     calibration: PathName
@@ -169,6 +170,8 @@ def _write_details(config: Config, parts: Parts, imports: Imports, details: Path
     }
     for name, sources in files.items():
         join_files(sources, details / name)
+    if parts.published:
+        write_json(details / "published.json", [read_record(path, Published) for path in parts.published])
     scores, judged = read_record(parts.errors, RoundErrors), read_native(parts.judged)
     write_json(details / "errors.json", JudgedErrors(scores.train, scores.held_out))
     train, test = read_set(details / "train.extxyz"), read_set(details / "test.extxyz")

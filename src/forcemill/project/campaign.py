@@ -35,7 +35,7 @@ _FOLDER = Path(".forcemill")
 _LEDGER = _FOLDER / "campaign.json"
 _FIRST_FIT = Path("results/round-1/potential.json")
 
-_WITHOUT_BEARING = ("resources", "export", "watch", "limits", "final_refit")
+_WITHOUT_BEARING = ("resources", "export", "watch", "limits", "final_refit", "compare_with", "lammps_command")
 _LIMITS = ("rounds", "stop", "select")
 _PROBLEM = ("model", "search", "references", "elements")
 

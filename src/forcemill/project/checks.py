@@ -19,12 +19,15 @@ log = logging.getLogger(__name__)
 def check_setup(config: Config, sources: Sources) -> None:
     """Check what the configuration alone can tell, before any job starts."""
     from forcemill.api.fitting import check_settings
+    from forcemill.formats.detect import read_potential
     from forcemill.refinement.cells import explored_elements
     from forcemill.refinement.labelling import Labeller
     from forcemill.validation.configured import read_crystals
 
     _check_sources(config, sources)
     check_settings(config)
+    for path in config.compare_with:
+        read_potential(path)
     named = read_crystals(config.crystals)
     elements = config.elements or explored_elements(config, named)
     if config.labeller:

@@ -45,6 +45,7 @@ JOBS = {
     "error_bars": "validate:error_bars",
     "labeller_property": "validate:labeller_property",
     "merge_properties": "validate:merge_properties",
+    "compare_published": "published:compare",
     "decide": "rounds:decide",
     "reuse_labels": "refine:reuse_labels",
     "starting_cells": "refine:starting_cells",

@@ -25,7 +25,7 @@ DEFAULT_FILE = Path("config/config.yaml")
 _NOT_FOR_FITS = {
     *("references", "holdout", "groups", "reading", "corrections", "split", "watch"),
     *("labeller", "starting_cells", "explore", "select", "rounds", "stop", "final_refit"),
-    *("accept", "export", "resources", "search", "lammps_command"),
+    *("accept", "export", "resources", "search", "lammps_command", "compare_with"),
 }
 _FOR_PROPERTY_TARGETS = {"crystals", "validate"}
 

@@ -6,7 +6,7 @@ from typing import Any
 from forcemill.base.records import Record
 from forcemill.data.checks.records import Diagnosis
 from forcemill.data.record import ImportRecord
-from forcemill.fitting.records import Scores
+from forcemill.fitting.records import Figures, Scores
 
 
 class JudgedErrors(Record):
@@ -23,6 +23,14 @@ class DataRecord(Record):
     holdout: ImportRecord | None
     added: ImportRecord | None
     diagnosis: Diagnosis
+
+
+class Published(Record):
+    """An entry of published.json: another potential, put through the same calculations."""
+
+    name: str
+    errors: Figures | None  # held out
+    values: dict[str, dict[str, float]]  # by crystal, then by the name of a row
 
 
 class InputFile(Record):

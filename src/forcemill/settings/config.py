@@ -78,6 +78,9 @@ class Config(Extensible, frozen=True):
     watch: WatchSettings = field(default_factory=WatchSettings)
     resources: ResourceSettings = field(default_factory=ResourceSettings)
     export: ExportSettings = field(default_factory=ExportSettings)
+    compare_with: list[Text] = []
+    """Published potentials whose errors and properties the report shows beside ours: files, or a `pair.in`
+    for any style that LAMMPS runs."""
     lammps_command: Text | None = None
     """The LAMMPS program to use, such as `~/lammps/build/lmp`. By default it is the first that has the pair
     styles needed: the Python module, the program in the variable `FORCEMILL_LAMMPS`, or any `lmp` on PATH."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.filters import FrechetCellFilter
+from ase.filters import UnitCellFilter
 from ase.optimize import BFGS, FIRE, LBFGS
 
 from forcemill.base.arrays import Floats
@@ -40,7 +40,7 @@ def relax(
     # Quasi-Newton steps are few but can climb. Damped dynamics is slow, and only goes down.
     for method in (quasi_newton, FIRE):
         moving = subject.attached(moving if energies[-1] < energies[0] else atoms)
-        target: Any = FrechetCellFilter(moving, constant_volume=keep_volume) if cell else moving
+        target: Any = UnitCellFilter(moving, constant_volume=keep_volume) if cell else moving
         for converged in method(target, maxstep=_LONGEST_STEP, logfile=None).irun(
             tolerance, subject.precision.steps
         ):

@@ -1,6 +1,7 @@
 """A LAMMPS potential file, read line by line so that every error has its place."""
 
 import logging
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from forcemill.base.arrays import Floats, PathName
 from forcemill.base.errors import InputError, suggestion
 from forcemill.base.text import parse_integer, parse_number, quoted, read_text, to_number
 
+_NOT_FINITE = re.compile(r"[-+]?(inf(inity)?|nan)", re.IGNORECASE)
 logger = logging.getLogger(__name__)
 
 
@@ -76,7 +78,12 @@ class Lines:
         while len(values) < count:
             if self.place == len(self.lines):
                 what = f"the end of {what}, after {len(values):,} of its {count:,} values"
-            values += map(self.number, self.words(what))
+            words = self.words(what)
+            # A function that diverges at r = 0 may be written so. No atoms come that close.
+            diverges = not values and bool(_NOT_FINITE.fullmatch(words[0]))
+            values += [math.nan] * diverges + [*map(self.number, words[diverges:])]
+        if math.isnan(values[0]):
+            values[0] = 2 * values[1] - values[2] if len(values) > 2 else 0.0
         if any(values[count:]):
             logger.warning(
                 "%s, line %d: %s ends within the line; LAMMPS drops the rest", self.path, self.place, what

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 
-from forcemill.base.errors import InputError
 from forcemill.base.text import to_number
 from forcemill.engine.potential import Potential
 from forcemill.formats.lammps.lines import Lines, words_of
@@ -50,16 +49,18 @@ def read_style(lines: Lines, style: str, wanted: Sequence[str] | None = None) ->
     return potential
 
 
+def lookalike_style(lines: Lines) -> str | None:
+    name = _plain_name(lines)
+    return next((style for ending, style in _LOOKALIKES.items() if name.endswith(ending)), None)
+
+
+def _plain_name(lines: Lines) -> str:
+    return re.sub(r"\.(gz|bz2|xz)$", "", lines.path.name.lower())
+
+
 def detect_style(lines: Lines) -> str | None:
     """Judge by the content. The file's name decides only if that is faulty, or the same in two styles."""
-    name = re.sub(r"\.(gz|bz2|xz)$", "", lines.path.name.lower())
-    for ending, style in _LOOKALIKES.items():
-        if name.endswith(ending):
-            raise InputError(
-                f"by its name this is for LAMMPS's {style}, which is not read",
-                path=lines.path,
-                remedy=f"these styles are: {', '.join(READERS)}",
-            )
+    name = _plain_name(lines)
     hint = next((style for ending, style in _ENDINGS.items() if name.endswith(ending)), None)
     # Each line as a pattern: 0 for a number, a for a word.
     shapes = [

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from forcemill.base.arrays import Floats
 from forcemill.base.text import quoted
 from forcemill.engine.functions.forms import FORMS
@@ -126,7 +128,10 @@ def read_setfl(lines: Lines, style: str, wanted: Sequence[str] | None) -> Potent
     for j in labels:
         _read_atomic_number(lines, j)
         values = lines.numbers(grids.densities, f"the embedding function of {j}")
-        tables["embedding"][j,] = grids.embedding(values)
+        embedding = tables["embedding"][j,] = grids.embedding(values)
+        if style == "adp":  # unlike the others, it keeps the last value beyond the table
+            embedding.cubics = np.vstack([embedding.cubics, [values[-1], 0.0, 0.0, 0.0]])
+            embedding.linear_outside = (-inf, grids.density_step * len(values))
         for centres in [[i] for i in labels] if style in ("eam/fs", "eam/he") else [labels]:
             density = grids.radial(lines.numbers(grids.distances, f"the density of {j}"))
             tables["density"] |= {(i, j): density for i in centres}

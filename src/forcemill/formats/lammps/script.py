@@ -1,4 +1,7 @@
-"""Reading a pair.in: the commands that load a potential, overlays included. Nothing in it is executed."""
+"""Reading a pair.in: the commands that load a potential, overlays included.
+
+What we do not compute ourselves is left to LAMMPS.
+"""
 
 import re
 import shlex
@@ -16,6 +19,7 @@ from forcemill.formats.lammps.lines import Lines, element_of, is_element
 from forcemill.formats.lammps.read import READERS, read_style
 from forcemill.formats.lammps.styles import CUSTOM_READERS
 from forcemill.formats.lammps.table import elements_in, read_sections, section_function
+from forcemill.formats.lammps.through_lammps import from_commands
 from forcemill.formats.lammps.zbl import switched_zbl
 from forcemill.formats.parts import Functions
 
@@ -26,6 +30,10 @@ _ACCELERATED = re.compile(r"/(opt|omp|gpu|intel|kk)$")
 _ARGUMENTS = {"table": range(2, 9), "zbl": range(2, 3), "mliap": range(99), "pace": range(4)}
 _MLIAP_WORDS = ("model", "descriptor", "unified", "linear", "quadratic", "nn", "sna", "so3", "ace")
 _TypePair = tuple[int, int]
+
+
+class _NotOursError(Exception):
+    """The message says what we do not compute."""
 
 
 @dataclass
@@ -62,7 +70,12 @@ class _Script:
             if line.rstrip().endswith("&"):
                 continue
             command, text = text, ""
-            if command.split()[:1] not in (["variable"], ["units"], ["include"]) and "pair_" not in command:
+            if (
+                command.split()[:1] not in (["variable"], ["units"], ["include"], ["fix"])
+                and "pair_" not in command
+            ):
+                continue
+            if command.split()[:1] == ["fix"] and not re.search(r"\s(qeq|acks2)/", command):
                 continue
             filled = re.sub(
                 r"\$\{(\w+)\}|\$(\w)", lambda use: variables.get(use[1] or use[2], use[0]), command
@@ -84,12 +97,12 @@ class _Script:
                 self.set_styles(words)
             elif command == "pair_coeff":
                 self.add_coefficients(words)
-            elif command == "units" and words != ["metal"]:
+            elif command == "include":
+                raise self.lines.error("include is not read", "put the commands of that file here")
+            elif command == "units" and words not in (["metal"], ["real"]):
                 raise self.lines.error(f"is in {' '.join(words)} units", "convert it to metal units")
-            elif command in ("pair_modify", "include"):
-                raise self.lines.error(
-                    f"{command} is not read", "give only pair_style and pair_coeff commands"
-                )
+            elif command in ("pair_modify", "fix") or words == ["real"]:
+                raise _NotOursError(f"it has the command {command} {' '.join(words)}")
         for style in self.styles or [_Style("")]:
             if not style.coefficients:
                 raise self.lines.error(f"has no pair_coeff for {style.name or 'any style'}", "add one")
@@ -104,8 +117,7 @@ class _Script:
             elif last and _is_argument(word, last):
                 last.arguments.append(word)
             else:
-                remedy = f"these styles are, also in overlays: {', '.join(_STYLES)}"
-                raise self.lines.error(f"the style or option {quoted(word)} is not read", remedy)
+                raise _NotOursError(f"we do not compute the style or option {quoted(word)}")
         for style in self.styles:
             if len(style.arguments) not in _ARGUMENTS.get(style.name, range(1)):
                 raise self.lines.error(f"{style.name} cannot have {len(style.arguments)} arguments here")
@@ -204,9 +216,7 @@ class _Script:
         if style.name in ("table", "zbl"):
             return [self.pair_term(style)]
         if style.name == "eam" and len({tuple(line.words) for line in style.coefficients}) > 1:
-            raise self.lines.error(
-                "mixtures of single-element eam files are not read", "give an eam/alloy file"
-            )
+            raise _NotOursError("it mixes single-element eam files")
         labels = None if style.name == "eam" else [*dict.fromkeys(self.labels(style))]
         wanted = labels and [label for label in labels if label != "NULL"]
         potential = read_style(self.file(last.words[0] if last.words else ""), style.name, wanted)
@@ -272,6 +282,16 @@ def _is_argument(word: str, style: _Style) -> bool:
 
 def read_script(lines: Lines) -> Potential:
     script = _Script(lines)
+    try:
+        return _computed_here(script, lines)
+    except _NotOursError as reason:
+        commands = list((again := _Script(lines)).commands())
+        named = again.elements or script.elements
+        types = [named.get(number, "") for number in range(1, max(named, default=0) + 1)]
+        return from_commands(lines, commands, types, str(reason))
+
+
+def _computed_here(script: _Script, lines: Lines) -> Potential:
     script.parse()
     script.name_types()
     covered = [script.covered(style) for style in script.styles]

@@ -1,6 +1,7 @@
 """Labels from an ASE calculator or a potential file."""
 
 import hashlib
+import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
@@ -156,8 +157,12 @@ class PotentialFile(_InProcess):
 
     @cached_property
     def _checksum(self) -> str:
+        from forcemill.engine.external.lammps.term import LammpsTerm
+
         try:
-            return hashlib.sha256(self.path.read_bytes()).hexdigest()
+            foreign = [term.files for term in self._potential.terms if isinstance(term, LammpsTerm)]
+            others = json.dumps(foreign, sort_keys=True).encode() * bool(foreign)
+            return hashlib.sha256(self.path.read_bytes() + others).hexdigest()
         except OSError as error:
             cause = f"cannot be read ({error.strerror})"
             raise InputError(cause, path=self.path, remedy="check labeller.potential") from error

@@ -15,7 +15,9 @@ from forcemill.engine.external.lammps.drivers import LammpsError
 
 SCRIPT = "pair.in"
 
-_BAR = 1 / 1.6021765e6  # eV/Å³, as LAMMPS has it
+_KCAL_PER_MOL = 4.184 / 96.48533212  # eV
+# By LAMMPS's `units`: its energy in eV, and its pressure in eV/Å³, with its own constants.
+_UNITS = {"metal": (1.0, 1 / 1.6021765e6), "real": (_KCAL_PER_MOL, _KCAL_PER_MOL / 68568.415)}
 _MARGIN = 5.0  # Å, between the atoms and an open side of the box
 _VOIGT = ([0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1])
 _PRESSURES = ("pxx", "pyy", "pzz", "pyz", "pxz", "pxy")
@@ -30,10 +32,16 @@ class LammpsResult(NamedTuple):
 
 def styles_in(folder: PathName) -> list[str]:
     """Return the pair styles that the pair.in of an export uses."""
-    commands = [line.split() for line in Path(folder, SCRIPT).read_text(encoding="utf-8").splitlines()]
+    return styles_of(Path(folder, SCRIPT).read_text(encoding="utf-8").splitlines())
+
+
+def styles_of(lines: Sequence[str]) -> list[str]:
+    commands = [words for line in lines if len(words := line.split()) > 1]
     styles = [words[1] for words in commands if words[:1] == ["pair_style"]]
     if any(style.startswith("hybrid") for style in styles):
-        styles += [words[3] for words in commands if words[:1] == ["pair_coeff"] and words[3] != "none"]
+        styles += [
+            words[3] for words in commands if words[0] == "pair_coeff" and words[3:4] not in ([], ["none"])
+        ]
     return list(dict.fromkeys(styles))
 
 
@@ -43,7 +51,10 @@ class Session:
     It is the module or a program, whichever has the styles; ``NoLammpsError`` says if none has.
     """
 
-    def __init__(self, folder: PathName, elements: Sequence[str]) -> None:
+    def __init__(
+        self, folder: PathName, elements: Sequence[str], units: str = "metal", has_charges: bool = False
+    ) -> None:
+        self._units, self._has_charges = units, has_charges
         self.folder, self.elements = Path(folder).resolve(), tuple(elements)
         self.driver = open_driver(self.folder, styles_in(folder) if Path(folder, SCRIPT).exists() else ())
         self._scratch = TemporaryDirectory(prefix="forcemill-lammps-")
@@ -83,12 +94,15 @@ class Session:
             lines.append(f"{' '.join(map(repr, tilts))} xy xz yz")
         lines += ["", "Atoms", ""]
         for number, (element, (x, y, z)) in enumerate(zip(frame.species, positions.tolist(), strict=True), 1):
-            lines.append(f"{number} {self.elements.index(element) + 1} {x!r} {y!r} {z!r}")
+            lines.append(
+                f"{number} {self.elements.index(element) + 1} {'0 ' * self._has_charges}{x!r} {y!r} {z!r}"
+            )
         data = Path(self._scratch.name, "atoms.data")
         data.write_text("\n".join(lines) + "\n")
         masses = [atomic_masses[atomic_numbers.get(element, 0)] for element in self.elements]
         self.run(
-            f"clear\nunits metal\natom_style atomic\natom_modify map array\n"
+            f"clear\nunits {self._units}\natom_style {'charge' if self._has_charges else 'atomic'}\n"
+            "atom_modify map array\n"
             f"boundary {' '.join('p' if each else 'm' for each in periodic)}\n"
             f'read_data "{data}"\nneigh_modify one 20000 page 200000\n'
             + "".join(f"mass {number} {mass}\n" for number, mass in enumerate(masses, 1))
@@ -102,11 +116,13 @@ class Session:
         energy, volume, atoms, *components = self.driver.thermo(["pe", "vol", "atoms", *_PRESSURES])
         if atoms != len(frame):
             raise LammpsError(f"LAMMPS placed {atoms:.0f} of {len(frame)} atoms")
-        pressure = np.zeros((3, 3))
+        (per_energy, per_pressure), pressure = _UNITS[self._units], np.zeros((3, 3))
         pressure[_VOIGT] = pressure[_VOIGT[::-1]] = components
-        slopes = -(self._axes.T @ pressure @ self._axes)[_VOIGT] * _BAR * volume
+        slopes = -(self._axes.T @ pressure @ self._axes)[_VOIGT] * per_pressure * volume
         stress = slopes / frame.volume if frame.volume > 0 else None
-        return LammpsResult(energy, self.driver.per_atom("f") @ self._axes, stress, slopes)
+        return LammpsResult(
+            per_energy * energy, per_energy * self.driver.per_atom("f") @ self._axes, stress, slopes
+        )
 
     def frame(self) -> Frame:
         """Return the structure as it is now, in LAMMPS's orientation."""
