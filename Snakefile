@@ -7,10 +7,6 @@ min_version("9.0")
 report: "workflow/report/workflow.rst"
 
 
-# Used only with `--sdm apptainer`: an image of yours in which forcemill is installed.
-container: "forcemill.sif"
-
-
 include: "workflow/rules/common.smk"
 include: "workflow/rules/references.smk"
 include: "workflow/rules/split.smk"

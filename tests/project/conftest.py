@@ -53,7 +53,9 @@ class Run:
 
     def jobs(self, *words):
         """Run to the end, and return how often each rule ran."""
-        return Counter(re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", self.snakemake(*words)))
+        return Counter(
+            re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", self.snakemake(*words, "--printshellcmds"))
+        )
 
     def read(self, name):
         return json.loads((self.folder / "results" / name).read_text(encoding="utf-8"))

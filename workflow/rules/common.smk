@@ -14,12 +14,14 @@ from forcemill.search.records import STAGES, TrialPlan, batches_of
 
 # A `module` statement with a `config:` gives the whole configuration.
 is_module = bool(workflow.modifier.skip_configfile)
+shown = workflow.output_settings
 project = Project.open(
     [] if is_module else workflow.configfiles,
     config if is_module else workflow.config_settings.config,
     template=workflow.basedir,
     is_main=workflow.is_main_process,
     rules_version=3,
+    is_calm=not (is_module or workflow.dryrun or shown.verbose or shown.printshellcmds or shown.debug_dag),
 )
 config = project.settings
 
@@ -36,7 +38,7 @@ wildcard_constraints:
     fold=r"\d+",
     stage=r"\d",
     batch=r"\d+",
-    fit=r"round-\d+|fold-\d+|refit|all-data",
+    fit=r"round-\d+|fold-\d+|chosen|refit|all-data",
     property=r"[a-z_]+",
     format=r"[a-z]+",
 
@@ -139,7 +141,7 @@ def last_decision():
     for number in count(1):
         if is_labelled(number):
             selection(number)
-        if number == 1 and axes.automatic(project.config):
+        if number == 1 and axes.automatic(project.config) and not project.searches_last:
             trial_folders()
         path = checkpoints.decide.get(round=number).output.decision
         if read_record(path, Decision).stopped_because:
@@ -147,13 +149,16 @@ def last_decision():
 
 
 def after_loop():
-    return choice.judged_fit(read_record(last_decision(), Decision))
+    decision = read_record(last_decision(), Decision)
+    if project.searches_last:
+        trial_folders()
+    return choice.judged_fit(decision, project.searches_last)
 
 
 def after_new_files():
-    decision = read_record(last_decision(), Decision)
+    chosen = after_loop()
     added = checkpoints.import_added.get().output.record if project.sources.added else None
-    return choice.judged_fit(decision, added and read_record(added, ImportRecord))
+    return choice.with_new_files(chosen, added and read_record(added, ImportRecord))
 
 
 def final_choice():
@@ -189,10 +194,21 @@ def fitted():
     return f"results/{final_choice().fitted}"
 
 
+def search_train(wildcards):
+    number = len(read_record(last_decision(), Decision).rounds) if project.searches_last else 1
+    return f"results/round-{number}/train.extxyz"
+
+
+def settings_of(wildcards):
+    explores = project.searches_last and wildcards.fit.startswith("round-")
+    return "results/data/explorer.yaml" if explores else "results/data/fit.yaml"
+
+
 def start_of(fit):
     kind, _, number = fit.partition("-")
     if kind == "round":
-        return in_rounds("potential.json", int(number) - 1)[-1:] or searched("start.json")
+        first = [] if project.searches_last else searched("start.json")
+        return in_rounds("potential.json", int(number) - 1)[-1:] or first
     return searched("start.json") if kind == "fold" else [f"results/{fit}/start.json"]
 
 

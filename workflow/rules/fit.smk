@@ -14,9 +14,24 @@ rule fit_settings:
         "../scripts/job.py"
 
 
+rule explorer_settings:
+    output:
+        settings="results/data/explorer.yaml",
+    log:
+        "logs/data/explorer_settings.log",
+    localrule: True
+    params:
+        lambda wildcards: project.fit_state,
+        uses("search.families", "export.formats"),
+    message:
+        "Writing the settings of the fits that explore"
+    script:
+        "../scripts/job.py"
+
+
 rule fit:
     input:
-        settings="results/data/fit.yaml",
+        settings=settings_of,
         train="results/{fit}/train.extxyz",
         start=lambda wildcards: start_of(wildcards.fit),
     output:

@@ -62,6 +62,7 @@ rule plan:
     input:
         crystals="results/data/crystals.json",
         train=previous("train.extxyz"),
+        potential=previous("potential.json"),
         hints=previous("hints.json"),
     output:
         plan="results/round-{round}/plan.json",

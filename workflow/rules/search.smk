@@ -1,9 +1,10 @@
-# Settings that say `auto` are chosen on the first round's training frames, in stages of a few jobs each.
+# Settings that say `auto` are chosen in stages of a few jobs each: on the references before the loop, or on
+# the loop's labels after it, if there are no references.
 
 
 checkpoint plan_search:
     input:
-        train="results/round-1/train.extxyz",
+        train=search_train,
         done=lambda wildcards: trial_folders(int(wildcards.stage) - 1),
     output:
         trials="results/search/stage-{stage}.json",
@@ -21,7 +22,7 @@ checkpoint plan_search:
 
 rule derive_first:
     input:
-        parts=["results/round-1/train.extxyz"],
+        parts=lambda wildcards: [search_train(wildcards)],
         crystals="results/data/crystals.json",
     output:
         references="results/search/references.json",
@@ -39,7 +40,7 @@ rule derive_first:
 rule try_models:
     input:
         trials=lambda wildcards: search_stage(wildcards.stage),
-        train="results/round-1/train.extxyz",
+        train=search_train,
         crystals="results/data/crystals.json",
         references="results/search/references.json",
         done=lambda wildcards: trial_folders(int(wildcards.stage) - 1),
@@ -72,5 +73,21 @@ rule choose_model:
         uses("search.max_cost"),
     message:
         "Search: choosing the model"
+    script:
+        "../scripts/job.py"
+
+
+rule prepare_chosen:
+    input:
+        parts=lambda wildcards: [search_train(wildcards)],
+        judged="results/search/start.json",
+    output:
+        train="results/chosen/train.extxyz",
+        start="results/chosen/start.json",
+    log:
+        "logs/chosen/prepare.log",
+    localrule: True
+    message:
+        "Preparing the fit of the chosen model"
     script:
         "../scripts/job.py"

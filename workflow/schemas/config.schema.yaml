@@ -1102,13 +1102,19 @@ properties:
           enum: [nvt, npt, strain, melt, quench, vacancy, interstitial, surface, swap]
         default: [npt, strain, melt, vacancy, surface, swap, quench, interstitial]
       temperatures:
-        description: Temperatures in K.
-        type: array
-        minItems: 1
-        items: {type: number, minimum: 0}
-        default: [300, 900]
-      melt_temperature: {description: 'Temperature of melts in K, from which quenches start.', type: number, exclusiveMinimum: 0,
-        default: 2500}
+        description: Temperatures in K. `auto` is 0.25, 0.6 and 0.9 times a rough melting point of the first crystal.
+        anyOf:
+        - enum: [auto]
+        - type: array
+          minItems: 1
+          items: {type: number, minimum: 0}
+        default: auto
+      melt_temperature:
+        description: Temperature of melts in K, from which quenches start. `auto` is twice that melting point.
+        anyOf:
+        - enum: [auto]
+        - {type: number, exclusiveMinimum: 0}
+        default: auto
       pressures:
         description: Pressures of NPT runs in GPa.
         type: array

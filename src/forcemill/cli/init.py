@@ -1,6 +1,7 @@
 """``forcemill init``: a project that Snakemake can run, with the example as its configuration."""
 
 import argparse
+import json
 import os
 import re
 import shlex
@@ -17,6 +18,7 @@ _WORKFLOW = (
     "workflow/report/*.rst",
     "workflow/schemas/*.yaml",
 )
+_CONFIGURATION = Path("config/config.yaml")
 _USERS = ("config/*.yaml", "profiles/*/*.yaml")
 
 
@@ -26,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--update",
         action="store_true",
         help="replace the Snakefile and the rules with this version's; the configuration and profiles stay",
+    )
+    parser.add_argument(
+        "--formula", help="configure it to fit this material to a universal model, with no data of your own"
     )
 
 
@@ -43,16 +48,32 @@ def run(arguments: argparse.Namespace) -> None:
             )
     outdated = _scripts_in_use(folder) - workflow.keys() if arguments.update else set()
     missing = {name: content for name, content in _files(_USERS).items() if not (folder / name).exists()}
+    if arguments.formula:
+        missing[_CONFIGURATION] = _from_formula(arguments.formula, folder / _CONFIGURATION)
     for name, content in (workflow | missing).items():
         with atomic_path(folder / name) as scratch:
             scratch.write_bytes(content)
     for name in outdated - _scripts_in_use(folder):
         (folder / name).unlink(missing_ok=True)
     _link_profile(folder)
-    print(
-        f"The project is in {folder}. Describe your data in config/config.yaml, or run the example there:\n"
-        f"  cd {shlex.quote(str(folder))} && snakemake --cores 2"
+    what = (
+        "This runs it" if arguments.formula else f"Describe your data in {_CONFIGURATION}, or run the example"
     )
+    print(f"The project is in {folder}. {what}:\n  cd {shlex.quote(str(folder))} && snakemake --cores 2")
+
+
+def _from_formula(formula: str, target: Path) -> bytes:
+    from forcemill.validation.crystals.named import composition_in
+
+    composition_in(formula)  # refuses what is none
+    if target.exists():
+        raise InputError("exists", path=target, remedy="choose another folder, or leave out --formula")
+    return (
+        "# SevenNet stands in for DFT, so the potential is model-labelled: only as right as its teacher.\n"
+        f"crystals: [{{formula: {json.dumps(formula)}}}]\n"
+        "labeller: {calculator: sevennet}\n"
+        "model: {family: auto}\n"
+    ).encode()
 
 
 def _files(patterns: tuple[str, ...]) -> dict[Path, bytes]:

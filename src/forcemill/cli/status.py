@@ -1,6 +1,7 @@
 """``forcemill status``: a project's result, with the verdict as the exit status."""
 
 import argparse
+from pathlib import Path
 
 from forcemill.report import status
 
@@ -15,5 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if doing := status.run_in_progress(arguments.results):
+        print(f"A run is in progress. {doing}.")
+        if not Path(arguments.results, "summary.json").exists():
+            return 2
+        print("The last result:")
     print(status.describe(arguments.results))
     return status.exit_status(arguments.results)

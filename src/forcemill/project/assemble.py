@@ -13,6 +13,7 @@ from forcemill.base.output import write_json, write_text
 from forcemill.base.records import read_record
 from forcemill.base.text import read_json
 from forcemill.data.checks.diagnose import diagnose, pair_knots
+from forcemill.data.checks.records import Finding
 from forcemill.data.dft_settings import teacher_of
 from forcemill.data.record import ImportRecord
 from forcemill.data.sets import read_set
@@ -77,7 +78,10 @@ def assemble_files(config: Config, choice: Mapping[str, Any], folder: PathName, 
 def assemble(config: Config, choice: FitChoice, parts: Parts, folder: PathName) -> None:
     imports = {Path(path).stem: read_record(path, ImportRecord) for path in parts.imports}
     potential = read_native(parts.potential)
-    summary = _summary(config, choice, parts, imports, potential)
+    findings = read_record(parts.checked, CheckedData).findings
+    if choice.has_new_files:
+        findings = examine_references([Path(path).with_suffix(".extxyz") for path in parts.imports])
+    summary = _summary(config, choice, parts, imports, potential, findings)
     potential.provenance |= {"accepted": summary.accepted, "rejected_because": summary.reasons}
     with atomic_folder(folder) as result:
         write_native(result / "potential.json", potential)
@@ -94,19 +98,21 @@ def assemble(config: Config, choice: FitChoice, parts: Parts, folder: PathName) 
                 write_text(result / export.name / "REJECTED.txt", "\n- ".join(lines) + "\n")
         for check in parts.check:
             copy_file(check, result / "lammps" / CHECK_FILE)
-        _write_details(config, parts, imports, result / "details")
+        _write_details(config, parts, imports, findings, result / "details")
 
 
 def _summary(
-    config: Config, choice: FitChoice, parts: Parts, imports: Imports, potential: Potential
+    config: Config,
+    choice: FitChoice,
+    parts: Parts,
+    imports: Imports,
+    potential: Potential,
+    findings: list[Finding],
 ) -> Summary:
     decision, scores = read_record(parts.decision, Decision), read_record(parts.errors, RoundErrors)
     errors = scores.held_out
     unexported = ExportCheck.not_checked("export.formats lacks lammps")
     lammps = read_record(parts.check[0], ExportCheck) if parts.check else unexported
-    findings = read_record(parts.checked, CheckedData).findings
-    if choice.has_new_files:
-        findings = examine_references([Path(path).with_suffix(".extxyz") for path in parts.imports])
     verdict = judge(
         config.accept, errors and errors.judged, read_properties(parts.properties), lammps, findings
     )
@@ -117,6 +123,9 @@ def _summary(
         best = len(rounds) + 1
         rounds.append(round_entry(best, "new files", scores, verdict))
         refit = Refit([file.path for file in imports["added"].files], scores.earlier[0].test, rounds[-1].test)
+    elif choice.searched_last:
+        best = len(rounds) + 1
+        rounds.append(round_entry(best, "search", scores, verdict))
     elif not config.labeller:
         rounds[-1] = replace(rounds[-1], accepted=verdict.accepted, reasons=verdict.reasons)
     fit = read_record(parts.fit, FitRecord)
@@ -140,6 +149,7 @@ def _summary(
         refit=refit,
         lineage=history.lineage(config.export, parts.best),
         verified=verdict.verified,
+        missed=verdict.missed,
         unverified=verdict.unverified,
         data_to_add=verdict.data_to_add,
         reused=len(campaign.read_ledger().reused) if config.labeller else 0,
@@ -157,7 +167,9 @@ def _cross_validation(paths: Sequence[PathName]) -> CrossValidation | None:
     return CrossValidation(folds, MeanFigures(*map(mean, MeanFigures.__struct_fields__))) if folds else None
 
 
-def _write_details(config: Config, parts: Parts, imports: Imports, details: Path) -> None:
+def _write_details(
+    config: Config, parts: Parts, imports: Imports, findings: list[Finding], details: Path
+) -> None:
     files = {
         "judged.json": [parts.judged],
         "train.extxyz": [parts.train],
@@ -177,5 +189,5 @@ def _write_details(config: Config, parts: Parts, imports: Imports, details: Path
     train, test = read_set(details / "train.extxyz"), read_set(details / "test.extxyz")
     diagnosis = diagnose(train, test, config, cutoff=judged.cutoff, knots=pair_knots(judged))
     references, holdout, added = map(imports.get, ("references", "holdout", "added"))
-    write_json(details / "data.json", DataRecord(references, holdout, added, diagnosis))
+    write_json(details / "data.json", DataRecord(references, holdout, added, diagnosis, findings))
     write_json(details / "provenance.json", provenance(config, judged, imports.values(), diagnosis.settings))

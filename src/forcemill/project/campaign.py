@@ -11,7 +11,7 @@ import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec import field
 from msgspec.structs import replace
@@ -29,10 +29,14 @@ from forcemill.refinement.labelling import Labeller
 from forcemill.refinement.records import Terms
 from forcemill.settings.section import as_mapping
 
+if TYPE_CHECKING:
+    from forcemill.engine.potential import Potential
+
 LEDGER_VERSION = 1
 
 _FOLDER = Path(".forcemill")
 _LEDGER = _FOLDER / "campaign.json"
+_RESULT, _HEAD_START = Path("results/potential.json"), _FOLDER / "head-start.json"
 _FIRST_FIT = Path("results/round-1/potential.json")
 
 _WITHOUT_BEARING = ("resources", "export", "watch", "limits", "final_refit", "compare_with", "lammps_command")
@@ -64,6 +68,7 @@ class Ledger(Record, kw_only=True):
     basis: str = ""  # a hash of all that the campaign's first fit and its exploring depend on
     reused: list[str] = []  # keys in the store
     has_starting_cells: bool = False  # the reused labels stand in for them
+    follows: int | None = None  # the campaign, with another labeller, that gives this one a head start
     explored_before: int = 0  # rounds of earlier campaigns that count towards `rounds`
     before: Ending | None = None  # the last ending before this campaign
     ending: Ending | None = None  # the last of all
@@ -89,6 +94,15 @@ def record_ending(accepted: bool, stopped_because: str) -> None:
 
 def order_file(campaign: int, round_number: int) -> Path:
     return _FOLDER / f"orders/campaign-{campaign}-round-{round_number}.extxyz"
+
+
+def head_start() -> "tuple[Potential, list[Frame]] | None":
+    """Return the potential that another labeller gave this project, and all that it has explored."""
+    from forcemill.formats.native import read_native
+
+    if (follows := read_ledger().follows) is None or not _HEAD_START.exists():
+        return None
+    return read_native(_HEAD_START), [frame for frames in _orders(follows).values() for frame in frames]
 
 
 def bought(labeller: Labeller) -> reuse.Purchases:
@@ -117,6 +131,9 @@ class Campaign:
     def remember(self) -> None:
         for number, path in () if _LEDGER.exists() else _unrecorded_orders().items():
             copy_file(path, order_file(0, number))
+        is_new = not _LEDGER.exists() or read_ledger().number != self.ledger.number
+        if is_new and self.ledger.follows is not None:
+            copy_file(_RESULT, _HEAD_START)
         write_json(_LEDGER, self.ledger)
 
     def most_calculations(self) -> int:
@@ -164,7 +181,8 @@ class Campaign:
         reused = bought(self.labeller)
         new = Ledger(setup=self.setup, labeller=self._settings, number=last.number + 1, basis=self._basis)
         if not reused:
-            return replace(new, ending=None if orders or last.reused else last.ending)
+            follows = last.number if last.labeller != self._settings and _RESULT.exists() else None
+            return replace(new, follows=follows, ending=None if orders or last.reused else last.ending)
         was, now, settings = last.setup.typed, self.setup.typed, self.labeller.settings
         starts_alike = last.labeller == self._settings and _starting_point(was) == _starting_point(now)
         enough = self.config.starting_cells.count * (1 - settings.max_failed_fraction)

@@ -9,7 +9,7 @@ from forcemill.data.record import ImportRecord
 from forcemill.refinement.records import Decision
 from forcemill.settings.config import Config
 
-REFIT, ALL_DATA = "refit", "all-data"
+CHOSEN, REFIT, ALL_DATA = "chosen", "refit", "all-data"
 
 
 class FitChoice(Record):
@@ -17,12 +17,13 @@ class FitChoice(Record):
 
     last_round: int
     best_round: int
+    searched_last: bool = False  # the model was chosen after the loop, and fitted to its last training set
     has_new_files: bool = False  # the best round was refitted to files that arrived later
     takes_all_data: bool = False  # the judged fit was refitted to its test frames too
 
     @property
     def best(self) -> str:
-        return f"round-{self.best_round}"
+        return CHOSEN if self.searched_last else f"round-{self.best_round}"
 
     @property
     def judged(self) -> str:
@@ -40,9 +41,14 @@ class FitChoice(Record):
         return ALL_DATA if self.takes_all_data else self.judged
 
 
-def judged_fit(decision: Decision, added: ImportRecord | None = None) -> FitChoice:
-    """Choose from the loop's last decision, and the import of any files that arrived later."""
-    return FitChoice(len(decision.rounds), decision.best_round, has_new_files=bool(added and added.kept))
+def judged_fit(decision: Decision, searched_last: bool = False) -> FitChoice:
+    """Choose from the loop's last decision."""
+    return FitChoice(len(decision.rounds), decision.best_round, searched_last)
+
+
+def with_new_files(choice: FitChoice, added: ImportRecord | None) -> FitChoice:
+    """``added`` is the import of any files that arrived later."""
+    return replace(choice, has_new_files=bool(added and added.kept))
 
 
 def wants_all_data(config: Config) -> bool:

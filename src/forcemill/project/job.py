@@ -13,7 +13,7 @@ from forcemill.api.arguments import applying
 from forcemill.api.configuration import complete
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError, from_system
-from forcemill.base.progress import PROGRESS
+from forcemill.base.progress import CLEAR_LINE, PROGRESS
 
 ERROR_MARK = "forcemill: "
 """Starts the message about bad input that ends a log, as on the command line."""
@@ -28,11 +28,13 @@ JOBS = {
     "split": "data:split",
     "prepare_refit": "data:prepare_refit",
     "prepare_all_data": "data:prepare_all_data",
+    "prepare_chosen": "data:prepare_all_data",
     "prepare_fold": "data:prepare_fold",
     "plan_search": "search:plan_search",
     "try_models": "search:try_models",
     "choose_model": "search:choose_model",
     "fit_settings": "settings:write_fit_settings",
+    "explorer_settings": "settings:write_explorer_settings",
     "finish_potential": "validate:finish_potential",
     "score_round": "rounds:score_fit",
     "score_judged": "rounds:score_fit",
@@ -91,6 +93,7 @@ def _logged(log: PathName) -> Iterator[None]:
     file = logging.FileHandler(log, mode="w", encoding="utf-8", errors="backslashreplace")
     terminal = logging.StreamHandler()
     terminal.setLevel(PROGRESS)
+    terminal.setFormatter(logging.Formatter(CLEAR_LINE * sys.stderr.isatty() + "%(message)s"))
     logger = logging.getLogger("forcemill")
     logger.setLevel(logging.INFO)
     logger.handlers, logger.propagate = [file, terminal], False

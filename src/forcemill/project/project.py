@@ -21,6 +21,8 @@ from forcemill.project import environment, launch, resources, settings
 from forcemill.project.checksums import checksums, digest
 from forcemill.project.job import ERROR_MARK, errors_since
 from forcemill.project.sources import Sources, find_sources
+from forcemill.report import status
+from forcemill.search import axes
 from forcemill.search.records import JUDGE, STAGES
 from forcemill.settings.config import Config
 from forcemill.settings.section import as_mapping
@@ -32,7 +34,6 @@ if TYPE_CHECKING:
 RULES_VERSION = 3
 """Raised, here and in common.smk, with every release that the rules of the one before cannot work with."""
 
-_LOCK = Path(".snakemake/forcemill.lock")
 _CLOCK_SKEW = 2  # s, between this machine and the file system
 
 
@@ -53,8 +54,12 @@ class Project:
         template: PathName,
         is_main: bool,
         rules_version: int = RULES_VERSION,
+        is_calm: bool = False,
     ) -> "Project":
-        """Read the configuration. The main process also checks it, and exits with 2 on bad input."""
+        """Read the configuration. The main process also checks it, and exits with 2 on bad input.
+
+        ``is_calm`` shows the run's progress in place of Snakemake's records of its jobs.
+        """
         logger = logging.getLogger("forcemill")
         logger.handlers, logger.propagate = [logging.StreamHandler()], False
         try:
@@ -65,7 +70,15 @@ class Project:
                 )
             environment.carry(os.environ, is_main)
             config, typed = settings.load(files, overrides, template)
+            if config.labeller and any(getattr(each, "structure", "") is None for each in config.crystals):
+                from forcemill.project.prototypes import with_structures
+
+                config = with_structures(config)
             project = cls(config, is_main, typed)
+            if is_main and is_calm:
+                from forcemill.project.terminal import show_progress
+
+                show_progress(config)
             if is_main:
                 from forcemill.project.checks import check_setup
 
@@ -81,17 +94,16 @@ class Project:
         """Take the working directory for this run. The lock ends with the process, however that ends."""
         self._began = time.time() - _CLOCK_SKEW
         try:
-            self._held.enter_context(locked(_LOCK, wait=False))
+            self._held.enter_context(locked(Path(status.LOCK_FILE), wait=False))
         except Locked:
             _refuse(InputError("another run is at work here", path=Path.cwd(), remedy="wait for its end"))
+        Path(status.PROGRESS_FILE).unlink(missing_ok=True)
         self.sources.remember()
         if self.config.labeller:
             self.campaign.remember()
 
     def show_result(self) -> None:
         """Name the potential, unless the run stopped short of it, as with --until."""
-        from forcemill.report import status
-
         summary = Path("results/summary.json")
         if summary.exists() and summary.stat().st_mtime >= self._began:
             print("\n" + status.describe("results") + "\n", file=sys.stderr)
@@ -137,6 +149,11 @@ class Project:
     @property
     def needs_starting_cells(self) -> bool:
         return not (self.sources.first or (self.ledger and self.ledger.has_starting_cells))
+
+    @property
+    def searches_last(self) -> bool:
+        """Starting cells are too few to choose a model by, so the search then waits for the loop's labels."""
+        return bool(axes.automatic(self.config) and self.config.labeller and not self.sources.first)
 
     @property
     def labels_in_one_job(self) -> bool:

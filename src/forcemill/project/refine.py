@@ -38,16 +38,38 @@ def reuse_labels(config: Config, stored: Sequence[str], reused: PathName) -> Non
 def starting_cells(config: Config, crystals: PathName, selected: PathName, record: PathName) -> None:
     from forcemill.refinement import cells
 
-    _order(1, lambda: cells.starting_cells(config, load_crystals(crystals)), selected, record)
+    def choose() -> list[Frame]:
+        named, earlier = load_crystals(crystals), campaign.head_start()
+        fresh = cells.starting_cells(config, named)
+        return cells.most_informative(decided(config), named, *earlier, fresh) if earlier else fresh
+
+    _order(1, choose, selected, record)
 
 
 def plan(
-    config: Config, round: int, crystals: PathName, train: PathName, hints: PathName, plan: PathName
+    config: Config,
+    round: int,
+    crystals: PathName,
+    train: PathName,
+    potential: PathName,
+    hints: PathName,
+    plan: PathName,
 ) -> None:
-    from forcemill.refinement.plan import plan_trajectories
+    from forcemill.refinement.plan import USUAL_MELTING_POINT, plan_trajectories
+    from forcemill.validation.run import relax_crystals
+    from forcemill.validation.short_runs import rough_melting_point
+    from forcemill.validation.subject import Subject
 
+    named, melting = load_crystals(crystals), USUAL_MELTING_POINT
+    subject = Subject.of_potential(read_native(potential), config.validate)
+    for relaxation in relax_crystals(subject, dict(list(named.items())[:1])).values():
+        if relaxation.primitive:
+            melting = config.validate.hot_temperature or rough_melting_point(
+                subject, relaxation.primitive.to_atoms()
+            )
+    log.info("The melting point is roughly %.0f K", melting)
     records = plan_trajectories(
-        config, load_crystals(crystals), read_set(train), round, read_record(hints, list[Hint])
+        config, named, read_set(train), round, read_record(hints, list[Hint]), melting
     )
     log.info("Trajectories: %s", ", ".join(record.name for record in records))
     write_json(plan, records)

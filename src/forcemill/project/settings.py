@@ -13,6 +13,7 @@ from forcemill.base.output import plain, write_text
 from forcemill.base.records import read_record
 from forcemill.project.checksums import checksums
 from forcemill.search.axes import decided
+from forcemill.search.plan import explorer
 from forcemill.search.records import SearchRecord
 from forcemill.settings.config import Config
 from forcemill.settings.safe_yaml import read_yaml
@@ -72,7 +73,15 @@ def to_yaml(settings: Mapping[str, Any]) -> str:
 
 def write_fit_settings(config: Config, search: Sequence[PathName], settings: PathName) -> None:
     """Write what the fits read. With the checksums of the files it names, it changes whenever they do."""
-    config = decided(config, read_record(search[0], SearchRecord).values if search else None)
+    _write(decided(config, read_record(search[0], SearchRecord).values if search else None), settings)
+
+
+def write_explorer_settings(config: Config, settings: PathName) -> None:
+    """Write what the rounds' fits read while the search waits for their labels."""
+    _write(decided(config, explorer(config)), settings)
+
+
+def _write(config: Config, settings: PathName) -> None:
     files = checksums(named_files(fit_settings(config)))
     comment = "".join(f"# {name!a}: sha256 {checksum}\n" for name, checksum in files.items())
     write_text(settings, comment + to_yaml(fit_settings(config)))

@@ -7,6 +7,8 @@ from ase import Atoms
 
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
+from forcemill.data.readers.stored_label import FOR_PROPERTY
+from forcemill.engine.potential import Potential
 from forcemill.refinement import geometry
 from forcemill.settings.config import Config
 
@@ -45,6 +47,32 @@ def starting_cells(config: Config, crystals: Mapping[str, Atoms]) -> list[Frame]
             frame.te = electron_temperatures[len(frames) % len(electron_temperatures)]
             frames.append(frame)
     return frames
+
+
+def most_informative(
+    config: Config,
+    crystals: Mapping[str, Atoms],
+    old: Potential,
+    explored: Sequence[Frame],
+    fresh: list[Frame],
+) -> list[Frame]:
+    """Return as many frames as the ``fresh`` cells, from what a potential of another labeller
+    has explored."""
+    from forcemill.fitting.leverage import design_rows
+    from forcemill.refinement.for_properties import property_frames
+    from forcemill.refinement.leverage import pick_by_leverage
+    from forcemill.refinement.records import Allowance
+
+    if set(explored_elements(config, crystals)) != set(old.elements):
+        return fresh
+    allowance = Allowance(len(fresh), int(config.select.property_share * len(fresh)), ["C11"])
+    chosen = property_frames(config, old, crystals, [], allowance)
+    candidates = [*(frame for frame in explored if FOR_PROPERTY not in frame.info), *fresh]
+    blocks = design_rows(old, candidates, config.fit)
+    nothing = np.zeros((blocks[0].shape[1],) * 2)
+    return chosen + [
+        candidates[place] for place in pick_by_leverage(blocks, nothing, len(fresh) - len(chosen))
+    ]
 
 
 def explored_elements(config: Config, crystals: Mapping[str, Atoms]) -> list[str]:

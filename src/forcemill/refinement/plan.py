@@ -23,7 +23,16 @@ T = TypeVar("T")
 
 _FACES = ((1, 1, 1), (1, 0, 0), (1, 1, 0), (0, 0, 1))
 _LIQUID_STRETCH = 0.04  # room to melt at constant volume
-_HINT_KINDS = {"rattle": "nvt", "compress": "nvt", "structure": "nvt", "hot": "npt"}
+_HINT_KINDS = {
+    "rattle": "nvt",
+    "compress": "nvt",
+    "structure": "nvt",
+    "hot": "npt",
+    "fault": "strain",
+    "close": "melt",
+}
+_SHARES_OF_MELTING, _MELT = (0.25, 0.6, 0.9), 2.0
+USUAL_MELTING_POINT = 1250.0  # K, where there is no crystal to estimate it from
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,7 @@ def plan_trajectories(
     train: Sequence[Frame],
     round_number: int,
     hints: Sequence[Hint] = (),
+    melting_point: float = USUAL_MELTING_POINT,
 ) -> list[TrajectoryPlan]:
     """Return exactly ``explore.trajectories`` plans for ``explore.run_trajectory``.
 
@@ -55,7 +65,7 @@ def plan_trajectories(
     the trajectories. Without crystals, trajectories start from the smallest training frames.
     """
     count = config.explore.trajectories
-    planner = _Planner(config, crystals or _stand_ins(train), train)
+    planner = _Planner(config, crystals or _stand_ins(train), train, melting_point)
     earlier = round_number - 2  # explorations; the first round has none
     choices = list(itertools.islice(planner.choices(), earlier * count, (earlier + 1) * count))
     for index in range(min(len(hints), (count + 1) // 2)):
@@ -81,8 +91,15 @@ def _shuffled_for_ever(items: Sequence[T], random: Generator) -> Iterator[T]:
 
 
 class _Planner:
-    def __init__(self, config: Config, crystals: Mapping[str, Atoms], train: Sequence[Frame]) -> None:
+    def __init__(
+        self, config: Config, crystals: Mapping[str, Atoms], train: Sequence[Frame], melting_point: float
+    ) -> None:
         self.settings, self.seed, self.crystals = config.explore, config.seed, crystals
+        given, melt = self.settings.temperatures, self.settings.melt_temperature
+        self.temperatures = (
+            [share * melting_point for share in _SHARES_OF_MELTING] if given == "auto" else given
+        )
+        self.melt_temperature = _MELT * melting_point if melt == "auto" else melt
         self.elements = elements_of(train)
         if unknown := sorted(set(explored_elements(config, crystals)) - set(self.elements)):
             raise InputError(
@@ -101,7 +118,7 @@ class _Planner:
         random = np.random.default_rng(self.seed)
         options: dict[str, Sequence[Any]] = {
             "composition": [None, *self.settings.compositions],
-            "temperature": self.settings.temperatures,
+            "temperature": self.temperatures,
             "pressure": self.settings.pressures,
             "te": self.electron_temperatures,
             "face": _FACES,
@@ -190,7 +207,7 @@ class _Planner:
         return atoms
 
     def _stages(self, choice: _Conditions) -> list[DynamicsStage]:
-        steps, hot = self.settings.steps, self.settings.melt_temperature
+        steps, hot = self.settings.steps, self.melt_temperature
         match choice.kind:
             case "melt":
                 return [DynamicsStage("nvt", hot, steps)]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from forcemill.base.records import Record
-from forcemill.data.checks.records import Diagnosis
+from forcemill.data.checks.records import Diagnosis, Finding
 from forcemill.data.record import ImportRecord
 from forcemill.fitting.records import Figures, Scores
 
@@ -23,6 +23,7 @@ class DataRecord(Record):
     holdout: ImportRecord | None
     added: ImportRecord | None
     diagnosis: Diagnosis
+    findings: list[Finding] = []  # mistakes in the labels
 
 
 class Published(Record):

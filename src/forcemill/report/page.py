@@ -28,8 +28,8 @@ logger = logging.getLogger(__name__)
 Section = Callable[[Result, Gallery], Iterable[object]]
 _SECTIONS: dict[str, Section] = {
     "Verdict": verdict.section,
-    "Accuracy": accuracy.section,
     "Properties": properties.section,
+    "Accuracy": accuracy.section,
     "Functions": functions.section,
     "Search": search.section,
     "Learning": learning.section,

@@ -15,10 +15,10 @@ from forcemill.data.sets import read_set
 from forcemill.engine.potential import Potential
 from forcemill.fitting.records import Figures, FitRecord
 from forcemill.formats.native import read_native
-from forcemill.report.details import DataRecord, JudgedErrors, Provenance
+from forcemill.report.details import DataRecord, JudgedErrors, Provenance, Published
 from forcemill.report.summary import MeanFigures, Summary, read_summary
 from forcemill.search.records import PooledErrors, SearchRecord
-from forcemill.validation.records import Properties
+from forcemill.validation.records import CONFIGURATION, Properties
 from forcemill.validation.stored import read_properties
 
 # Figures are drawn from at most about this many atoms of a set. Errors in tables are those of all of it.
@@ -111,6 +111,35 @@ class Result:
     @cached_property
     def provenance(self) -> Provenance:
         return read_record(self.folder / "details/provenance.json", Provenance)
+
+    @cached_property
+    def published(self) -> list[Published]:
+        path = self.folder / "details/published.json"
+        return read_record(path, list[Published]) if path.exists() else []
+
+    @property
+    def labels_in_words(self) -> str:
+        """What the reference values come from. Only labels that record DFT's settings are called DFT."""
+        runs, records = self.provenance.dft_settings, self.properties.crystals
+        if self.summary.teacher:
+            labels = f"the model {self.summary.teacher}"
+        elif any("functional" in run or "cutoff" in run for run in runs):
+            labels = "DFT"
+        else:
+            labels = "the labeller" if self.provenance.labeller else "the reference data"
+        is_configured = any(row.source == CONFIGURATION for each in records for row in each.comparison)
+        return labels + " and your own values" * is_configured
+
+    @property
+    def caveat_on_labels(self) -> str | None:
+        if teacher := self.summary.teacher:
+            return f"This potential is model-labelled: it follows {teacher}, and is no more right than that."
+        if any(str(run.get("code")).lower() == "emt" for run in self.provenance.dft_settings):
+            return (
+                "The labels come from ASE's EMT, a toy model, so this potential does not describe the "
+                "real material."
+            )
+        return None
 
     @cached_property
     def potential(self) -> Potential:

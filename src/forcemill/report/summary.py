@@ -75,6 +75,7 @@ class Summary(Record, kw_only=True):
     lineage: str
     # Rows of the table of properties, with and without a reference value, and what may mend a rejection.
     verified: list[str] = []
+    missed: list[str] = []
     unverified: list[str] = []
     data_to_add: list[str] = []
     reused: int = 0  # of the labels: those that earlier runs bought

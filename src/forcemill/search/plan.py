@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame, elements_of
 from forcemill.families.fit import configured_family
-from forcemill.families.registry import FAMILIES, family_named
+from forcemill.families.registry import DEFAULT_FAMILY, FAMILIES, family_named
 from forcemill.families.suitability import suitable_families
 from forcemill.search import axes
 from forcemill.search.records import (
@@ -174,7 +174,15 @@ def _reserves(config: Config, done: Sequence[Trial]) -> Wanted:
 
 def _climb(config: Config, done: Sequence[Trial]) -> Wanted:
     if all(each.loose for each in _passed(config.search, done)):
-        yield from (({axes.FAMILY: name}, None) for name in _costlier(config))
+        for name in _costlier(config):
+            yield {axes.FAMILY: name}, None
+
+
+def explorer(config: Config) -> Values:
+    """Return the model that explores before any search: the most flexible that the search may end with."""
+    if config.model.family != axes.AUTO:
+        return {}
+    return {axes.FAMILY: [*_costlier(config), *config.search.families, DEFAULT_FAMILY][0]}
 
 
 def _costlier(config: Config) -> list[str]:

@@ -42,8 +42,9 @@ def plan_stage(
         planned = plan.first_stage(config, frames)
     else:
         planned = plan.later_stage(stage, config, done)
-    if planned:
-        log.log(PROGRESS, "Search, stage %d: %d models to %s", stage, len(planned), STAGES[stage])
+    if planned and (scores := [each.score for each in done if each.failure is None]):
+        log.log(PROGRESS, "The search's best error so far is %.3g eV/Å.", min(scores))
+    log.info("Search, stage %d: %d models to %s", stage, len(planned), STAGES[stage])
     return planned
 
 

@@ -99,10 +99,10 @@ class ExploreSettings(Section, frozen=True):
         ]
     )
     """Kinds of trajectory, taken in turn. `swap` is skipped where there is nothing to swap."""
-    temperatures: Annotated[list[NotNegative], Meta(min_length=1)] = field(default_factory=lambda: [300, 900])
-    """Temperatures in K."""
-    melt_temperature: Positive = 2500
-    """Temperature of melts in K, from which quenches start."""
+    temperatures: Auto | Annotated[list[NotNegative], Meta(min_length=1)] = "auto"
+    """Temperatures in K. `auto` is 0.25, 0.6 and 0.9 times a rough melting point of the first crystal."""
+    melt_temperature: Auto | Positive = "auto"
+    """Temperature of melts in K, from which quenches start. `auto` is twice that melting point."""
     pressures: Annotated[list[float], Meta(min_length=1)] = field(default_factory=lambda: [0])
     """Pressures of NPT runs in GPa."""
     strain: Annotated[float, Meta(ge=0, le=0.3)] = 0.06

@@ -29,9 +29,9 @@ def data_to_add(hints: Iterable[Hint]) -> list[str]:
     return [f"{data} (for {', '.join(dict.fromkeys(names))})" for data, names in checks.items()]
 
 
-def checked_in_words(verified: Sequence[str]) -> str:
+def checked_in_words(verified: Sequence[str], labels: str = "reference values") -> str:
     count = "1 property" if len(verified) == 1 else f"{len(verified) or 'no'} properties"
-    return f"{count} against DFT or other reference values"
+    return f"{count} against {labels}"
 
 
 def rows_in_words(names: Iterable[str]) -> str:
@@ -39,8 +39,10 @@ def rows_in_words(names: Iterable[str]) -> str:
     by_crystal: dict[str, dict[str, list[str]]] = {}
     for name in names:
         crystal, _, row = name.rpartition(": ")
-        key, _, part = row.partition(".")
-        by_crystal.setdefault(crystal, {}).setdefault(key.replace("_", " "), []).append(part)
+        key, _, part = row.removeprefix("like_with_like.").partition(".")
+        by_crystal.setdefault(crystal, {}).setdefault(key.replace("_", " "), []).append(
+            part.replace("_", " ")
+        )
     return "; ".join(
         (f"of {crystal}: " if crystal else "") + ", ".join(_with_parts(*row) for row in rows.items())
         for crystal, rows in by_crystal.items()

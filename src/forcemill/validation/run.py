@@ -109,7 +109,11 @@ def properties_of(
 ) -> Properties:
     """Return the named properties of any calculator."""
     relaxed = relax_crystals(subject, crystals)
-    runs = [compute_property(name, subject, relaxed) for name in names]
+    runs = []
+    for number, name in enumerate(names, 1):
+        if len(names) >= len(wanted_properties(subject.settings)):  # not for the checks within a fit
+            log.info("Property %d of %d: %s", number, len(names), name.replace("_", " "))
+        runs.append(compute_property(name, subject, relaxed))
     return merge(entries, relaxed, runs, labelled, data)
 
 

@@ -41,7 +41,7 @@ class NetworkFamily(LearnedFamily["NetworkTerm"]):
     def check(self, config: Config) -> None:
         super().check(config)
         if find_spec("torch") is None:
-            remedy = "install it with: pip install 'forcemill[nn]'"
+            remedy = "install it with: pip install torch"
             raise InputError("training a network needs PyTorch", place="model.family", remedy=remedy)
         settings = section_of(config, NetworkSettings)
         if settings.dropout and settings.optimiser == "lbfgs":

@@ -160,9 +160,11 @@ class PotentialFile(_InProcess):
         from forcemill.engine.external.lammps.term import LammpsTerm
 
         try:
-            foreign = [term.files for term in self._potential.terms if isinstance(term, LammpsTerm)]
-            others = json.dumps(foreign, sort_keys=True).encode() * bool(foreign)
-            return hashlib.sha256(self.path.read_bytes() + others).hexdigest()
+            content = self.path.read_bytes()
+            terms = self._potential.terms if b"pair_style" in content else []
+            if foreign := [term.files for term in terms if isinstance(term, LammpsTerm)]:
+                content += json.dumps(foreign, sort_keys=True).encode()
+            return hashlib.sha256(content).hexdigest()
         except OSError as error:
             cause = f"cannot be read ({error.strerror})"
             raise InputError(cause, path=self.path, remedy="check labeller.potential") from error

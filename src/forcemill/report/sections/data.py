@@ -13,7 +13,18 @@ from forcemill.data.checks.records import (
 )
 from forcemill.data.record import FileRecord, ImportRecord, counted
 from forcemill.report.gallery import Gallery, columns_of, literal, logarithmic
-from forcemill.report.markup import Html, aside, fixed, folded, notice, sentence, table, tag, with_unit
+from forcemill.report.markup import (
+    Html,
+    aside,
+    fixed,
+    folded,
+    notice,
+    number,
+    sentence,
+    table,
+    tag,
+    with_unit,
+)
 from forcemill.report.result import Result
 
 _SOURCE = "details/data.json"
@@ -24,6 +35,7 @@ def warnings_of(result: Result) -> list[tuple[str, str]]:
     """Return each warning's message and remedy. Those of an import hold their remedy themselves."""
     found = [(each.message, each.remedy) for each in result.data.diagnosis.warnings]
     texts = dict.fromkeys(text for record in _imports(result).values() for text in record.warnings)
+    found += [(each.message, "") for each in result.data.findings if each.kind != "duplicate"]
     return found + [(text, "") for text in texts if not any(text.startswith(known) for known, _ in found)]
 
 
@@ -35,6 +47,14 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         )
     if not warnings:
         yield tag("p", "The checks of the data gave no warning.")
+    if far := [[each.origin, each.group, *map(number, each.factors)] for each in result.fit.far_frames or ()]:
+        heads = ["Structure", "Group", "Weight of its energy", "Of its forces", "Of its stress"]
+        title = f"{counted(len(far), 'structure')} with huge energies, forces or stresses counted less"
+        yield folded(title, table(heads, far, "details/fit.json"))
+    if spots := result.fit.weak_spots:
+        yield notice(
+            "neutral", "Where the data say too little,", f"the fit was held away from {', '.join(spots)}."
+        )
     if strays := [[each.origin, each.reason] for each in diagnosis.outliers]:
         yield folded("Outliers", table(["Structure", "Has"], strays, _SOURCE))
     if leaks := [[each.test, each.train] for each in diagnosis.leaks]:
@@ -42,8 +62,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     yield tag("h3", "Kept and dropped")
     for name, record in imports.items():
         yield from _import(name, record)
+    earlier = f", {result.summary.reused} of them in earlier runs" * bool(result.summary.reused)
     if labels := result.summary.labels:
-        yield tag("p", f"The labeller was given {counted(labels, 'structure')}.")
+        yield tag("p", f"The labeller was given {counted(labels, 'structure')}{earlier}.")
     heads = ["Group", "Training", "Held out", "Atoms", "With energies", "With forces", "With stresses"]
     yield table(heads, ([name, *astuple(own)] for name, own in diagnosis.groups.items()), _SOURCE)
     if diagnosis.pairs:

@@ -20,7 +20,7 @@ from forcemill.report.markup import (
     table,
     tag,
 )
-from forcemill.report.result import Result
+from forcemill.report.result import QUANTITIES, Result
 from forcemill.validation.plots import crystal_plots
 from forcemill.validation.properties.elastic import Elastic
 from forcemill.validation.records import Computed, CrystalProperties, Row
@@ -37,15 +37,10 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     properties = result.properties
     records = properties.crystals
     if any(record.error_bars for record in records):
-        calibration = result.summary.calibration
-        widened = (
-            f"times the {number(calibration.scale)} that the held-out data call for"
-            if calibration
-            else "uncalibrated"
-        )
         yield aside(
-            f"± is the half-width of a 95% interval over the ensemble, {widened}. It leaves out the errors "
-            "of the reference method. A fitted property was a target of the fit; a predicted one was not."
+            "± is the half-width of a 95% interval. It is the ensemble's spread, scaled to the errors of "
+            "held-out stresses or energies, and widened by any known miss. It leaves out the errors of the "
+            "reference method. A fitted property was a target of the fit; a predicted one was not."
         )
     if records and not any(row.source for record in records for row in record.comparison):
         yield aside(
@@ -56,6 +51,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         yield notice("neutral", "Note.", note)
     for record in records:
         yield from _crystal(record, gallery, is_first=record is records[0])
+    yield from _published(result)
     yield _failures(properties.common)
     for part in (definition.common for definition in all_properties().values() if definition.common):
         if plots := list(part.plots(properties.common)):
@@ -83,6 +79,35 @@ def _crystal(record: CrystalProperties, gallery: Gallery, is_first: bool) -> Ite
     # The widest first, so that they leave no holes in the rows.
     if others := sorted(by_kind.values(), key=lambda plot: -plot.figure.get_figwidth()):
         yield folded(f"More figures of {crystal.name}", gallery.grid(others), is_open=is_first)
+
+
+def _published(result: Result) -> Iterator[object]:
+    if not (others := result.published):
+        return
+    errors = [result.summary.errors, *(each.errors for each in others)]
+    rows: list[list[object]] = [
+        [
+            f"held-out {kind.name} error",
+            kind.unit,
+            "",
+            *(number(kind.rmse(each), kind.factor) for each in errors),
+        ]
+        for kind in QUANTITIES
+    ]
+    for record in result.properties.crystals:
+        name = record.crystal.name
+        for row in (row for row in record.comparison if row.like_with_like is None):
+            values = (
+                row.reference,
+                row.value,
+                *(each.values.get(name, {}).get(row.property) for each in others),
+            )
+            rows.append(
+                [f"{row.label} of {name}", row.unit, *(_in_unit(value, row.unit) for value in values)]
+            )
+    yield tag("h3", "Beside published potentials")
+    yield table(["", "Unit", "Reference", "This one", *(each.name for each in others)], rows)
+    yield aside("Each was given the structures of its own elements, and the best constant energy per atom.")
 
 
 def _failures(record: Computed) -> Html | None:
@@ -135,12 +160,23 @@ def _comparison(record: CrystalProperties) -> Html:
                 badge(_BADGES[kind], kind),
             ]
         )
-    sources = dict.fromkeys(row.source for row in record.comparison if row.source)
-    configured = [row.label for row in record.comparison if row.source == "configuration"]
-    origin = "the labeller, except for those in the configuration: " + ", ".join(configured)
-    origin = origin if len(sources) > 1 else f"the {next(iter(sources), '')}"
+    sources = {
+        source: ", ".join(row.label for row in record.comparison if row.source == source)
+        for source in dict.fromkeys(row.source for row in record.comparison if row.source)
+    }
+    origin = " and ".join(f"the {name}" + f" ({rows})" * (len(sources) > 1) for name, rows in sources.items())
+    bases = [
+        [row.label, _in_unit(row.uncertainty, row.unit), row.basis] for row in record.comparison if row.basis
+    ]
     heads = ["Property", "Value", "95%", "Reference", "Unit", "Deviation", ""]
-    return tag("div", table(heads, rows), aside(f"Reference values come from {origin}.") if sources else None)
+    return tag(
+        "div",
+        table(heads, rows),
+        aside(f"Reference values come from {origin}.") if sources else None,
+        folded("How the data give their values", table(["Property", "Uncertainty", "From"], bases))
+        if bases
+        else None,
+    )
 
 
 def _tensor(record: CrystalProperties) -> Html | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from forcemill.data.record import counted
 from forcemill.families import registry as families
+from forcemill.report import latex
 from forcemill.report.gallery import Gallery
 from forcemill.report.markup import Html, aside, code, facts, folded, link, number, table, tag, with_unit
 from forcemill.report.result import QUANTITIES, Result
@@ -49,6 +50,12 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     yield tag("h3", "For a paper")
     yield tag("p", _methods(result))
     yield tag("ol", (tag("li", citation) for citation in _citations(result)))
+    tables = (
+        latex.property_table(each, "Teacher" if result.summary.teacher else "Reference")
+        for each in result.properties.crystals
+    )
+    yield folded("The properties in LaTeX, for booktabs and siunitx", map(code, tables))
+    yield folded("The citations in BibTeX", code(latex.bibtex(_citations(result))))
     yield aside("Cite the source of the reference data too.")
 
 
@@ -59,6 +66,15 @@ def _methods(result: Result) -> str:
         f"The {title(result)} was fitted by force matching with forcemill {version}, to "
         f"{counted(fitted.structures, 'structure')} of {fitted.atoms:,} atoms in all."
     )
+    if summary.teacher:
+        text += f" The structures were model-labelled with {summary.teacher}."
+    if targets := [
+        row.label
+        for each in result.properties.crystals[:1]
+        for row in each.comparison
+        if row.fitted and not row.like_with_like
+    ]:
+        text += f" These properties were targets of the fit too: {', '.join(targets)}."
     if not errors:
         return text
     values = ", ".join(

@@ -102,7 +102,7 @@ def _table(trials: Sequence[Trial], chosen: Trial) -> object:
 
 
 def _trade_off(trials: Sequence[Trial], chosen: Trial, limit: float | None) -> Plot:
-    """All are drawn by their error on the first fold, the only one that they share."""
+    """All are drawn by their first error."""
     figure, (panel,) = new_figure(size=(6.4, 3.6))
     families = list(dict.fromkeys(trial.values[axes.FAMILY] for trial in trials))
     for index, family in enumerate(families):

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from forcemill.data.record import counted
 from forcemill.families.registry import family_named
 from forcemill.report.gallery import Gallery
-from forcemill.report.markup import Html, badge, bullets, folded, join, notice, number, sentence, table, tag
+from forcemill.report.markup import Html, badge, bullets, folded, join, notice, number, table, tag
 from forcemill.report.result import QUANTITIES, Result
+from forcemill.report.sections.answer import answer
 from forcemill.report.sections.data import warnings_of
 
 _OUTCOMES = {False: ("bad", "failed"), None: ("neutral", "not run"), True: ("good", "passed")}
@@ -32,6 +33,7 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
             "This is still the earlier potential.",
             f"The refit to {counted(len(declined.files), 'new file')} was declined: {declined.reason}.",
         )
+    yield answer(result)
     yield tag("div", _tiles(result), class_="tiles")
     yield from _caveats(result)
     if checks[None]:
@@ -64,11 +66,8 @@ def _tile(name: str, value: object, unit: str) -> Html:
 def _caveats(result: Result) -> Iterator[Html]:
     if not result.summary.errors:
         yield notice("warning", "No structure was held out.", "Training errors understate the true ones.")
-    if any(str(run.get("code")).lower() == "emt" for run in result.provenance.dft_settings):
-        text = (
-            "labels come from ASE's EMT, a toy model, so this potential does not describe the real material"
-        )
-        yield notice("warning", "Not DFT.", sentence(text))
+    if caveat := result.caveat_on_labels:
+        yield notice("warning", "Not DFT.", caveat)
     if warnings := warnings_of(result):
         where = join("See ", tag("a", "Data", href="#data"), " for what to do.")
         yield notice("warning", f"{counted(len(warnings), 'warning')} about the data.", where)

@@ -83,24 +83,26 @@ def _from_file(path: str, entry: CrystalSettings) -> "Atoms":
     return checked_crystal(structures[-1], path)
 
 
-def _from_description(entry: CrystalSettings) -> "Atoms":
+def composition_in(formula: str) -> dict[str, int]:
     from ase.data import atomic_numbers
     from ase.formula import Formula
 
+    try:
+        counts = Formula(formula.replace(" ", "")).count()
+    except ValueError:
+        counts = {}
+    if not counts or not all(atomic_numbers.get(name) and 0 < n < 1000 for name, n in counts.items()):
+        raise InputError(f"{formula!r} is not a chemical formula", remedy="write it like Cu, NiAl or Ni3Al")
+    return reduced_composition(name for name, count in counts.items() for _ in range(count))
+
+
+def _from_description(entry: CrystalSettings) -> "Atoms":
     if entry.formula is None:
         raise InputError(
             "neither file nor formula is given", remedy="write, say, {formula: Cu, structure: fcc, a: 3.6}"
         )
-    try:
-        counts = Formula(entry.formula.replace(" ", "")).count()
-    except ValueError:
-        counts = {}
-    if not counts or not all(atomic_numbers.get(name) and 0 < n < 1000 for name, n in counts.items()):
-        raise InputError(
-            f"{entry.formula!r} is not a chemical formula", remedy="write it like Cu, NiAl or Ni3Al"
-        )
-    composition = reduced_composition(name for name, count in counts.items() for _ in range(count))
-    structure = entry.structure or (len(counts) == 1 and usual_structure(next(iter(counts))))
+    composition = composition_in(entry.formula)
+    structure = entry.structure or (len(composition) == 1 and usual_structure(next(iter(composition))))
     if not structure:
         choices = ", ".join(prototypes_for(composition))
         remedy = f"add one of {choices}, or give a file" if choices else "give a structure file"

@@ -64,7 +64,7 @@ def _choose(styles: Collection[str], apart: bool) -> Command:
             f"{'; '.join(faults)}. Get another LAMMPS, as with {_FULL_BUILD}, and {_NAME_ONE}"
         )
     raise NoLammpsError(
-        f"LAMMPS is not installed. Install the extra forcemill[lammps]; or, for ACE too, run {_FULL_BUILD} "
+        f"LAMMPS is not installed. Run `pip install lammps mpich`; or, for ACE too, run {_FULL_BUILD} "
         f"and {_NAME_ONE}"
     )
 

@@ -1,0 +1,67 @@
+"""Why a potential was probably rejected, and what to do next."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from forcemill.data.record import counted
+from forcemill.report.result import Result
+from forcemill.search.records import CLIMB
+from forcemill.validation.advice import TO_LABEL
+from forcemill.validation.records import row_name
+
+_OVERFITTED = 2.0  # held-out over training error, from which the data are too few
+
+
+class Advice(NamedTuple):
+    cause: str  # a sentence
+    steps: list[str]  # sentences
+    lines: str = ""  # for the configuration
+
+
+def advice_on_rejection(result: Result) -> Advice:
+    summary, config = result.summary, result.provenance.config
+    if any(check.passed is False and check.name.startswith("labels") for check in summary.checks):
+        return Advice(
+            "The reference data hold a mistake.", ["`forcemill check` prints the lines that repair it."]
+        )
+    if _is_too_stiff(result):
+        cause = "The model cannot follow these data, since it misses what it was fitted to."
+        if not (result.search and any(trial.name.startswith(f"{CLIMB}-") for trial in result.search.trials)):
+            return Advice(cause, ["Let the search choose a more flexible one."], "model: {family: auto}")
+        steps = ["No family could, so see whether all labels come from the same settings and spin state."]
+        return Advice(cause, steps + [f"Add {data}." for data in summary.data_to_add])
+    if config["labeller"]:
+        lines = f"rounds: {config['rounds'] + 3}"
+        if (total := config["select"]["total"]) is not None:
+            lines += f"\nselect: {{total: {total + 3 * config['select']['per_round']}}}"
+        cause = "The loop has explored too little."
+        return Advice(cause, ["Give it more rounds. The labels that it has are kept."], lines)
+    steps = [f"Add {data}." for data in summary.data_to_add] or ["Add structures like those that failed."]
+    return Advice("The data say too little about what failed.", steps)
+
+
+def how_to_verify(result: Result) -> str | None:
+    """Return how to get the reference values that are missing, if some structures would give them."""
+    from forcemill.data.sets import read_set
+
+    if not (path := Path(result.folder, TO_LABEL)).exists():
+        return None
+    count = counted(len(read_set(path)), "structure")
+    if result.provenance.labeller:
+        return f"More rounds, or a larger select.property_share, would label the {count} in {path}."
+    return f"Label the {count} in {path}, and add them to the references."
+
+
+def _is_too_stiff(result: Result) -> bool:
+    summary, missed = result.summary, set(result.summary.missed)
+    fitted = {
+        row_name(row.property, record.crystal.name, place)
+        for place, record in enumerate(result.properties.crystals)
+        for row in record.comparison
+        if row.fitted
+    }
+    fails_errors = any(each.passed is False and each.name.startswith("held-out") for each in summary.checks)
+    held_out, train = summary.errors and summary.errors.force_rmse, summary.final.train.force_rmse
+    return bool(fitted & missed) or bool(
+        fails_errors and held_out and train and held_out < _OVERFITTED * train
+    )
