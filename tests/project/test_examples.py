@@ -27,8 +27,9 @@ def test_the_default_example_runs_once(new_run):
     assert properties["lattice_constants"] == pytest.approx(
         properties["labeller"]["lattice_constants"], rel=0.005
     )
-    ending = output.rpartition("100%")[2]
+    ending = output.rpartition("The eam potential")[2]
     assert all(word in ending for word in ("results/potential.json", "eV/Å", "results/report.html", "EMT"))
+    assert len(output.splitlines()) <= 80
     assert "is incomplete" not in (run.folder / "results/report.html").read_text(encoding="utf-8")
     assert "Nothing to be done" in run.snakemake()
     example = needs.code_blocks("docs/python.md", "python")[1]

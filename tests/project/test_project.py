@@ -34,21 +34,25 @@ def project(**given):
 
 def test_a_given_file_inherits_nothing_from_the_example():
     Path("mine.yaml").write_text("references: data.extxyz\n")
-    assert settings.load([], {}, TEMPLATE).labeller
-    assert settings.load(["mine.yaml"], {}, TEMPLATE) == complete({"references": ["data.extxyz"]})
+    assert settings.load([], {}, TEMPLATE)[0].labeller
+    assert settings.load(["mine.yaml"], {}, TEMPLATE)[0] == complete({"references": ["data.extxyz"]})
 
 
 def test_later_files_and_the_command_line_take_precedence():
     Path("a.yaml").write_text("rounds: 2\nstop: {patience: 3, min_gain: 0.2}\n")
     Path("b.yaml").write_text("stop: {min_gain: 1e-1}\n")
-    config = settings.load(["a.yaml", "b.yaml"], {"rounds": "7"}, TEMPLATE)
+    config = settings.load(["a.yaml", "b.yaml"], {"rounds": "7"}, TEMPLATE)[0]
     assert (config.rounds, config.stop.patience, config.stop.min_gain) == (7, 3, 0.1)
 
 
 def test_fits_depend_on_their_own_settings_only():
     state = project().fit_state
     crystal = {"formula": "Cu", "reference": {"cohesive_energy": 3.5}}
-    assert project(accept={"lammps": False}, rounds=9, crystals=[crystal], holdout=["x"]).fit_state == state
+    assert project(accept={"lammps": False}, rounds=9, holdout=["x"], compare_with=["y"]).fit_state == state
+    # The crystals give the data's targets, unless those are off.
+    assert project(crystals=[crystal]).fit_state != state
+    plain = {"fit": {"data_targets": False}}
+    assert project(**plain, crystals=[crystal]).fit_state == project(**plain).fit_state
     assert project(model={"family": "pair"}).fit_state != state
     assert project(isolated_atom_energies={"Cu": -0.2}).fit_state != state
     assert project(crystals=[{**crystal, "fit": {"cohesive_energy": 1}}]).fit_state != state
@@ -57,7 +61,7 @@ def test_fits_depend_on_their_own_settings_only():
 def test_the_fits_read_the_settings_as_they_were_given():
     config = complete({"model": {"family": "eam"}, "elements": ["No", "Y"], "seed": 3})
     settings.write_fit_settings(config, [], "fit.yaml")
-    assert settings.load(["fit.yaml"], {}, TEMPLATE) == config
+    assert settings.load(["fit.yaml"], {}, TEMPLATE)[0] == config
 
 
 def test_a_state_follows_the_content_of_a_named_file():
@@ -132,9 +136,14 @@ def test_a_second_run_in_one_folder_is_refused(capsys):
 
 def test_memory_and_time_grow_with_each_attempt():
     asked = project(resources={"launcher": "aprun", "fit": {"tasks": 8, "mem_mb": 100, "runtime": 10}})
-    assert asked.request("fit", None, 1) == {"mpi": "aprun", "tasks": 8, "mem_mb": 100, "runtime": 10}
-    assert asked.request("fit", 3, 3) == {"mpi": "aprun", "tasks": 3, "mem_mb": 400, "runtime": 40}
-    assert asked.request("fit", 1, 1)["mpi"] == ""
+
+    def request(cores, attempt):
+        found = asked.request("fit", {}, cores, attempt)
+        return found.mpi, found.tasks, found.mem_mb_per_cpu, found.runtime
+
+    assert request(None, 1) == ("aprun", 8, 100, 10)
+    assert request(3, 3) == ("aprun", 3, 400, 40)
+    assert request(1, 1)[0] == ""
 
 
 def test_the_launcher_is_found_or_done_without(monkeypatch, caplog):

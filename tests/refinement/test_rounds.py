@@ -100,7 +100,7 @@ def test_rounds_are_compared_on_the_same_frames_and_failures_steer_exploration()
 
     decision, hints, allowance = decide(config(select={"total": 27}), [first, second], [], [labels])
 
-    assert (decision.best_round, decision.stopped_because, allowance) == (2, None, 7)
+    assert (decision.best_round, decision.stopped_because, allowance.structures) == (2, None, 7)
     assert [each.source for each in decision.rounds] == ["references", "exploration"]
     assert [each.fresh for each in decision.rounds] == [errors(1.1), None]
     assert [each.held_out for each in decision.rounds] == [errors(0.9), errors(0.5)]

@@ -14,7 +14,7 @@ from forcemill.base.output import write_json
 from forcemill.data.sets import read_set, write_set
 from forcemill.families.fit import fit_potential
 from forcemill.formats.native import write_native
-from forcemill.project import data, export, rounds, settings, validate
+from forcemill.project import data, export, published, rounds, settings, validate
 from forcemill.project.assemble import Parts, assemble
 from forcemill.project.choice import FitChoice
 from forcemill.report.page import write_report
@@ -42,9 +42,9 @@ def publish_results(folder, frames, held_out=4, **choices):
     defaults = {"model": {"family": "eam"}, "validate": {"properties": ["elastic"]}}
     config = complete({"references": [str(source)], **defaults, "uncertainty": {"members": 4}, **choices})
     at = {name: folder / f"{name}.json" for name in ("references", "judged", "fit", "errors", "decision")}
-    at |= {name: folder / f"{name}.json" for name in ("final", "calibration", "crystals", "relaxed", "bars")}
-    at |= {name: folder / f"{name}.json" for name in ("jobs", "properties", "check", "unused")}
-    at |= {name: folder / f"{name}.extxyz" for name in ("all", "train", "test")}
+    at |= {name: folder / f"{name}.json" for name in ("final", "calibration", "crystals", "derived", "bars")}
+    at |= {name: folder / f"{name}.json" for name in ("jobs", "properties", "checked", "unused")}
+    at |= {name: folder / f"{name}.extxyz" for name in ("all", "train", "test", "to_label")}
     data.import_references(config, [str(source)], at["all"], at["references"])
     kept = read_set(at["all"])
     write_set(at["train"], kept[held_out:])
@@ -53,18 +53,23 @@ def publish_results(folder, frames, held_out=4, **choices):
     fit = fit_potential(kept[held_out:], config)
     write_native(at["judged"], fit.potential)
     write_json(at["fit"], fit.record)
-    rounds.score_fit(at["judged"], at["fit"], [at["test"]], at["errors"], [at["test"]])
-    rounds.decide(config, [at["errors"]], [], [], at["decision"], at["unused"], at["unused"])
+    rounds.score_fit(config, at["judged"], at["fit"], [at["test"]], at["errors"], [at["test"]])
+    write_json(at["checked"], data.CheckedData(["Cu"]))
+    rounds.decide(config, [at["errors"]], [], [], at["checked"], at["decision"], at["unused"], at["unused"])
     validate.finish_potential(at["judged"], at["judged"], [at["test"]], at["final"], at["calibration"])
     write_json(at["crystals"], {})
     if config.crystals:
         data.find_crystals(config, at["all"], at["crystals"])
-    validate.relax(config, at["final"], at["crystals"], at["relaxed"])
-    jobs = {name: folder / f"job-{name}.json" for name in config.validate.properties}
-    for name, path in jobs.items():
-        validate.compute_property(config, name, at["final"], at["relaxed"], path)
-    validate.error_bars(config, at["final"], at["crystals"], at["bars"])
-    validate.merge_properties(config, at["relaxed"], list(jobs.values()), at["bars"], [], at["properties"])
+    final = at["final"], at["crystals"]
+    validate.derive(config, [at["train"]], at["crystals"], at["derived"])
+    validate.compute_properties(config, config.validate.properties, *final, at["jobs"])
+    validate.error_bars(config, *final, at["derived"], at["bars"])
+    validate.merge_properties(
+        config, *final, [at["jobs"]], at["bars"], at["derived"], [], at["properties"], at["to_label"]
+    )
+    others = [folder / f"published-{item}.json" for item in range(len(config.compare_with))]
+    for item, path in enumerate(others):
+        published.compare(config, item, at["crystals"], [at["test"]], path)
     exports = [folder / form for form in config.export.formats]
     for path in exports:
         export.export(config, path.name, at["final"], at["train"], path)
@@ -72,7 +77,8 @@ def publish_results(folder, frames, held_out=4, **choices):
         **{name: at[name] for name in ("properties", "calibration", "decision", "judged", "errors", "train")},
         potential=at["final"], best=at["judged"], held_out=[at["test"]], fit=at["fit"], fitted=at["train"],
         settings=folder / "fit.yaml", imports=[at["references"]], exports=exports,
-        check=[], folds=[], search=[], start=[],
+        check=[], folds=[], search=[], start=[], other=[], published=others,
+        checked=at["checked"], to_label=at["to_label"],
     )  # fmt: skip
     assemble(config, FitChoice(1, 1), parts, folder / "results")
     return folder / "results"

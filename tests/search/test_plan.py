@@ -74,7 +74,7 @@ def test_weak_models_are_dropped_and_given_settings_kept():
         record("eam", [0.300], 1, "screen"),
     ]
     trials = plan.later_stage(2, configured({"family": "auto", "cutoff": 5.0}), done)
-    assert {trial.parent for trial in trials} == {done[index].name for index in (0, 1, 3)}
+    assert {trial.parent for trial in trials} == {done[index].name for index in (0, 3)}  # one of each family
     varied = {key for trial in trials for key in trial.values} - {axes.FAMILY, axes.GUESS}
     assert varied == {axes.KNOTS, axes.SMOOTHING}
 
@@ -91,8 +91,31 @@ def test_reserves_come_only_after_rejection():
     screened = [record("meam", [0.2], 20, "screen"), record("eam", [0.3], 1, "screen")]
     assert plan.later_stage(4, configured(), [*screened, record("meam", [0.2, 0.2], 20)]) == []
     rejected = record("meam", [0.2, 0.2], 20, accepted=False)
-    reserves = [trial.values for trial in plan.later_stage(4, configured(), [*screened, rejected])]
+    assert plan.later_stage(4, configured(), [*screened, rejected]) == []  # it climbs instead
+    classical = configured(families=["meam", "eam"])
+    reserves = [trial.values for trial in plan.later_stage(4, classical, [*screened, rejected])]
     assert reserves == [{axes.FAMILY: "meam", axes.SMOOTHING: 30}, {axes.FAMILY: "eam"}]
+
+
+def test_it_climbs_unless_a_finalist_passes_with_its_targets_met_closely():
+    good, rejected = record("meam", [0.2, 0.2], 20), record("meam", [0.2, 0.2], 20, accepted=False)
+    loose = replace(good, loose=["surface (111) of Si"])
+
+    def climbs(config, *done):
+        return [trial.values for trial in plan.later_stage(5, config, done)] == [{axes.FAMILY: "ace"}]
+
+    assert climbs(configured(), rejected) and climbs(configured(), loose, rejected)
+    assert not climbs(configured(), good, loose)
+    assert not climbs(configured(families=["meam"]), rejected)
+    assert not climbs(
+        complete({"model": {"family": "auto"}, "export": {"formats": ["lammps", "imd"]}}), rejected
+    )
+    assert not climbs(configured({"family": "auto", "te": {"order": 1}}), rejected)
+
+    ace = replace(record("ace", [0.1], 80), name="5-1")
+    assert chosen([loose, ace]) == "ace"
+    assert chosen([loose, replace(ace, accepted=False)]) == chosen([loose, ace], max_cost=30) == "meam"
+    assert plan.alternative(configured().search, [loose, ace], ace) is loose
 
 
 def test_failures_are_passed_over_until_nothing_is_left():

@@ -31,7 +31,7 @@ def test_a_search_finds_that_a_metal_needs_an_embedding(tmp_path):
     assert record.chosen == {"model": {"family": "eam"}} and record.chosen_trial[0] in "34"
     first, *_, last = plain(record)["trials"]
     assert list(first) == PLAN_KEYS + MEASURED_KEYS
-    assert set(last) - set(first) == {"accepted", "reasons"} and len(last["errors"]) == 2
+    assert set(last) - set(first) == {"accepted", "reasons", "loose"} and len(last["errors"]) == 2
     write_json(tmp_path / "search.json", record)
     assert read_record(tmp_path / "search.json", SearchRecord) == record
     assert plan_stage(config, 4, record.trials, read_frames=None) == []

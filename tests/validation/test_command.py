@@ -29,8 +29,9 @@ def test_every_job_runs_and_every_figure_has_its_numbers(project, capsys):
     assert properties["lattice_constants"] == approx([2.5 * 2**0.5] * 3)
     assert [job for job in properties["failures"] if ":" not in job] == []
     # In bcc these springs reach fourteen neighbours.
-    (reason,) = json.loads((project / "out/verdict.json").read_text())["reasons"]
+    reason, fault = json.loads((project / "out/verdict.json").read_text())["reasons"]
     assert reason.startswith("competing structures of POSCAR: bcc lies 0.22")
+    assert fault.startswith("sign of the stacking fault")
     assert f"Rejected:\n  {reason}" in capsys.readouterr().out
     figures = sorted((project / "out").glob("*.pdf"))
     assert len(figures) == 11

@@ -45,7 +45,7 @@ def test_a_new_property_is_one_file_and_one_line(springs, monkeypatch):
 def test_each_scope_holds_its_properties():
     settings = complete({"validate": {"melting_point": True}}).validate
     assert Scope.QUICK.names(settings) == ["elastic", "phonons", "holes", "stability"]
-    assert Scope.ERROR_BARS.names(settings) == ["formation", "elastic", "vacancies", "surfaces"]
+    assert Scope.ERROR_BARS.names(settings) == ["elastic"]
     unjudged = set(Scope.ALL.names(settings)) - set(Scope.SEARCH.names(settings))
     assert unjudged == {"equation_of_state", "alloys", "migration", "thermal_expansion", "melting"}
 

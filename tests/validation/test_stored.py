@@ -15,6 +15,7 @@ from forcemill.engine.potential import Ensemble
 from forcemill.validation import run, stored
 from forcemill.validation.configured import read_crystals
 from forcemill.validation.crystals.structure import load_crystals, save_crystals
+from forcemill.validation.error_bars import centre_on, error_bars
 from forcemill.validation.records import Verdict
 from forcemill.validation.subject import Subject
 from forcemill.validation.verdict import judge
@@ -39,9 +40,7 @@ def test_steps_that_meet_in_files_give_what_one_call_gives(springs, tmp_path):
     entries = [{"formula": "Cu", "reference": {"bulk_modulus": 400}}, {"formula": "Cu", "a": 6}]
     settings = {"properties": ["formation", "elastic", "holes"], "labeller_properties": ["elastic"]}
     config, potential = complete({"crystals": entries, "validate": settings}), springs()
-    whole = run.compute_properties(
-        potential, read_crystals(config.crystals), config, labeller=EMT(), with_error_bars=True
-    )
+    whole = run.compute_properties(potential, read_crystals(config.crystals), config, labeller=EMT())
 
     def through_file(content, read):
         write_json(tmp_path / "step.json", content)
@@ -52,14 +51,12 @@ def test_steps_that_meet_in_files_give_what_one_call_gives(springs, tmp_path):
         load_crystals(tmp_path / "crystals.json"),
         Subject.of_potential(potential, config.validate),
     )
-    relaxed = through_file(run.relax_crystals(subject, crystals), stored.read_relaxed)
-    runs = [
-        through_file(run.compute_property(name, subject, relaxed).as_mapping(), stored.read_run)
-        for name in config.validate.properties
-    ]
+    relaxed, jobs = run.relax_crystals(subject, crystals), []
+    for name in reversed(config.validate.properties):
+        jobs.append(tmp_path / f"{name}.json")
+        stored.write_runs(jobs[-1], relaxed, [run.compute_property(name, subject, relaxed)])
     labelled = through_file(run.labeller_values(EMT(), crystals, config).as_mapping(), stored.read_properties)
-    bars = through_file(run.error_bars(potential, crystals, config), stored.read_error_bars)
-    merged = run.merge(config.crystals, relaxed, runs, labelled, bars)
+    merged = run.merge(config.crystals, *stored.read_runs(jobs), labelled)
     assert through_file(merged.as_mapping(), stored.read_properties) == merged == whole
     assert whole.crystals[1].failures["elastic"] == "needs the relaxed crystal"
 
@@ -72,15 +69,30 @@ def test_error_bars_come_from_the_members_of_the_ensemble(springs):
     """The members differ only in r0, and the lattice constant is √2 r0."""
     potential = springs()
     members = np.array([[0.4, 1.5, r0] for r0 in (2.49, 2.5, 2.51)])
-    potential.ensemble = Ensemble(potential.free_parameters(), members, "bootstrap")
-    config = complete({"crystals": [{"formula": "Cu"}], "validate": {"properties": []}})
-    properties = run.compute_properties(
-        potential, read_crystals(config.crystals), config, with_error_bars=True
+    potential.ensemble = Ensemble(potential.free_parameters(), members, "bootstrap", scale=50.0)
+    config = complete({"crystals": [{"formula": "Cu"}], "validate": {"properties": ["vacancies"]}})
+    crystals = read_crystals(config.crystals)
+    assert error_bars(potential, crystals, config) == {}  # a scale that was found on forces gives none
+
+    potential.ensemble.property_scales = {"stresses": 2.0, "energies": 3.0}
+    properties = run.compute_properties(potential, crystals, config)
+    centre_on(properties, error_bars(potential, crystals, config))
+    bars = properties.as_mapping()["error_bars"]
+    assert (bars["a"]["mean"], bars["a"]["std"], bars["a"]["members"]) == pytest.approx(
+        (2.5 * 2**0.5, 2 * 0.01 * 2**0.5, 3), abs=1e-4
     )
-    bar = properties.as_mapping()["error_bars"]["a"]
-    assert (bar["mean"], bar["std"], bar["members"]) == pytest.approx(
-        (2.5 * 2**0.5, 0.01 * 2**0.5, 3), abs=1e-4
-    )
+    assert bars["vacancy_formation_energy"]["mean"] == properties.as_mapping()["vacancy_formation_energy"]
+
+
+def test_a_known_miss_widens_a_bar(springs):
+    potential = springs()
+    members = np.array([[0.4, 1.5, r0] for r0 in (2.499, 2.5, 2.501)])
+    potential.ensemble = Ensemble(potential.free_parameters(), members, "bootstrap", 1.0, {"stresses": 1.0})
+    entry = {"formula": "Cu", "reference": {"lattice_constants": [3.6]}}
+    config = complete({"crystals": [entry], "validate": {"properties": []}})
+    properties = run.compute_properties(potential, crystals := read_crystals(config.crystals), config)
+    centre_on(properties, error_bars(potential, crystals, config))
+    assert properties.crystals[0].error_bars["a"].std == pytest.approx(3.6 - 2.5 * 2**0.5, abs=1e-3)
 
 
 def test_a_refit_is_spoilt_only_if_the_fit_before_it_was_sound(springs):

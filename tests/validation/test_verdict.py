@@ -114,11 +114,12 @@ def test_reference_values_of_stacking_faults_are_judged(springs, validated):
     barrier = validated(springs(), [FCC], ["stacking_fault"])["unstable_stacking_fault_energy"]
     reference = {"stacking_fault_energy": 0.04, "unstable_stacking_fault_energy": 1.15 * barrier}
     properties = validated(springs(), [{**FCC, "reference": reference}], ["stacking_fault"])
-    assert judged(accept(), GOOD, properties)["reasons"] == [
-        "stacking fault of Cu-fcc: 0 against 0.04 J/m² (limit ±0.015)"
-    ]
-    assert judged(accept(defects=0.1), GOOD, properties)["reasons"][1].startswith("unstable stacking fault")
-    assert judged(accept(defects=False), GOOD, properties)["accepted"]
+    sign, fault = judged(accept(), GOOD, properties)["reasons"]
+    assert fault == "stacking fault of Cu-fcc: 0 against 0.04 J/m² (limit ±0.015)"
+    # On the way there, atoms gain neighbours.
+    assert sign.startswith("sign of the stacking fault of Cu-fcc: a fault on (111) has a negative energy")
+    assert judged(accept(defects=0.1), GOOD, properties)["reasons"][2].startswith("unstable stacking fault")
+    assert judged(accept(defects=False, negative_fault=False), GOOD, properties)["accepted"]
 
 
 def test_the_labeller_gives_references_and_excuses_what_it_also_finds_unstable():

@@ -158,6 +158,8 @@ def _take_steps(record: Source, found: Iterable[Step], reading: ReadingSettings)
             if not (record.format in ("extxyz", MEMORY_FORMAT) and frame.origin):
                 frame.origin = f"{record.path}, step {index}"
                 frame.info |= {"source": record.path, "step": index}
+            elif "source" not in frame.info and record.format == "extxyz":
+                frame.info |= {"source": record.path, "step": index}
             check_frame(frame)
             record.first, record.complete = record.first or frame, record.complete + 1
         if frame is not None and (not fault or reading.keep_unconverged):

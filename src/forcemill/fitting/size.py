@@ -10,6 +10,7 @@ from forcemill.base.frames import Frame
 from forcemill.engine.potential import Potential
 
 USUAL_MATRICES = 10  # JᵀJ, the solver's scaled and damped copies, and the maps to the kernels' columns
+_SHARE_OF_NEIGHBOURS = 0.1
 
 
 def check_size(parameters: int, place: str, remedy: str, matrices: int = USUAL_MATRICES) -> None:
@@ -29,7 +30,15 @@ def check_angles(potential: Potential, frames: Sequence[Frame]) -> None:
     densities = [len(frame) / frame.volume for frame in frames if frame.pbc.all() and frame.volume > 0]
     if not (arms and densities):
         return
-    angles = (median(densities) * 4 / 3 * pi * max(arms) ** 3) ** 2 / 2
+    neighbours, within_arms = (median(densities) * 4 / 3 * pi * r**3 for r in (potential.cutoff, max(arms)))
+    if neighbours > _SHARE_OF_NEIGHBOURS * limits.limit("neighbours_per_atom"):
+        raise InputError(
+            f"within {potential.cutoff:g} Å each atom would have about {neighbours:,.0f} neighbours, "
+            "which is too many for a model with angles",
+            place="model.cutoff",
+            remedy="lower it, or raise limits.neighbours_per_atom, of which such a fit may use a tenth",
+        )
+    angles = within_arms**2 / 2
     if angles > limits.limit("angles_per_atom"):
         raise InputError(
             f"within {max(arms):g} Å each atom would have about {angles:,.0f} angles between its neighbours",

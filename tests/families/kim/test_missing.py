@@ -38,7 +38,7 @@ def check(**settings):
             {"labeller": {"calculator": "kim", "parameters": {"model_name": EDIP}}},
             "apt install libkim-api-dev",
         ),
-        ({"model": {"family": "nn"}}, r"pip install 'forcemill\[nn\]'"),
+        ({"model": {"family": "nn"}}, r"pip install torch"),
     ],
 )
 def test_a_fit_or_a_labeller_is_refused(settings, command):

@@ -158,10 +158,14 @@ def test_unusable_settings_are_refused(changes, message):
 
 @pytest.mark.parametrize("rows", [[], [LinearRows("target", np.zeros((1, 30)), np.ones(1))]])
 def test_a_terminated_fit_leaves_its_best_potential(rows, tmp_path):
-    def targets():
-        signal.raise_signal(signal.SIGTERM)  # with rows it meets the solver, and without them the ensemble
-        return rows
+    class Terminating:
+        def __call__(self, cost):
+            signal.raise_signal(signal.SIGTERM)
+            return rows
+
+        def tighten(self, potential):
+            return False
 
     with pytest.raises(Interrupted):
-        fit_potential(FRAMES, complete(settings("snap")), folder=tmp_path, targets=targets)
+        fit_potential(FRAMES, complete(settings("snap")), folder=tmp_path, targets=Terminating())
     assert score(read_native(tmp_path / "best.json"), FRAMES).force_rmse < 1e-4

@@ -190,7 +190,7 @@ def test_settings_are_refused_before_any_work(monkeypatch):
     with pytest.raises(InputError, match=r"nn\.dropout: L-BFGS"):
         check_model(complete(settings("nn", nn={"dropout": 0.1, "optimiser": "lbfgs"})))
     monkeypatch.setattr(network_family, "find_spec", lambda name: None)  # as without the extra
-    with pytest.raises(InputError, match=r"pip install 'forcemill\[nn\]'"):
+    with pytest.raises(InputError, match=r"pip install torch"):
         check_model(complete(settings("nn")))
 
 

@@ -41,7 +41,7 @@ def no_lammps(monkeypatch, tmp_path):
 def test_without_lammps_the_export_is_not_checked(no_lammps, tmp_path):
     record = export_potential(alloy(), "lammps", tmp_path)
     assert (record.passed, record.status) == (None, "not checked")
-    assert "forcemill[lammps]" in record.detail and "conda-forge" in record.detail
+    assert "pip install lammps" in record.detail and "conda-forge" in record.detail
     assert (tmp_path / "pair.in").exists()
 
 

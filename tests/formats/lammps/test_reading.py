@@ -197,10 +197,8 @@ def test_the_sw_tolerance_shortens_the_range_as_in_lammps(tmp_path):
 @pytest.mark.parametrize(
     ("script", "line", "cause"),
     [
-        ("pair_style lj/cut 5\npair_coeff * * 1 1", 1, "'lj/cut' is not read"),
-        ("pair_style hybrid/overlay sw coul/dsf 0.2 8", 1, "'coul/dsf' is not read"),
-        ("pair_style tersoff shift 0.05", 1, "'shift' is not read"),
-        ("units real\npair_style sw", 1, "is in real units"),
+        ("units lj\npair_style sw", 1, "is in lj units"),
+        ("include other.in\npair_style sw", 1, "include is not read"),
         ("pair_style sw\n", 1, "no pair_coeff for sw"),
         ("pair_coeff * * NiAl.sw Ni\npair_style sw", 1, "comes before pair_style"),
         ("pair_style sw\npair_coeff * * missing.sw Ni", 2, "there is no file 'missing.sw'"),

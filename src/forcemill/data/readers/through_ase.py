@@ -48,9 +48,9 @@ def read_through_ase(path: PathName, reading: ReadingSettings, kind: str | None 
                 frames = [frame_of(atoms, reading.energy) for atoms in images]
         except Exception as error:  # ASE's readers fail in every way on a damaged file
             raise InputError(
-                f"ASE cannot read it as {kind} ({type(error).__name__}: {quoted(str(error), 200)})",
+                f"ASE cannot read it in its format {quoted(kind)}",
                 path=path,
-                remedy="check that the file is complete and undamaged",
+                remedy="check that the file is complete and undamaged, and that it is of that format",
             ) from error
     yield from map(Step, frames)
 

@@ -26,6 +26,7 @@ _STRAIN_OF_PROPERTY = 0.025
 _HOTTEST = 0.13  # of a bond, in the scatter about the sites
 _STATIC = 0.03  # of the typical force, C11 Ω / bond, on the median atom of a cell that is not hot
 _MOST_FRAMES = 6  # of each kind in a difference, since a fit evaluates them at each step
+_BEYOND_GRIDS = 0.02  # eV/atom
 _LEAST_KNOWN = (0.12, 0.1)  # the largest uncertainty: as a share of the value, or in eV
 
 
@@ -56,7 +57,9 @@ def point_defects(host: Host) -> Iterator[DataValue]:
         if (whole := _balanced(host, defect, defects)) is None or whole.label in named:
             continue
         named.add(whole.label)
-        if whole.uncertainty > max(_LEAST_KNOWN[0] * abs(whole.relaxed), _LEAST_KNOWN[1]):
+        # A defect that lowers the energy of the ground state points to two energy zeros.
+        is_doubtful = whole.uncertainty > max(_LEAST_KNOWN[0] * whole.relaxed, _LEAST_KNOWN[1])
+        if is_doubtful or whole.relaxed <= 0:
             host.notes.append(
                 f"the {whole.label} is left out: {whole.basis} give only "
                 f"{whole.relaxed:.2f} ± {whole.uncertainty:.2f} eV"
@@ -157,19 +160,24 @@ def _bulk_like(host: Host, match: Match) -> Level | None:
     """Return the perfect crystal under the same strain, from a cell of the same size if there is one."""
     options = []
     for cell in host.cells:
-        grid = host.zero_error * (cell.match.cells != match.cells)
+        grid = _zero_error(host, cell.match, match)
         gap = np.linalg.norm(host.strain(cell.match.deformation) - host.strain(match.deformation))
         if gap < 1e-5 and np.isfinite(cell.energy):
             options.append((quadrature(cell.error, grid), cell.energy))
     if host.fit:
         cost, error = host.fit.energy(match.deformation)
         for cell, (energy, own) in host.rest_energies.items():
-            grid = host.zero_error * (cell.match.cells != match.cells)
+            grid = _zero_error(host, cell.match, match)
             options.append((quadrature(own, error, grid), energy + cost))
     if not options:
         return None
     (error, energy), unit = min(options), deformed(host.template.unit, match.deformation)
     return Level(unit, energy * len(unit), error * len(unit))
+
+
+def _zero_error(host: Host, perfect: Match, match: Match) -> float:
+    """Cells of one size share their k-points, but a gap that k-points cannot explain may lie anywhere."""
+    return host.zero_error * (perfect.cells != match.cells or host.zero_error > _BEYOND_GRIDS)
 
 
 def _hot(host: Host, matches: Sequence[Match]) -> _Estimate | None:

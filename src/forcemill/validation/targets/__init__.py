@@ -146,8 +146,9 @@ class Targets:
 
         entry = named_entries(self._config.crystals).get(crystal)
         claimed = (entry and entry.fit) or {}
-        return [
-            each
-            for each in values
-            if not (each.is_property and (quantity := quantity_of(each.name)) and quantity.key in claimed)
+        own = [
+            each for each in values if each.is_property and (q := quantity_of(each.name)) and q.key in claimed
         ]
+        # The bulk modulus would pull against elastic constants of the user's.
+        has_elastic = any(each.kind == "elastic" for each in own)
+        return [each for each in values if each not in own and not (has_elastic and each.kind == "elastic")]

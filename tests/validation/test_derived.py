@@ -1,0 +1,179 @@
+"""Reference values from model-labelled frames, against the same model's own properties."""
+
+from dataclasses import replace
+
+import needs
+import numpy as np
+import pytest
+from ase.build import bulk, fcc100, fcc111
+from ase.calculators.emt import EMT
+from ase.optimize import BFGS
+from scipy.spatial.transform import Rotation
+
+import forcemill
+from forcemill.api.configuration import complete
+from forcemill.base.frames import Frame
+from forcemill.engine.engine import Engine
+from forcemill.families.fit import fit_potential
+from forcemill.fitting.far_frames import far_frames, ordinary
+from forcemill.fitting.rows import Point
+from forcemill.fitting.scores import score
+from forcemill.validation.crystals.cells import deformed, strained, symmetry
+from forcemill.validation.derived.derive import derive_references
+from forcemill.validation.derived.ground_states import ground_states
+from forcemill.validation.targets import Targets
+
+# EMT's copper.
+A, C11, C12, C44, VACANCY, SURFACE_111 = 3.590, 172.6, 115.4, 89.9, 1.24, 1.04
+
+
+def labelled(atoms, relax=False):
+    atoms = atoms.copy()
+    atoms.pbc, atoms.calc = True, EMT()
+    if relax:
+        BFGS(atoms, logfile=None).run(0.005)
+    atoms.get_stress()
+    return Frame.from_atoms(atoms)
+
+
+def strained_cells(count=30, size=0.02):
+    """Turned and shifted at random, so that only their geometry tells what they are."""
+    rng, frames = np.random.default_rng(0), []
+    for _ in range(count):
+        atoms = strained(bulk("Cu", a=A), rng.uniform(-size, size, 6))
+        atoms.positions += rng.random(3)
+        frames.append(labelled(deformed(atoms, Rotation.random(rng=rng).as_matrix())))
+    return frames
+
+
+def rattled_cells(count=10):
+    frames = []
+    for seed in range(count):
+        atoms = bulk("Cu", a=A * (0.97 + 0.008 * seed), cubic=True).repeat(2)
+        atoms.rattle(0.03 + 0.015 * seed, seed=seed)
+        frames.append(labelled(atoms))
+    return frames
+
+
+@pytest.fixture(scope="module")
+def copper():
+    perfect = bulk("Cu", a=A, cubic=True).repeat(2)
+    slabs = fcc111("Cu", (1, 1, 7), a=A, vacuum=7), fcc100("Cu", (1, 1, 7), a=A, vacuum=7)
+    relaxed = [labelled(atoms, relax=True) for atoms in (perfect, perfect[1:], *slabs)]
+    return [*strained_cells(), *relaxed, *rattled_cells()]
+
+
+def values_of(frames):
+    found = derive_references(frames, ground_states(frames)).by_crystal["Cu"]
+    return {each.name: each.value for each in found}
+
+
+@pytest.mark.parametrize("with_stress", [True, False])
+def test_strained_cells_give_the_elastic_constants(with_stress):
+    values = values_of(
+        [frame if with_stress else replace(frame, stress=None) for frame in strained_cells(60)]
+    )
+    assert values["a"] == pytest.approx(A, abs=0.002)
+    assert [values[name] for name in ("C11", "C12", "C44")] == pytest.approx([C11, C12, C44], rel=0.02)
+
+
+def test_relaxed_cells_give_the_vacancy_and_the_surfaces(copper):
+    values = values_of(copper)
+    assert values["vacancy_formation_energy"] == pytest.approx(VACANCY, rel=0.04)
+    assert values["surface_energies.111"] == pytest.approx(SURFACE_111, rel=0.02)
+
+
+def test_what_the_data_do_not_determine_is_left_out():
+    values = values_of([labelled(bulk("Cu", a=a)) for a in np.linspace(3.5, 3.7, 9)])
+    assert "bulk_modulus" in values and not {"C11", "C44", "vacancy_formation_energy"} & set(values)
+
+
+def test_a_group_with_another_energy_zero_gives_no_target(copper):
+    def shifted(frame):
+        return replace(frame, energy=frame.energy + 0.1 * len(frame)) if len(frame) == 32 else frame
+
+    values = values_of(list(map(shifted, copper)))
+    assert values["C11"] == pytest.approx(C11, rel=0.02)
+    assert values.get("vacancy_formation_energy", VACANCY) == pytest.approx(VACANCY, rel=0.1)
+    assert values.get("surface_energies.111", SURFACE_111) == pytest.approx(SURFACE_111, rel=0.1)
+
+
+def test_a_strained_crystal_is_found_with_its_true_symmetry():
+    stretched = [
+        labelled(strained(bulk("Cu", a=A), np.array([-e / 2, -e / 2, e, 0, 0, 0])))
+        for e in (0.07, 0.08, 0.09)
+    ]
+    assert symmetry(ground_states(stretched)["Cu"]).international == "Fm-3m"
+
+
+def test_a_distortion_that_the_data_show_at_rest_is_kept():
+    indium = Frame.from_atoms(strained(bulk("In", "fcc", a=4.7), np.array([-0.025, -0.025, 0.05, 0, 0, 0])))
+    at_rest = replace(indium, energy=-2.5, forces=np.zeros((1, 3)), stress=np.zeros(6))
+    assert symmetry(ground_states([at_rest])["In"]).international == "I4/mmm"
+
+
+def test_the_targets_rows_have_exact_derivatives(copper):
+    config = complete({"model": {"family": "eam"}, "uncertainty": {"ensemble": "none"}})
+    potential = fit_potential(copper, config).potential
+    (rows,) = Targets(config, copper)(1.0)
+    engine = Engine(potential, potential.free_parameters(), offsets=True)
+    way = np.random.default_rng(0).normal(size=len(engine.start)) * 1e-3
+
+    def at(x, derivatives=False):
+        return rows.evaluate(replace(Point.of(engine), x=x, derivatives=derivatives))
+
+    exact = at(engine.start, True)[1] @ way
+    slopes = (at(engine.start + 1e-3 * way)[0] - at(engine.start - 1e-3 * way)[0]) / 2e-3
+    assert slopes == pytest.approx(exact, abs=0.01 * np.abs(exact).max())
+
+
+def test_a_fit_aims_at_them_and_the_verdict_says_what_it_checked(copper):
+    frames, settings = [frame.to_atoms() for frame in copper], {"model": {"family": "eam"}}
+    result = forcemill.fit(frames, **settings)
+    assert "reference values" in result.record.parts
+    assert (
+        "reference values"
+        not in forcemill.fit(frames, **settings, fit={"weights": {"energy": 10}}).record.parts
+    )
+
+    wanted = {"properties": ["elastic", "vacancies", "surfaces", "migration"], "supercell_atoms": 32}
+    found = forcemill.validate(result.potential, bulk("Cu", a=A), frames, validate=wanted)
+    rows = {row["property"]: row for row in found.properties["comparison"]}
+    assert found.accepted and rows["C44"]["source"] == "data"
+    assert rows["C44"]["value"] == pytest.approx(C44, rel=0.02)
+    assert {"surface_energies.110", "vacancy_migration_energy"} <= set(found.unverified)
+    assert "C11" not in found.unverified
+
+    # The labels of the structures that it offers settle the surface.
+    more = [labelled(atoms).to_atoms() for atoms in found.to_label()]
+    again = forcemill.validate(result.potential, bulk("Cu", a=A), frames + more, validate=wanted)
+    assert "surface_energies.110" in again.verdict.verified
+
+
+def test_far_off_frames_count_less(copper):
+    crushed = replace(labelled(bulk("Cu", a=2.4)), origin="crushed")
+    config = complete({"model": {"family": "pair"}, "uncertainty": {"ensemble": "none"}})
+    assert [each.origin for each in far_frames([*copper, crushed], config.fit)] == ["crushed"]
+    assert crushed not in ordinary([*copper, crushed], config.fit)
+    errors = score(fit_potential(copper, config).potential, [*copper, crushed], config.fit)
+    assert errors.judged.energy_rmse < 0.2 * errors.energy_rmse
+    assert far_frames([*copper, crushed], complete({"fit": {"discount_far_frames": False}}).fit) == []
+
+
+def test_a_soft_silicon_is_rejected_by_its_own_data():
+    data = needs.shared("data/dft/si-train.extxyz.gz")
+    found = forcemill.validate(
+        needs.shared("cases/si-too-soft.json"), references=data, validate={"properties": ["elastic"]}
+    )
+    assert any(reason.startswith("C11") for reason in found.reasons)
+    references = {row["property"]: row["reference"] for row in found.properties["comparison"]}
+    assert [references[name] for name in ("C11", "C12", "C44")] == pytest.approx([153, 57, 76], rel=0.06)
+
+
+def test_a_published_snap_passes_on_its_elastic_constants():
+    snap, data = (
+        needs.lammps_potential("Mo_Zuo_JPCA2020.snapcoeff"),
+        needs.shared("data/dft/mo-train.extxyz.gz"),
+    )
+    found = forcemill.validate(snap, references=data, validate={"properties": ["elastic"]})
+    assert {"C11", "C12", "C44"} <= set(found.verdict.verified) - set(found.verdict.missed)
