@@ -56,3 +56,22 @@ def unpack_race(name, folder, copies=1):
 def misfit_in(output):
     """The force, energy and stress terms of potfit's target, without penalties."""
     return sum(map(float, dict(re.findall(r"sum of (\w+)-errors\s*=\s*(\S+)", output)).values()))
+
+
+def data_file(name, side):
+    return SHARED / f"data/dft/{name}-{side}.extxyz.gz"
+
+
+def finished_project(folder, settings, cores=2):
+    """Run the workflow with these settings, unless the folder holds a finished run. Return its results."""
+    if not (folder / "cost.json").exists():
+        if not folder.exists():
+            timed([*FORCEMILL, "init", folder], ".")
+        (folder / "config/config.yaml").write_text(json.dumps(settings, default=str))
+        run = timed([sys.executable, "-m", "snakemake", "--cores", str(cores)], folder)
+        (folder / "cost.json").write_text(json.dumps({"cpu": run.cpu, "wall": run.wall, "mib": run.mib}))
+    return folder / "results"
+
+
+def read_json(path):
+    return json.loads(path.read_text())

@@ -4,7 +4,6 @@ import math
 import time
 from statistics import geometric_mean
 
-import numpy as np
 from common import SHARED
 
 from forcemill.api.configuration import complete
@@ -16,30 +15,35 @@ from forcemill.formats.lammps.session import session_for
 from forcemill.search.trial import typical_cell
 
 ATOMS = 400
-REPEATS, SECONDS = 7, 0.02  # so many runs of about this CPU time
-METALLIC = ["pair", "eam", "tbeam", "adp", "ang", "meam", "tbmeam", "snap"]
+REPEATS, SECONDS = 7, 0.02  # so many runs of about this time
+METALLIC = ["pair", "eam", "tbeam", "adp", "ang", "meam", "tbmeam", "snap", "ace"]
 CASES = {
     "mo": METALLIC,
-    "cu": ["eam", "adp", "tbmeam"],
-    "si": ["ang", "tbmeam", "sw", "tersoff", "tersoff-mod", "snap"],
+    "cu": ["eam", "adp", "tbmeam", "ace"],
+    "si": ["ang", "tbmeam", "sw", "tersoff", "tersoff-mod", "snap", "ace"],
     "mgo": ["coulomb"],
 }
 
 
 def step_cost(potential, cell):
-    """Return the CPU time of a force call in LAMMPS, in µs per atom."""
-    cell = Frame.from_atoms(cell.to_atoms().repeat(math.ceil((ATOMS / len(cell)) ** (1 / 3))))
+    """Return the time of a force call in LAMMPS, in µs per atom."""
     with session_for(potential, [cell]) as lammps:
-        lammps.load(cell)
-        lammps.run("neighbor 1.0 bin\nrun 0 post no")
+        return session_cost(lammps, cell)
 
-        def seconds(steps):
-            began = time.process_time()
-            lammps.run(f"run {steps} pre no post no")
-            return (time.process_time() - began) / steps
 
-        steps = math.ceil(SECONDS / max(seconds(2), 1e-5))
-        return 1e6 * float(np.median([seconds(steps) for _ in range(REPEATS)])) / len(cell)
+def session_cost(lammps, cell):
+    """LAMMPS may be another process, so this is wall time, and needs an idle machine."""
+    cell = Frame.from_atoms(cell.to_atoms().repeat(math.ceil((ATOMS / len(cell)) ** (1 / 3))))
+    lammps.load(cell)
+    lammps.run("neighbor 1.0 bin\nrun 0 post no")
+
+    def seconds(steps):
+        began = time.perf_counter()
+        lammps.run(f"run {steps} pre no post no")
+        return (time.perf_counter() - began) / steps
+
+    steps = math.ceil(SECONDS / max(seconds(2), 1e-5))
+    return 1e6 * min(seconds(steps) for _ in range(REPEATS)) / len(cell)
 
 
 def measured_and_modelled():

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import needs
 import pytest
+import yaml
 
 pytestmark = pytest.mark.slow
 
@@ -84,3 +85,33 @@ def test_the_loop_survives_a_cluster_and_gives_the_local_result(new_run, small_l
         assert theirs["test"] == pytest.approx(ours["test"], rel=1e-3)
     constants = [each.read("properties.json")["lattice_constants"] for each in (local, run)]
     assert constants[1] == pytest.approx(constants[0], rel=1e-5)
+
+
+def test_real_espresso_labels_on_two_ranks_with_the_manuals_commands(new_run, cluster):
+    needs.program("pw.x")
+    manual = [yaml.safe_load(block) for block in needs.code_blocks("docs/clusters.md", "yaml")]
+    (command,) = {each["labeller"]["command"] for each in manual if "pw.x" in str(each)}
+    settings = {
+        "crystals": [{"formula": "Al"}],
+        "model": {"family": "pair"},
+        "starting_cells": {"count": 3},
+        "explore": {"atoms": 4},
+        "resources": {"label": {"tasks": 2, "mem_mb": 500}},
+        "labeller": {
+            "calculator": "espresso",
+            "command": command,
+            "pseudopotentials": {"Al": "Al.pz-vbc.UPF"},
+            "kspacing": 1.5,
+            "parameters": {"ecutwfc": 8},
+        },
+    }
+    as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    for name, environment, options in (("here", {}, ("--cores", "2")), ("there", cluster, EAGER)):
+        run = new_run(name)
+        run.configure(**settings)
+        run.environment |= environment | as_root
+        run.environment["PATH"] = f"{run.programs}:{run.environment['PATH']}"  # as when it is activated
+        run.call("results/round-1/labelled.extxyz", *options)
+        outputs = [path.read_text() for path in run.folder.glob("labels/*/*/run-*/pw.out")]
+        assert len(outputs) == len(list(run.folder.glob("labels/*/*/"))) >= 3
+        assert all(re.findall(r"running on +(\d+) processors", each) == ["2"] for each in outputs)

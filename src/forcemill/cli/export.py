@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="check a LAMMPS or KIM export on these, not on built test cells",
     )
+    parser.add_argument("--types", nargs="+", metavar="ELEMENT", help="the order of your atom types")
     parser.add_argument("--param", type=Path, metavar="FILE", help="parameter file of a potfit potential")
     parser.add_argument("--options", default="", metavar="LIST", help="potfit's build options, such as dsf")
 
@@ -43,14 +44,19 @@ def run(arguments: argparse.Namespace) -> int:
         )
     try:
         record = export(
-            potential, arguments.out, arguments.format, te=arguments.te, structures=arguments.structures
+            potential,
+            arguments.out,
+            arguments.format,
+            te=arguments.te,
+            structures=arguments.structures,
+            types=arguments.types,
         )
     except InputError as error:
         if error.path:
             raise
         remedy = error.remedy and error.remedy + " with --te" * ("electron temperature" in error.remedy)
         raise InputError(error.cause, path=arguments.potential, place=error.place, remedy=remedy) from error
-    print(f"Wrote {arguments.out}, with the types {' '.join(potential.elements)}")
+    print(f"Wrote {arguments.out}, with the types {' '.join(arguments.types or potential.elements)}")
     if record is None:
         return 0
     if record.model:

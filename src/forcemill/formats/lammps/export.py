@@ -34,6 +34,10 @@ from forcemill.formats.records import CHECK_FILE
 logger = logging.getLogger(__name__)
 
 _USAGE = "Include this from inside its folder, with units metal and atom types in the order above."
+_FIXED_ORDER = (
+    "Do not reorder the elements below: meam/spline would give wrong forces without any message.",
+    "For another order of types, write the files anew with: forcemill export --types ...",
+)
 _LONGEST_COMMENT = 900  # LAMMPS reads 1024 characters at a time
 _NO_CONSTANT = 1e-12  # eV
 
@@ -229,6 +233,8 @@ def _script(styles: list[PairStyle], potential: Potential, header: list[str]) ->
     lines = [f"# elements: {' '.join(potential.elements)}"]
     lines += [f"# {line}" for line in (_USAGE, *header[1:])]
     lines += [f"# Cite: {_comment(citation)}" for citation in potential.provenance.get("citations", ())]
+    if len(potential.elements) > 1 and any(style.name == "meam/spline" for style in styles):
+        lines += [f"# {line}" for line in _FIXED_ORDER]
     overlay = len(styles) > 1
     calls = [f"{style.name} {style.arguments}".strip() for style in styles]
     lines.append(" ".join(["pair_style", *["hybrid/overlay"] * overlay, *calls]))
