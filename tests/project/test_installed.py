@@ -5,6 +5,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from pathlib import Path
 
 import needs
 import pytest
@@ -14,7 +15,11 @@ pytestmark = pytest.mark.slow
 
 def wheel_from_sdist(folder):
     """Build both. The wheel is made from the sdist, just as when pip installs that."""
-    ignored = shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info", "results", "logs", "labels")
+
+    def ignored(parent, names):
+        outputs = ("build", "results", "logs", "labels", "site") if Path(parent) == needs.ROOT else ()
+        return shutil.ignore_patterns(".*", "*.so", "*.egg-info", *outputs)(parent, names)
+
     shutil.copytree(needs.ROOT, folder / "source", ignore=ignored, symlinks=True)
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, folder / "source"], check=True)
     shutil.rmtree(folder / "source")

@@ -24,7 +24,9 @@ def test_molybdenum_from_three_lines(new_run):
     (only,) = summary["rounds"]
     assert summary["accepted"] and summary["stopped_because"].startswith("no labeller")
     assert (only["structures"], only["test"]["structures"], summary["final"]["structures"]) == (194, 23, 194)
-    assert only["test"]["force_rmse"] <= 0.29 and only["test"]["energy_rmse"] <= 0.05
+    assert properties["elastic_constants_standard"][3][3] == pytest.approx(108, rel=0.08)
+    # Meeting the data's properties may cost 7% on the 0.287 eV/Å of a fit to the frames alone.
+    assert only["test"]["force_rmse"] <= 0.307 and only["test"]["energy_rmse"] <= 0.05
     assert properties["crystal"]["space_group_number"] == 229
     assert properties["born_stable"] and properties["phonon_min_thz"] > -0.05
     assert properties["lattice_constants"][0] == pytest.approx(3.168, abs=0.02)

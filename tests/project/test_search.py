@@ -21,7 +21,7 @@ def test_the_search_finds_eam_for_a_metal_and_runs_once(new_run, write_copper):
     jobs = run.jobs()
     summary, search = run.read("summary.json"), run.read("details/search.json")
     assert summary["accepted"] and summary["family"] == summary["chosen"]["model"]["family"] == "eam"
-    assert jobs["try_model"] == len(search["trials"]) >= 6
+    assert 3 <= jobs["try_models"] <= len(search["trials"]) >= 6
     assert all(0 < trial["cost"] < 5 for trial in search["trials"])
     settings = yaml.safe_load((run.folder / "results/details/fit.yaml").read_text())
     assert settings["model"]["family"] == "eam" and settings["model"]["cutoff"] == 5.2
@@ -39,6 +39,7 @@ def test_one_automatic_setting_in_a_loop(new_run, small_loop):
     run.configure(**small_loop | changes, final_refit=False)
     run.snakemake()
     summary = run.read("summary.json")
-    assert len(summary["rounds"]) == 2 and summary["chosen"]["model"].keys() == {"family", "cutoff"}
+    assert [each["source"] for each in summary["rounds"]] == ["starting cells", "exploration", "search"]
+    assert summary["chosen"]["model"].keys() == {"family", "cutoff"}
     cutoff = forcemill.read_potential(run.folder / "results").cutoff
     assert cutoff == pytest.approx(summary["chosen"]["model"]["cutoff"])

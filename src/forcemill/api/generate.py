@@ -14,7 +14,7 @@ def generated_files() -> dict[str, str]:
     """Return each file's text, by its path in the repository."""
     return {
         "workflow/schemas/config.schema.yaml": schema_text(Config, Registries(), COMMAND),
-        "docs/configuration.md": page_text(Config, Registries(), COMMAND),
+        "docs/reference/configuration.md": page_text(Config, Registries(), COMMAND),
     }
 
 

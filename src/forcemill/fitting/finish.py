@@ -17,6 +17,8 @@ from forcemill.settings.config import Config
 
 logger = logging.getLogger(__name__)
 
+_BEYOND_BOND = 1.8
+
 
 def shortest_distances(frames: Sequence[Frame], elements: Sequence[str], reach: float) -> dict[Key, float]:
     """Return each pair's shortest distance (Å), but at most ``reach``."""
@@ -37,14 +39,18 @@ def _has_nuclei(potential: Potential) -> bool:
     return not unknown
 
 
-def add_core_under_bonds(potential: Potential, frames: Sequence[Frame], scales: Scales) -> None:
-    """Add ZBL's repulsion from each pair's bond length inwards, for a model that is then fitted on top."""
+def add_core_under_bonds(potential: Potential, scales: Scales) -> None:
+    """Add ZBL's repulsion for a model that is then fitted on top.
+
+    It sets in beyond the second neighbours, where it is so weak that its onset leaves no mark on the forces.
+    """
     if _has_nuclei(potential):
-        seen = shortest_distances(frames, potential.elements, max(scales.bonds.values()))
-        bonds = {pair: max(scales.bonds[name] for name in pair) for pair in seen}
-        potential.terms.append(
-            core_term(potential.elements, {pair: min(bonds[pair], 1.3 * seen[pair]) for pair in seen})
-        )
+        onsets: dict[Key, float] = {
+            (a, b): min(_BEYOND_BOND * max(scales.bonds[a], scales.bonds[b]), scales.cutoff)
+            for a in potential.elements
+            for b in potential.elements
+        }
+        potential.terms.append(core_term(potential.elements, onsets))
 
 
 def add_core(potential: Potential, frames: Sequence[Frame]) -> None:

@@ -1,4 +1,4 @@
-"""potential.json: plain data, never a pickle. docs/formats.md describes it."""
+"""potential.json: plain data, never a pickle. docs/reference/formats.md describes it."""
 
 from collections.abc import Mapping, Sequence
 from math import inf, isfinite

@@ -114,7 +114,7 @@ class SplitSettings(Section, frozen=True):
 
 
 class LimitSettings(Section, frozen=True):
-    """Bounds on input, far above real use. docs/reference-data.md lists their defaults."""
+    """Bounds on input, far above real use. docs/reference/reference-data.md lists their defaults."""
 
     atoms: IfGiven[Positive] = None
     """Atoms in one frame."""

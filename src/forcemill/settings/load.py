@@ -222,4 +222,4 @@ def _reworded(complaint: str, value: Any, form: Alternative) -> tuple[str, str]:
         return f"{quoted(value)} does not match {form.constraint('pattern')}", "correct it"
     if bound := re.search(r"` ([<>]=?) (\S+)$", complaint):
         return f"{value} is out of range", f"make it {COMPARISONS[bound[1]]} {float(bound[2]):g}"
-    return f"{quoted(value)} cannot be used ({complaint})", "see docs/configuration.md"
+    return f"{quoted(value)} cannot be used ({complaint})", "see docs/reference/configuration.md"

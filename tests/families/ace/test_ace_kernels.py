@@ -60,7 +60,7 @@ def test_the_design_matrix_is_the_derivative_by_the_coefficients(count, embedded
 @pytest.mark.parametrize(("count", "embedded", "repeat"), CASES)
 def test_lammps_runs_the_export_and_it_reads_back(count, embedded, repeat, tmp_path):
     needs.lammps_with("pace")
-    potential = random_ace(count, embedded)
+    potential = random_ace(count, embedded, each_rank=12 if count < 4 else 2)
     atoms = alloy(potential.elements, repeat)
     write_lammps(potential, tmp_path)
     write_potential(potential, tmp_path / "own.json")

@@ -41,7 +41,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_set("silicon.extxyz", labelled(forcemill.read_potential(f"kim:{installed(EDIP)}"), "Si"))
     write_native("potential.json", models.model("tersoff"))
-    text = (needs.ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    text = (needs.ROOT / f"docs/reference/{page}.md").read_text(encoding="utf-8")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
     assert blocks
     for block in blocks:

@@ -1,4 +1,4 @@
-"""The settings that docs/learned-models.md shows."""
+"""The settings that docs/reference/learned-models.md shows."""
 
 import re
 from dataclasses import replace
@@ -11,7 +11,7 @@ from learned_models import labelled, snap
 from forcemill.api.configuration import changed, complete
 from forcemill.families.fit import check_model, fit_potential
 
-PAGE = (needs.ROOT / "docs/learned-models.md").read_text(encoding="utf-8")
+PAGE = (needs.ROOT / "docs/reference/learned-models.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 NAMES = {"Na": "Mo", "Cl": "Ta"}
 

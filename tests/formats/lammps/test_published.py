@@ -10,6 +10,7 @@ import pytest
 from export_cases import crystal, differences, lammps_differences, predict
 
 from forcemill import InputError, read_potential
+from forcemill.engine.external.lammps.term import LammpsTerm
 from forcemill.formats.lammps.export import write_lammps
 
 ENDINGS = {
@@ -86,16 +87,16 @@ def test_a_shipped_pair_table_agrees_with_lammps(name, elements, tmp_path):
 
 
 @pytest.mark.slow
-def test_files_of_other_styles_are_refused():
+def test_files_of_other_styles_are_refused_or_handed_to_lammps():
     needs.package("lammps")
     served = (*ENDINGS, "JW2013.table", ".snap", ".snapcoeff", ".snapparam", ".mliap")
     read = []
     for name in (name for name in SHIPPED if not name.endswith(served)):
         try:
-            read.append((name, read_potential(needs.lammps_potential(name)).elements))
+            read.append(read_potential(needs.lammps_potential(name)))
         except InputError as error:
             assert name in str(error)
-    assert not read
+    assert {type(term) for potential in read for term in potential.terms} == {LammpsTerm}
 
 
 def test_published_values_and_citation():

@@ -7,7 +7,7 @@ import forcemill
 from forcemill.base.frames import Frame
 from forcemill.engine.external.lammps.session import Session
 
-ALLOY = cells(("Al", "Ni"), EMT(), 6, a=3.8)
+ALLOY = [frame.to_atoms() for frame in cells(("Al", "Ni"), EMT(), 6, a=3.8)]
 
 
 @pytest.mark.parametrize("family", ["meam", "eam/fs", "snap"])
@@ -16,7 +16,7 @@ def test_lammps_gives_the_same_forces_in_either_order_of_types(family, tmp_path)
     quick = {"solver": {"method": "lm", "max_iterations": 3}, "uncertainty": {"ensemble": "none"}}
     potential = forcemill.fit(ALLOY, model={"family": family}, fit={"data_targets": False}, **quick).potential
     forcemill.export(potential, tmp_path, types=["Ni", "Al"])
-    atoms = ALLOY[0].to_atoms()
+    atoms = ALLOY[0].copy()
     with Session(tmp_path, ["Ni", "Al"]) as lammps:
         forces = lammps.compute(Frame.from_atoms(atoms)).forces
     assert forces == pytest.approx(forcemill.Calculator(potential).get_forces(atoms), abs=2e-3)

@@ -1,4 +1,4 @@
-"""A user's own model: a Python class. docs/own-models.md describes what it must offer.
+"""A user's own model: a Python class. docs/reference/own-models.md describes what it must offer.
 
 A potential file records the class's name, but never leads to its code. That has to come from the user: from
 the configuration, an option or an argument, each of which goes through ``plugins.allowing``.

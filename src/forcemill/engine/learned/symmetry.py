@@ -14,7 +14,7 @@ from forcemill.engine.learned.environments import Descriptor, Struct, require
 class SymmetryFunctions(Descriptor):
     """Components: G1, G2 and G3 for each element of the neighbour, then G4 and G5 for each pair of elements.
 
-    The formulas are in docs/learned-models.md.
+    The formulas are in docs/reference/learned-models.md.
     """
 
     kind: ClassVar[str] = "symmetry-functions"

@@ -49,7 +49,7 @@ class _Slip(NamedTuple):
 
 def stacking_fault(subject: Subject, crystal: Crystal) -> StackingFault:
     """Return the energy in J/m² as half a slab slides over the other, with atoms free along the normal."""
-    slip = _easiest_slip(subject, crystal)
+    slip = _easiest_slip(subject, crystal.conventional)
     slab, upper = _free_along_normal(slip.slab), _upper_half(slip.slab)
     fractions, totals = np.linspace(0, 1, _FAULT_POINTS), []
     for fraction in fractions:
@@ -69,14 +69,14 @@ def stacking_fault(subject: Subject, crystal: Crystal) -> StackingFault:
     )
 
 
-def _easiest_slip(subject: Subject, crystal: Crystal) -> _Slip:
+def _easiest_slip(subject: Subject, conventional: Atoms) -> _Slip:
     """Return the slip on the low-index plane with the widest gap between layers.
 
     It is the shortest lattice vector in the plane or, if that is a triangular net, the Shockley partial,
     which ends at the intrinsic fault.
     """
-    planes = low_index_planes(crystal.conventional)
-    cells = {name: oriented_cell(crystal.conventional, normal) for name, normal in planes.items()}
+    planes = low_index_planes(conventional)
+    cells = {name: oriented_cell(conventional, normal) for name, normal in planes.items()}
     plane = max(cells, key=lambda name: round(cuts(cells[name])[0][1], 3))
     cell = cells[plane]
     first, second = cell.cell.array[:2]
@@ -94,20 +94,35 @@ def _easiest_slip(subject: Subject, crystal: Crystal) -> _Slip:
     return _Slip(plane, cell, slab, slip, partial)
 
 
+def intrinsic_fault(subject: Subject, conventional: Atoms) -> Atoms | None:
+    """Return a relaxed cell with one such fault, or None if the crystal has none."""
+    slip = _easiest_slip(subject, conventional)
+    return _faulted(subject, slip, 1.0) if slip.is_partial else None
+
+
 def _probes(subject: Subject, crystal: Crystal) -> Iterator[Probe]:
-    """Yield cells without vacuum, whose third vector is tilted by the slip, so that each has one fault."""
-    slip = _easiest_slip(subject, crystal)
-    perfect = slip.slab.copy()
-    perfect.cell[2] = len(perfect) // len(slip.cell) * slip.cell.cell[2]
+    slip = _easiest_slip(subject, crystal.conventional)
+    perfect = _periodic(slip, 0.0)
     perfect.wrap()
     per_area = J_PER_M2 / area(perfect)
     for quantity, fraction in ((_INTRINSIC, 1.0), (_UNSTABLE, 0.5))[not slip.is_partial :]:
-        faulted = slip.slab.copy()
-        faulted.cell[2] = perfect.cell[2] + fraction * slip.vector
-        faulted = relaxed_or_as_given(subject, _free_along_normal(faulted), subject.precision.defect_force)
-        faulted.set_constraint()
-        faulted.wrap()
-        yield Probe(quantity.label, [quantity.key], [perfect, faulted], [-per_area, per_area])
+        cells = [perfect, _faulted(subject, slip, fraction)]
+        yield Probe(quantity.label, [quantity.key], cells, [-per_area, per_area])
+
+
+def _periodic(slip: _Slip, fraction: float) -> Atoms:
+    """Return a cell without vacuum, whose third vector is tilted by the slip, so that it has one fault."""
+    cell: Atoms = slip.slab.copy()
+    cell.cell[2] = len(cell) // len(slip.cell) * slip.cell.cell[2] + fraction * slip.vector
+    return cell
+
+
+def _faulted(subject: Subject, slip: _Slip, fraction: float) -> Atoms:
+    start = _free_along_normal(_periodic(slip, fraction))
+    faulted = relaxed_or_as_given(subject, start, subject.precision.defect_force)
+    faulted.set_constraint()
+    faulted.wrap()
+    return faulted
 
 
 def _free_along_normal(slab: Atoms) -> Atoms:

@@ -64,7 +64,10 @@ class Targets:
             return False
         from forcemill.validation.targets.guards import Guards
 
-        finished, guards = potential.copy(), self._guards or Guards(self._crystals, self._metastable())
+        by_crystal = self._data.by_crystal.items()
+        with_faults = {name for name, values in by_crystal if any(each.kind == "fault" for each in values)}
+        finished = potential.copy()
+        guards = self._guards or Guards(self._crystals, self._metastable(), with_faults)
         if config.model.core and not family.fits_on_core:
             add_core(finished, self._frames)
         if found := guards.tighten(potential, finished):

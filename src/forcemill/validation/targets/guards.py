@@ -30,10 +30,15 @@ class Guards:
 
     name = "stability"
 
-    def __init__(self, crystals: Mapping[str, Atoms], metastable: Collection[str]) -> None:
-        """The ``metastable`` crystals are known to have a lower rival, and may well be unstable."""
+    def __init__(
+        self, crystals: Mapping[str, Atoms], metastable: Collection[str], with_faults: Collection[str]
+    ) -> None:
+        """The ``metastable`` crystals are known to have a lower rival, and may well be unstable.
+
+        For those ``with_faults`` the data give the energy of a fault.
+        """
         self._crystals, self._metastable, self.weight = crystals, metastable, 1.0
-        self.bounds: list[Bound] = []
+        self._with_faults, self.bounds = with_faults, list[Bound]()
 
     def tighten(self, potential: Potential, finished: Potential) -> bool:
         """Add the weak spots of the ``finished`` potential, which has its core. Return whether it has any."""
@@ -56,7 +61,7 @@ class Guards:
         ] if point.derivatives else None
 
     def _weak_spots(self, potential: Potential) -> Iterator[Bound]:
-        with suppress(InputError):
+        with suppress(Failed, InputError):
             yield from dimer_holes(potential)
         for place, (name, crystal) in enumerate(self._crystals.items()):
             # A crystal without a minimum is beyond small corrections, and the verdict will say so.
@@ -70,6 +75,7 @@ class Guards:
                 if name not in self._metastable and place == 0:
                     yield from spots.lower_phases()
                     yield from spots.cheap_defects()
+                    yield from spots.negative_faults(name in self._with_faults)
 
 
 def _difference(bound: Bound) -> EnergyDifference:

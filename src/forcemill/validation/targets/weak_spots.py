@@ -35,6 +35,8 @@ from forcemill.validation.crystals.cells import (
 from forcemill.validation.crystals.named import rival
 from forcemill.validation.crystals.prototypes import prototypes_for, reduced_composition, usual_radius
 from forcemill.validation.moving_crystal import MovingCrystal
+from forcemill.validation.properties.holes import dimers
+from forcemill.validation.properties.stacking_fault import intrinsic_fault
 from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.subject import Failed, Subject
 from forcemill.validation.targets.fixed import labels_by_frame
@@ -46,9 +48,12 @@ _MD_RUNS = ((1.0, 2.0), (0.92, 1.2))  # the scale of lengths, and the temperatur
 _FUSED = 0.6  # of a bond
 _SAFE_WALL = 150.0  # eV
 _SAFE_WALL_PER_ATOM = 4.0  # eV
+_DIMER_STEP = 0.5  # eV
+_WITHIN_BOND = 0.85
 _STRAIN = 0.02
 # In k·T at melting. A real vacancy costs about 10, and an interstitial 15 to 35.
 _VACANCY, _INTERSTITIAL, _TOUCHING, _PHASE = 4.0, 10.0, 15.0, 0.03
+_FAULT, _MEASURED_FAULT = 0.07, 0.01  # for each cell of its plane; the first is silver's, among the lowest
 
 
 class Bound(NamedTuple):
@@ -63,11 +68,24 @@ class Bound(NamedTuple):
 
 
 def dimer_holes(potential: Potential) -> Iterator[Bound]:
-    box = [3 * potential.cutoff] * 3
-    for pair in combinations_with_replacement(potential.elements, 2):
-        distances = sum(map(usual_radius, pair)) * np.arange(0.6, 0.19, -0.05)
-        path = [Atoms(pair, [[0, 0, 0], [each, 0, 0]], cell=box, pbc=True) for each in distances]
-        yield from _falls(potential, f"a hole in the {'-'.join(pair)} dimer", path, _SAFE_WALL)
+    """Look where the verdict will, and bound the whole way inwards, so that a hole cannot just move."""
+    box, subject = [3 * potential.cutoff] * 3, Subject.of_potential(potential, ValidateSettings())
+    pairs = combinations_with_replacement(potential.elements, 2)
+    for pair, scan in zip(pairs, dimers(subject, potential.elements).dimers, strict=True):
+        what, bond = f"a hole in the {scan.name}", sum(map(usual_radius, pair))
+
+        def apart(distance: float, pair: tuple[str, str] = pair) -> Atoms:
+            return Atoms(pair, [[0, 0, 0], [distance, 0, 0]], cell=box, pbc=True)
+
+        yield from _falls(potential, what, [*map(apart, bond * np.arange(0.6, 0.19, -0.05))], _SAFE_WALL)
+        if scan.hole is None or scan.hole.barrier > _SAFE_WALL:
+            continue
+        if (top := scan.hole.distance) < _WITHIN_BOND * bond:
+            for outer, inner in pairwise(map(apart, np.arange(top + 0.03 * bond, 0.3 * bond, -0.04 * bond))):
+                yield Bound(what, inner, outer, _DIMER_STEP, _DIMER_STEP / 2)
+        else:  # a bump on the way in to the bond
+            well = min((e, r) for e, r in zip(scan.energies, scan.distances, strict=True) if r >= top)[1]
+            yield Bound(what, apart(well), apart(top), -_DIMER_STEP, _DIMER_STEP / 2)
 
 
 class WeakSpots:
@@ -149,6 +167,13 @@ class WeakSpots:
                 least = _PHASE * self._kt * len(other)
                 if self._excess(other) < -least / 20:
                     yield Bound(f"a lower {name} phase", other, self._primitive, least, least, False)
+
+    def negative_faults(self, is_measured: bool) -> Iterator[Bound]:
+        """If the data give the fault's energy, only its sign is guarded."""
+        least = (_MEASURED_FAULT if is_measured else _FAULT) * self._kt
+        faulted = intrinsic_fault(self._subject, self._conventional)
+        if faulted is not None and self._excess(faulted) < least / 4:
+            yield Bound("a stacking fault that costs nothing", faulted, self._primitive, least, least / 2)
 
     def _collapse(self, start: Atoms, temperature: float) -> Iterator[Bound]:
         timestep = safe_timestep(start.symbols, temperature)

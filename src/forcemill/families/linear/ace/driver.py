@@ -39,8 +39,10 @@ from forcemill.fitting.finish import add_core_under_bonds, shortest_distances
 from forcemill.fitting.labels import predict
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import shift_zeros
+from forcemill.fitting.priors import STRESS_SHARE
 from forcemill.fitting.records import FitRecord, Scores
 from forcemill.fitting.scores import score_predictions
+from forcemill.fitting.weighting import Weighting
 from forcemill.settings.section import section_of, with_values
 
 logger = logging.getLogger(__name__)
@@ -51,6 +53,7 @@ _MOST_GROWTH, _FEWEST_FUNCTIONS, _LABELS_PER_FUNCTION = 2.0, 20, 8
 _OUTGROWN = 1.5  # a basis is chosen anew for this many times the atoms
 _PRICE = 0.06  # twice the cost in MD must buy 4% in the errors
 _EMPHASES = (1 / 16, 16)
+_STRESS_COST, _STRESS_PASSES = 0.1, 2  # the most that stresses may cost, as a share of what forces do
 
 
 class AceDriver(LinearDriver):
@@ -60,18 +63,26 @@ class AceDriver(LinearDriver):
         self._atoms = sum(map(len, job.frames))
         self._growth = min(len(self.potential.elements) ** 0.5, _MOST_GROWTH)
         self._validation: Scores | None = None
+        self._stress_factor = 1.0
 
     def run(self) -> FitRecord:
         return structs.replace(super().run(), validation=self._validation)
 
+    def weighting(self, frames: Sequence[Frame]) -> Weighting:
+        usual = super().weighting(frames)
+        return replace(usual, stress=self._stress_factor * usual.stress)
+
     def prepare(self) -> None:
         potential, frames, scales = self.potential, self.job.frames, self.model.scales
+        check_cutoff(scales.cutoff, scales)
         start = cast(AceTerm, self.model.terms[0])
         self._shortest = shortest_distances(frames, potential.elements, 1.2 * max(scales.bonds.values()))
         if self.config.model.core:
-            add_core_under_bonds(potential, frames, scales)
+            add_core_under_bonds(potential, scales)
         shift_zeros(potential, frames, predict(without_learned(potential), frames))
-        bench, keeps_basis = self._bench(*self._parts(frames)), self._suits(start)
+        parts, keeps_basis = self._parts(frames), self._suits(start)
+        self._weigh_stresses(*parts)
+        bench = self._bench(*parts)
         term = start.blank(faded_below(start.basis, self._shortest)) if keeps_basis else self._designed(bench)
         logger.info(
             "Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff
@@ -86,6 +97,40 @@ class AceDriver(LinearDriver):
         self.regression = Ridge(whole.equations.restricted(free, weights.emphasis), roughness(term, free))
         self.ridge, self.energy_factor = weights.ridge, ENERGY_FACTOR * weights.emphasis
 
+    def _weigh_stresses(self, parts: list[list[Frame]], folds: int) -> None:
+        """Stresses converge slowly in DFT. Where no model can follow them, they must not spoil the forces."""
+        if not folds or self.config.fit.weights.stress is not None:
+            return
+        basis = self._basis_at(self.model.scales.cutoff)
+        for _ in range(_STRESS_PASSES):
+            sample = self._sample(parts, folds)
+            pilot = Pilot(sample, self._labels(self._pilot_size)).ladder(basis)
+            errors = _held_out_errors(pilot, sample, pilot.best_weights, pilot.sizes[-1])
+            if not (errors and errors.force_rmse and errors.stress_rmse):
+                return
+            factor = _STRESS_COST * (errors.force_rmse / errors.stress_rmse) ** 2 / STRESS_SHARE
+            if factor > self._stress_factor / 2:
+                return
+            self._stress_factor = factor
+
+    def _basis_at(self, cutoff: float) -> AceBasis:
+        return faded_below(smooth_basis(self.potential.elements, self.model.scales, cutoff), self._shortest)
+
+    def _sample(self, parts: list[list[Frame]], folds: int) -> Bench:
+        share = min(1.0, _SAMPLED_ATOMS * self._growth / self._atoms)
+        return self._bench([thinned(part, share * sum(map(len, part))) for part in parts], folds)
+
+    @property
+    def _size(self) -> int:
+        """The largest basis that is worth trying."""
+        labels = sum(3 * len(frame) * (frame.forces is not None) + 7 for frame in self.job.frames)
+        most = min(labels / _LABELS_PER_FUNCTION, _MOST_FUNCTIONS * self._growth)
+        return self.settings.functions or max(round(most), _FEWEST_FUNCTIONS)
+
+    @property
+    def _pilot_size(self) -> int:
+        return min(self._size, round(_PILOT_FUNCTIONS * self._growth))
+
     def _suits(self, start: AceTerm) -> bool:
         """Whether to keep the basis of the fit that this one continues."""
         settings, factors = self.settings, max(len(label.shells) for label in start.basis.labels)
@@ -98,30 +143,18 @@ class AceDriver(LinearDriver):
         )
 
     def _designed(self, bench: Bench) -> AceTerm:
-        """Return a blank term with the largest basis that is worth trying."""
+        """Return a blank term with the largest basis."""
         scales, settings = self.model.scales, self.settings
-        check_cutoff(scales.cutoff, scales)
-
-        def basis_at(cutoff: float) -> AceBasis:
-            return faded_below(smooth_basis(self.potential.elements, scales, cutoff), self._shortest)
-
-        labels = sum(3 * len(frame) * (frame.forces is not None) + 7 for frame in self.job.frames)
-        most = min(labels / _LABELS_PER_FUNCTION, _MOST_FUNCTIONS * self._growth)
-        count = settings.functions or max(round(most), _FEWEST_FUNCTIONS)
-        share = min(1.0, _SAMPLED_ATOMS * self._growth / self._atoms)
-        sample = self._bench(
-            [thinned(part, share * sum(map(len, part))) for part in bench.parts], bench.folds
-        )
-        pilot = Pilot(sample, self._labels(min(count, round(_PILOT_FUNCTIONS * self._growth))))
-        basis = basis_at(scales.cutoff)
+        sample, basis = self._sample(bench.parts, bench.folds), self._basis_at(scales.cutoff)
+        pilot = Pilot(sample, self._labels(self._pilot_size))
         if bench.folds and not decided(self.config.model.cutoff):
-            basis = pilot.best_cutoff(basis_at, scales.cutoff, 1.1 * scales.first_shell)
+            basis = pilot.best_cutoff(self._basis_at, scales.cutoff, 1.1 * scales.first_shell)
         if bench.folds and settings.body_order > 2:
             basis = pilot.best_radial_functions(basis)
         term = AceTerm.of(basis)
         if settings.embedding == "finnis-sinclair" or (settings.embedding == "auto" and bench.folds):
             term = embedded(pilot.ladder(basis), sample, always=settings.embedding != "auto")
-        return term.blank(basis.with_labels(self._labels(count)))
+        return term.blank(basis.with_labels(self._labels(self._size)))
 
     def _chosen(self, whole: Ladder, bench: Bench, keeps_size: bool) -> tuple[Weights, int]:
         """Return the weights and the size that do best for their cost in MD."""

@@ -117,13 +117,12 @@ class Ladder:
     def _errors(self, weights: Weights) -> Floats:
         """Return (2, sizes): the weighted errors of forces and stresses, and those of energies."""
         found = [self.equations.costs(*each) for each in enumerate(self.held_out_steps(weights, self.sizes))]
-        forces, energies = (
-            np.sum([each[0] for each in found], axis=0),
-            np.abs(np.concatenate([each[1] for each in found])),
-        )
+        # In a geometric mean, the fold with the one structure of a rare kind does not decide alone.
+        forces = np.exp(np.mean(np.log(np.abs([each[0] for each in found]) + 1e-300), axis=0))
+        energies = np.abs(np.concatenate([each[1] for each in found]))
         if not len(energies):
-            return np.sqrt(np.abs([forces, forces]))
+            return np.sqrt([forces, forces])
         typical = np.sqrt(np.mean(energies**2, axis=0))
         for _ in range(3):
             typical = np.sqrt(np.mean(energies * np.minimum(energies, _TYPICAL * typical), axis=0))
-        return np.array([np.sqrt(np.abs(forces)), typical])
+        return np.array([np.sqrt(forces), typical])
