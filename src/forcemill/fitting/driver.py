@@ -9,6 +9,7 @@ from msgspec.structs import asdict
 
 from forcemill.base.arrays import Floats
 from forcemill.base.frames import Frame
+from forcemill.data.split import thinned
 from forcemill.engine.functions.kinds import Spline
 from forcemill.engine.parameters import Parameter, free_among
 from forcemill.engine.potential import Ensemble, Potential
@@ -34,6 +35,7 @@ logger = logging.getLogger(__name__)
 _LINEAR_ROLES = ("pair", "embedding", "embedding2", "angular", "constant")
 _GAUGE_WEIGHT = 1.0  # on the data's own root sum of squares
 _REWEIGHTINGS, _TIGHTENINGS = 5, 5
+_SETTLING_ATOMS = 2500  # for each element
 
 
 class Driver:
@@ -97,13 +99,14 @@ class Driver:
             p for each in splines if each.role in _LINEAR_ROLES for p in free_among(each.function.parameters)
         }
         passes = [nonlinear, set()] if self.model.blank and splines and nonlinear else []
+        sample = thinned(list(frames), _SETTLING_ATOMS * len(potential.elements))
         for held in (*passes, None):
             if any(each.role == "embedding" for each in splines):
                 with self.target(frames, [], penalties=False) as target:
                     free = set(stages.parameters_of(stage, potential, frozen))
                     place_embedding_knots(self.model, target, set(potential.parameters()) - free)
             if held is not None:
-                with self.target(frames, stages.parameters_of(stage, potential, {*frozen, *held})) as target:
+                with self.target(sample, stages.parameters_of(stage, potential, {*frozen, *held})) as target:
                     self.solve_roughly(target)
 
     def weighting(self, frames: Sequence[Frame]) -> Weighting:
@@ -153,7 +156,9 @@ class Driver:
         potential: Potential | None = None,
     ) -> Iterator[Target]:
         weighting = self.weighting(frames)
-        with Target(potential or self.potential, frames, weighting, self.job.ranks, free) as target:
+        with Target(
+            potential or self.potential, frames, weighting, self.job.ranks, free, folds_repeats=True
+        ) as target:
             if penalties:
                 target.penalties += self.penalties(target, weighting)
             yield target

@@ -1,6 +1,7 @@
 """One rank's share of the frames, and what it can compute from them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from forcemill.engine.prediction import Prediction
 from forcemill.fitting.labels import Labels, labels_of
 from forcemill.fitting.weighting import LABELS, Residuals, Weighting
 
+_KEPT_BYTES = 64 << 20  # the solver's correction of a step asks for the last Jacobian again
+
 
 class Sums(NamedTuple):
     """All that crosses the network in a fit. Without derivatives, those arrays have no columns."""
@@ -27,7 +30,7 @@ class Sums(NamedTuple):
 
 
 class Shard:
-    """Holds neighbour lists and weights. Of the Jacobian it only ever holds one batch's block."""
+    """Holds neighbour lists and weights. Of the Jacobian it holds only what fits into a fixed budget."""
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class Shard:
         ends = np.cumsum([len(block.batch.frames) for block in self._blocks], dtype=int)
         self._places = np.split(np.array(places, dtype=int), ends)[:-1]
         self._remembered: tuple[bytes, list[Floats]] = (b"-", [])
+        self._kept: tuple[bytes, list[tuple[Floats, Floats]]] = (b"-", [])  # the first blocks' Jacobians
 
     def sizes(self) -> tuple[int, int]:
         """Return the number of rows, and of those that hold data."""
@@ -53,7 +57,7 @@ class Shard:
         )
 
     def reweight(self, factors: Floats | None) -> None:
-        self._remembered = (b"-", [])
+        self._remembered, self._kept = (b"-", []), (b"-", [])
         for block, places in zip(self._blocks, self._places, strict=True):
             block.reweight(None if factors is None else factors[places])
 
@@ -69,7 +73,9 @@ class Shard:
         )
         # Frames of one electron temperature share a column map, which is applied once to their sum.
         grams: dict[int, tuple[Floats, Floats]] = {}
-        remembered = []
+        remembered, room = [], _KEPT_BYTES
+        if derivatives:
+            self._kept = x.tobytes(), []
         for block, prediction, residuals in self._walk(x, derivatives):
             remembered.append(residuals)
             sums.costs[:] += np.bincount(block.label, residuals * residuals, len(LABELS))
@@ -84,6 +90,8 @@ class Shard:
                 grams[id(columns)][1][:] += augmented.T @ augmented
                 assert prediction.density_tangents is not None
                 sums.density_tangents[:] += prediction.density_tangents @ columns
+                if (room := room - jacobian.nbytes) > 0:
+                    self._kept[1].append((jacobian[:, :used], columns[:used]))
         for columns, gram in grams.values():
             sums.gradient[:] += gram[-1, :-1] @ columns
             sums.matrix[:] += columns.T @ gram[:-1, :-1] @ columns
@@ -125,9 +133,11 @@ class Shard:
     def explain_non_finite(self, x: Floats) -> None:
         self._engine.explain_non_finite((block.batch for block in self._blocks), x)
 
-    def _walk(self, x: Floats, derivatives: bool) -> Iterator[tuple[Residuals, Prediction, Floats]]:
+    def _walk(
+        self, x: Floats, derivatives: bool, first: int = 0
+    ) -> Iterator[tuple[Residuals, Prediction, Floats]]:
         """Yield each batch's prediction, with its Jacobian turned into that of the residuals."""
-        for block in self._blocks:
+        for block in self._blocks[first:]:
             prediction = self._engine.predict(block.batch, x, derivatives, wanted=("density",))
             residuals, slopes = block(prediction.rows)
             if prediction.jacobian is not None:
@@ -141,8 +151,9 @@ class Shard:
 
     def _transposed(self, x: Floats, blocks: Sequence[Floats]) -> Floats:
         total = np.zeros(len(x))
-        for (_, prediction, _), rows in zip(self._walk(x, True), blocks, strict=True):
-            jacobian, columns = _factors(prediction)
+        kept = self._kept[1] if self._kept[0] == x.tobytes() else []
+        others = (_factors(prediction) for _, prediction, _ in self._walk(x, True, len(kept)))
+        for (jacobian, columns), rows in zip(chain(kept, others), blocks, strict=True):
             total += rows @ jacobian @ columns
         return total
 

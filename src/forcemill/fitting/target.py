@@ -18,6 +18,7 @@ from forcemill.engine.prediction import EvaluationError
 from forcemill.fitting.labels import Labels
 from forcemill.fitting.problem import NormalEquations
 from forcemill.fitting.ranks import SERIAL, Ranks
+from forcemill.fitting.repeats import Folded, folded
 from forcemill.fitting.rows import Point, Rows
 from forcemill.fitting.shard import Shard, Sums
 from forcemill.fitting.weighting import LABELS, Weighting
@@ -38,6 +39,7 @@ class Target:
         ranks: Ranks = SERIAL,
         free: Sequence[Parameter] | None = None,
         penalties: Sequence[Rows] = (),
+        folds_repeats: bool = False,
     ) -> None:
         self.potential, self.frames, self.penalties = potential, frames, list(penalties)
         self.free = potential.free_parameters() if free is None else list(free)
@@ -49,6 +51,8 @@ class Target:
         self.engine = Engine(potential, self.free, offsets=True)
         self.frame_count = len(frames)
 
+        self._folded = [folded(frame, weighting) if folds_repeats else Folded(frame) for frame in frames]
+        frames = [each.frame for each in self._folded]
         shares = ranks.share(_costs(potential, frames)) if ranks.size > 1 else [list(range(len(frames)))]
         self._shares = [sorted(share, key=lambda place: frames[place].te or 0.0) for share in shares]
         parts = [
@@ -140,7 +144,9 @@ class Target:
 
     def predictions(self, x: Floats) -> list[Labels]:
         found = zip(chain(*self._shares), chain(*self._shards.gather("predictions", x)), strict=True)
-        return [labels for _, labels in sorted(found, key=lambda pair: pair[0])]
+        return [
+            self._folded[place].unfold(labels) for place, labels in sorted(found, key=lambda pair: pair[0])
+        ]
 
     def ranges(self, x: Floats) -> dict[Function, tuple[float, float]]:
         """Return the smallest and largest argument of each function that the frames use."""
@@ -164,7 +170,7 @@ class Target:
 
     @cached_property
     def _atom_counts(self) -> Floats:
-        counts = Counter(chain.from_iterable(frame.species for frame in self.frames))
+        counts = Counter(chain.from_iterable(each.frame.species for each in self._folded))
         return np.array([counts[element] for element in self.potential.elements], dtype=float)
 
     def _sums(self, x: Floats, derivatives: bool) -> Sums:

@@ -17,6 +17,7 @@ from forcemill.engine.engine import Engine
 from forcemill.engine.parameters import Parameter, values_of
 from forcemill.engine.potential import Potential
 from forcemill.fitting.ranks import Ranks
+from forcemill.fitting.repeats import folded
 from forcemill.fitting.weighting import LABELS, Residuals, Weighting
 
 
@@ -39,6 +40,7 @@ class Equations:
         weighting: Weighting,
         ranks: Ranks,
     ) -> "Equations":
+        parts = [[folded(frame, weighting).frame for frame in part] for part in parts]
         shares = [ranks.share([len(frame) for frame in part]) for part in parts]
         own = [
             [[part[place] for place in share[rank]] for part, share in zip(parts, shares, strict=True)]

@@ -117,8 +117,7 @@ class Ladder:
     def _errors(self, weights: Weights) -> Floats:
         """Return (2, sizes): the weighted errors of forces and stresses, and those of energies."""
         found = [self.equations.costs(*each) for each in enumerate(self.held_out_steps(weights, self.sizes))]
-        # In a geometric mean, the fold with the one structure of a rare kind does not decide alone.
-        forces = np.exp(np.mean(np.log(np.abs([each[0] for each in found]) + 1e-300), axis=0))
+        forces = np.abs(np.sum([each[0] for each in found], axis=0))
         energies = np.abs(np.concatenate([each[1] for each in found]))
         if not len(energies):
             return np.sqrt([forces, forces])
