@@ -170,3 +170,12 @@ def test_geometries_that_were_misread():
 def test_the_output_of_a_code_that_is_not_read_is_named():
     with pytest.raises(InputError, match="is output of ABACUS, which is not read"):
         read_structures(needs.shared("cases/abacus-running_scf.log"))
+
+
+@pytest.mark.parametrize("name", ["castep-dmd.castep", "aims-md.out", "n2p2-ev/input.data"])
+def test_text_pasted_from_a_page_or_a_terminal_gives_the_same_frames(name, tmp_path):
+    path = needs.shared(f"cases/{name}")
+    text = path.read_text().replace(" ", "\N{NO-BREAK SPACE}").replace("Final", "\x1b[32mFinal\x1b[0m")
+    (tmp_path / path.name).write_text(text, encoding="utf-8")
+    pasted, clean = ([frame.energy for frame in read(each)] for each in (tmp_path / path.name, path))
+    assert pasted == clean

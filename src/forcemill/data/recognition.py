@@ -130,7 +130,7 @@ def _head(path: PathName) -> bytes:
         head = next(blocks, b"")
         while len(head.strip()) < 1000 and len(head) < _HEAD * 16 and (block := next(blocks, b"")):
             head += block
-    return head
+    return head.replace("\N{NO-BREAK SPACE}".encode(), b" ")
 
 
 def _single_spaced(text: bytes) -> bytes:

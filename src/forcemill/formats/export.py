@@ -12,7 +12,7 @@ from forcemill.formats.records import CHECK_FILE, ExportCheck
 
 # Format: a function (potential, folder).
 WRITERS = {
-    "lammps": "forcemill.formats.lammps.export:write_lammps",
+    "lammps": "forcemill.formats.lammps.export:write_for_users",
     "imd": "forcemill.formats.imd:write_imd",
     "potfit": "forcemill.formats.potfit.export:export_potfit",
     "kim": "forcemill.formats.kim.export:export_kim",

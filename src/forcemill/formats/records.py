@@ -6,6 +6,7 @@ from msgspec import UNSET, UnsetType
 
 from forcemill.base.records import Record
 
+EXTRAPOLATION_SCRIPT = "extrapolation.in"
 CHECK_FILE = "check.json"
 
 

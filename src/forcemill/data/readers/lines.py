@@ -14,6 +14,7 @@ from forcemill.base.errors import InputError
 from forcemill.base.text import parse_integer, parse_numbers, quoted, read_blocks, to_number
 
 _FUSED = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+_COLOUR = re.compile(rb"\x1b\[[0-9;]*m")  # of text that was copied from a terminal
 _ELEMENTS = frozenset(chemical_symbols[1:])
 
 
@@ -32,7 +33,8 @@ class Lines:
         self.path, self.is_output = path, is_output
         self.number = 0  # of the line last taken
         self._taken, self._lacks_newline = "", False
-        raw = chain.from_iterable(block.splitlines(keepends=True) for block in read_blocks(path))
+        blocks = (_COLOUR.sub(b"", block) for block in read_blocks(path))
+        raw = chain.from_iterable(block.splitlines(keepends=True) for block in blocks)
         self._lines = (
             (number, " ".join(words), not line.endswith(b"\n"))
             for number, line in enumerate(raw, start=1)

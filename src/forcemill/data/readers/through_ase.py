@@ -25,7 +25,10 @@ from forcemill.data.readers.steps import Step
 from forcemill.settings.data import ReadingSettings
 
 # These have readers of our own, or are no single file.
-_NOT_THROUGH_ASE = {"vasp-out", "vasp-xml", "extxyz", "xyz", "bundletrajectory", "mysql", "postgresql"}
+_NOT_THROUGH_ASE = {
+    *("vasp-out", "vasp-xml", "extxyz", "xyz", "runnerdata", "espresso-out", "castep-castep", "aims-output"),
+    *("abinit-out", "bundletrajectory", "mysql", "postgresql"),
+}
 _KNOWN = "give an OUTCAR, a vasprun.xml, extended XYZ, a potfit configuration or a format that ASE reads"
 _SPARE_MEMORY = 1 << 30  # bytes that a reader may take, plus a multiple of the file's size
 

@@ -29,7 +29,7 @@ from forcemill.formats.lammps.table import write_table
 from forcemill.formats.lammps.write_setfl import Setfl, style_of, write_setfl
 from forcemill.formats.parts import Band, ExportParts, Functions, has_forms, held_by, summands, take_apart
 from forcemill.formats.probes import argument_ranges, require_real_elements
-from forcemill.formats.records import CHECK_FILE
+from forcemill.formats.records import CHECK_FILE, EXTRAPOLATION_SCRIPT
 
 logger = logging.getLogger(__name__)
 
@@ -66,11 +66,20 @@ def write_lammps(potential: Potential, folder: PathName, frames: Sequence[Frame]
     require_real_elements(potential)
     files = lammps_files(potential, frames=frames)
     if Path(folder).is_dir():  # an earlier script or verdict must not stand beside new files
-        for name in (SCRIPT, CHECK_FILE):
+        for name in (SCRIPT, EXTRAPOLATION_SCRIPT, CHECK_FILE):
             if Path(folder, name).is_file():
                 Path(folder, name).unlink()
     for name, text in files.items():
         write_text(Path(folder, name), text)
+
+
+def write_for_users(potential: Potential, folder: PathName, frames: Sequence[Frame] = ()) -> None:
+    """Write also what production runs may want, but our own do not."""
+    write_lammps(potential, folder, frames)
+    if any(term.family == "ace" for term in potential.terms):
+        from forcemill.formats.lammps.extrapolation import write_extrapolation
+
+        write_extrapolation(potential, folder, frames)
 
 
 def lammps_files(
