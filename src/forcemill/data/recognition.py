@@ -41,7 +41,7 @@ _STARTS = {
 _BANNERS = {
     "espresso-out": rb"Program PWSCF v",
     "gpaw-out": rb"___ ___ ___ _ _ _",
-    "aims-output": rb"Invoking FHI-aims \.\.\.",
+    "aims-output": rb"Invoking FHI-aims \.\.\.|Basic array size parameters: \| Number of species",
     "abinit-out": rb"\.Version \S+ of ABINIT",
     "gaussian-out": rb"Entering Gaussian System",
     "orca-output": rb"\* O R C A \*",

@@ -19,6 +19,7 @@ _DATA = {
     "surface": "relaxed slabs of the low-index surfaces",
     "fault": "cells with stacking faults, with the perfect cell",
 }
+_IN_WORDS = {"phonon_max_thz": "highest phonon"}
 
 
 def data_to_add(hints: Iterable[Hint]) -> list[str]:
@@ -40,7 +41,7 @@ def rows_in_words(names: Iterable[str]) -> str:
     for name in names:
         crystal, _, row = name.rpartition(": ")
         key, _, part = row.removeprefix("like_with_like.").partition(".")
-        by_crystal.setdefault(crystal, {}).setdefault(key.replace("_", " "), []).append(
+        by_crystal.setdefault(crystal, {}).setdefault(_IN_WORDS.get(key, key.replace("_", " ")), []).append(
             part.replace("_", " ")
         )
     return "; ".join(

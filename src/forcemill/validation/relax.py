@@ -14,6 +14,7 @@ from forcemill.validation.subject import Failed, Subject
 _LONGEST_STEP = 0.1  # Å
 _DENSE_HESSIAN_ATOMS = 32
 _VOLUME_RATIO = 2.5  # a cell that shrinks or grows by more has not relaxed
+FELL_TOGETHER = "atoms fell together"
 _FUSED = 0.6  # of the shortest distance at the start
 # Tables and cutoffs leave noise in the forces. A relaxation that stalls below this has still ended.
 _NOISE = 5e-3  # eV/Å
@@ -56,7 +57,7 @@ def relax(
             break
     distance = shortest_distance(moving)
     if distance < _FUSED * min(shortest_distance(atoms), 2.5):
-        raise Failed(f"atoms fell together, to {distance:.2f} Å")
+        raise Failed(f"{FELL_TOGETHER}, to {distance:.2f} Å")
     if not ended:
         raise Failed(f"the relaxation did not converge: a force of {force:.2g} eV/Å is left")
     moving.calc = None

@@ -63,6 +63,8 @@ def _guess(copy: Path, path: PathName) -> str:
         kind = str(filetype(str(copy)))
     except Exception:  # the error's type differs between ASE's versions
         kind = ""
+    if copy.suffix in (".out", ".log"):  # every program uses these
+        kind = ""
     if kind in _NOT_THROUGH_ASE or kind not in ioformats or not ioformats[kind].can_read:
         cause = f"does not start as a file of type {kind} does" if kind in _NOT_THROUGH_ASE else ""
         raise InputError(cause or "is in no known format", path=path, remedy=_KNOWN)

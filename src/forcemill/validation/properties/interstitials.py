@@ -9,6 +9,8 @@ from ase.geometry import find_mic
 from scipy.spatial import Voronoi
 
 from forcemill.base.arrays import Floats
+from forcemill.settings.validation import AcceptSettings
+from forcemill.validation.checks import Check
 from forcemill.validation.crystals.cells import point_group, shortest_distance, symmetry, widths
 from forcemill.validation.definition import Property, ReferenceKey, Tolerance
 from forcemill.validation.point_defects import (
@@ -19,7 +21,8 @@ from forcemill.validation.point_defects import (
     defect_probes,
     distinct_sites,
 )
-from forcemill.validation.records import PropertyResult
+from forcemill.validation.records import CrystalProperties, PropertyResult, Region
+from forcemill.validation.relax import FELL_TOGETHER
 from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Subject
 
@@ -33,11 +36,11 @@ class Interstitials(PropertyResult):
 
 
 def interstitials(subject: Subject, crystal: Crystal) -> Interstitials:
-    details, failures = defect_energies(subject, crystal, _interstitial_cells)
+    details, failures = defect_energies(subject, crystal, interstitial_cells)
     return Interstitials(details.lowest, details, failures=failures)
 
 
-def _interstitial_cells(
+def interstitial_cells(
     conventional: Atoms, perfect: Atoms, element: str, most: int
 ) -> Iterator[tuple[str, Atoms]]:
     index = next(iter(distinct_sites(conventional, element, 1).values()))
@@ -79,6 +82,14 @@ def _voids(conventional: Atoms) -> list[tuple[Floats, int]]:
     return voids
 
 
+def _checks(accept: AcceptSettings, record: CrystalProperties) -> Iterator[Check]:
+    """An interstitial whose atoms fuse has found a hole that the scans missed."""
+    for what, why in record.failures.items() if accept.hole_barrier is not False else ():
+        if what.startswith("interstitials") and why.startswith(FELL_TOGETHER):
+            yield Check("short range at an interstitial", False, why, Region("interstitial"))
+            return
+
+
 _ENERGY = DefectQuantity(
     "interstitial_formation_energy",
     "interstitial",
@@ -92,6 +103,7 @@ INTERSTITIALS = Property(
     Interstitials,
     interstitials,
     [_ENERGY],
-    probes=partial(defect_probes, maker=_interstitial_cells, quantity=_ENERGY),
+    ground_state_checks=_checks,
+    probes=partial(defect_probes, maker=interstitial_cells, quantity=_ENERGY),
     labeller=True,
 )

@@ -36,6 +36,7 @@ from forcemill.validation.crystals.named import rival
 from forcemill.validation.crystals.prototypes import prototypes_for, reduced_composition, usual_radius
 from forcemill.validation.moving_crystal import MovingCrystal
 from forcemill.validation.properties.holes import dimers
+from forcemill.validation.properties.interstitials import interstitial_cells
 from forcemill.validation.properties.stacking_fault import intrinsic_fault
 from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.subject import Failed, Subject
@@ -160,6 +161,12 @@ class WeakSpots:
             if self._excess(relaxed) < least / 2:
                 yield Bound(f"{what} that costs too little", relaxed, self._primitive, least, least / 8)
 
+    def fusing_interstitials(self) -> Iterator[Bound]:
+        for element in sorted(set(self._cell.symbols)):
+            for _, start in interstitial_cells(self._conventional, self._cell, element, 1):
+                floor = self._excess(start) - 10 * _TOUCHING * self._kt
+                yield from self._touching(self._descended(start, 0.0, floor), "at an interstitial")
+
     def lower_phases(self) -> Iterator[Bound]:
         for name in prototypes_for(reduced_composition(self._primitive.symbols)):
             with suppress(Failed, InputError, ValueError):
@@ -192,12 +199,16 @@ class WeakSpots:
                 least = self._kt * len(atoms)
                 yield Bound("a collapse in hot MD", atoms, self._primitive, least, least / 8)
                 return
-            first, second, vectors = neighbours(atoms, _FUSED * self._bond)
-            if len(first):
-                index, least = np.linalg.norm(vectors, axis=1).argmin(), _TOUCHING * self._kt
-                parted = _apart(atoms, first[index], second[index], vectors[index], 0.8 * self._bond)
-                yield Bound("atoms that fall together in hot MD", atoms, parted, least, least / 8)
+            if touching := [*self._touching(atoms, "in hot MD")]:
+                yield from touching
                 return
+
+    def _touching(self, atoms: Atoms, where: str) -> Iterator[Bound]:
+        first, second, vectors = neighbours(atoms, _FUSED * self._bond)
+        if len(first):
+            index, least = np.linalg.norm(vectors, axis=1).argmin(), _TOUCHING * self._kt
+            parted = _apart(atoms, first[index], second[index], vectors[index], 0.8 * self._bond)
+            yield Bound(f"atoms that fall together {where}", atoms, parted, least, least / 8)
 
     def _relaxed(self, start: Atoms) -> tuple[MovingCrystal, Atoms]:
         def labels(frames: Sequence[Frame], derivatives: bool) -> Floats:
