@@ -8,7 +8,7 @@ comma := ,
 INSTALLED := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
 ACTIVATE := . $(VENV)/bin/activate &&
 
-.PHONY: run test test-slow lint venv
+.PHONY: run test test-slow lint docs lowest venv
 
 run: venv
 	$(ACTIVATE) snakemake --cores $(CORES)
@@ -22,7 +22,18 @@ test-slow: venv
 lint: venv
 	$(ACTIVATE) pip install --quiet -c constraints.txt --editable ".[lint]"
 	$(ACTIVATE) ruff format --check && ruff check && mypy && lint-imports --no-cache
-	$(ACTIVATE) snakefmt --check Snakefile workflow/rules && snakemake --lint
+	$(ACTIVATE) snakefmt --check Snakefile workflow
+	@# Every job runs in Snakemake's own environment, so only the advice to name one is passed over.
+	$(ACTIVATE) snakemake --lint 2>&1 | awk '/^ +\* Specify a conda/ {ran = 1; next} /^ +\* / {print; bad = 1} END {exit bad || !ran}'
+
+docs: venv
+	$(ACTIVATE) pip install --quiet -c constraints.txt --editable ".[docs]" && mkdocs build --quiet
+
+# A short workflow with the lowest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet ".[test]" $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	.venv-lowest/bin/pytest tests/project/test_module.py
 
 venv: $(INSTALLED)
 

@@ -1,7 +1,7 @@
-# From DFT output to a validated interatomic potential. docs/workflow.md describes the stages.
+# From DFT output to a validated interatomic potential. docs/reference/workflow.md describes the stages.
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.6")
 
 
 report: "workflow/report/workflow.rst"

@@ -1,4 +1,4 @@
-"""Every figure on the speed of classical fits in docs/performance.md. Run it on an idle machine."""
+"""Every figure on the speed of classical fits in docs/reference/performance.md. Run it on an idle machine."""
 
 import argparse
 import os

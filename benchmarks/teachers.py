@@ -1,6 +1,6 @@
 """Compare the universal models that come with sevenn and chgnet with DFT, and time them.
 
-    python benchmarks/teachers.py ../shared/data/dft
+    python benchmarks/teachers.py ../shared/data/dft [MODEL ...]
 
 Forces are compared on three training frames of each set. The elastic constants of DFT are those of the sets'
 strained cells, with the ions clamped, and each model's are taken at its own lattice constant.
@@ -45,16 +45,17 @@ def elastic_constants(calculator, element):
         atoms = bulk(element, lattice, a=constant)
         strain = np.array([[along, 0, 0], [0, 0, shear / 2], [0, shear / 2, 0]])
         atoms.set_cell(atoms.cell @ (np.eye(3) + strain), scale_atoms=True)
-        return calculator.get_stress(atoms) / units.GPa
+        atoms.calc = calculator
+        return atoms.get_stress() / units.GPa
 
     constant = newton(lambda constant: stress(constant)[0], guess, x1=1.005 * guess, tol=1e-3)
     slopes = (stress(constant, STRAIN, STRAIN) - stress(constant, -STRAIN, -STRAIN)) / (2 * STRAIN)
     return np.array([slopes[0], slopes[1:3].mean(), slopes[3]])
 
 
-def main(folder):
+def main(folder, wanted):
     sets = {name: some_frames(folder / f"{name}-train.extxyz.gz") for name in SETS}
-    for kind, model in MODELS:
+    for kind, model in (each for each in MODELS if not wanted or each[1] in wanted):
         labeller = kind(kind.code, {"model": model, "device": "cpu"})
         calculator = labeller.create()
         print(labeller.title)
@@ -79,4 +80,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:])

@@ -7,7 +7,7 @@
 #   references: [runs/*/vasprun.xml]
 #   model: {family: eam}
 #
-# docs/configuration.md lists every key.
+# docs/reference/configuration.md lists every key.
 
 elements: [Ni, Al]
 crystals:

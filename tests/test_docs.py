@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import nbformat
 import needs
 import pytest
 import yaml
@@ -11,7 +12,11 @@ import yaml
 from forcemill.api.configuration import complete
 from forcemill.settings.section import as_mapping
 
-PAGES = sorted([*needs.ROOT.glob("*.md"), *needs.ROOT.glob("docs/*.md"), *needs.ROOT.glob("examples/*/*.md")])
+PAGES = sorted(
+    page
+    for each in ("*.md", "config/*.md", "docs/**/*.md", "examples/*/*.md")
+    for page in needs.ROOT.glob(each)
+)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(needs.ROOT)))
 
 
@@ -42,8 +47,17 @@ def test_configurations():
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)", (needs.ROOT / "README.md").read_text()))
-    assert listed == {page.name for page in needs.ROOT.glob("docs/*.md")}
+    listed = set(re.findall(r"\((docs/[\w/-]+\.md)", (needs.ROOT / "README.md").read_text()))
+    assert listed == {str(page.relative_to(needs.ROOT)) for page in needs.ROOT.glob("docs/**/*.md")}
+
+
+def test_the_notebook(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    notebook = nbformat.read(needs.ROOT / "docs/fitting.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    check = "assert 3.85 < lengths[np.argmin(energies)] < 4.05 and validation.to_label()"
+    subprocess.run([sys.executable, "-c", "\n".join([*cells, check])], cwd=needs.ROOT / "docs", check=True)
 
 
 def test_adding_a_form_a_family_and_a_property(tmp_path):

@@ -94,8 +94,7 @@ def test_real_espresso_labels_on_two_ranks_with_the_manuals_commands(new_run, cl
     settings = {
         "crystals": [{"formula": "Al"}],
         "model": {"family": "pair"},
-        "starting_cells": {"count": 3},
-        "explore": {"atoms": 4},
+        "starting_cells": {"count": 3, "atoms": 4},
         "resources": {"label": {"tasks": 2, "mem_mb": 500}},
         "labeller": {
             "calculator": "espresso",

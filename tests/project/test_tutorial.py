@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -5,16 +6,45 @@ from pathlib import Path
 
 import needs
 import pytest
+import yaml
+
+pytestmark = pytest.mark.slow
 
 
-@pytest.mark.slow
-def test_the_tutorial_as_it_is_written(tmp_path):
-    needs.package("lammps")
-    (tmp_path / "examples").symlink_to(needs.ROOT / "examples")
+def output_of(script, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = "".join(needs.code_blocks("docs/tutorial.md", "sh"))
     done = subprocess.run(
-        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
-    assert "is accepted" in done.stdout and "for 1000 steps with 256 atoms" in done.stdout
+    return done.stdout + done.stderr
+
+
+def test_the_tutorial_from_dft_data(tmp_path):
+    needs.package("lammps")
+    (tmp_path / "examples").symlink_to(needs.ROOT / "examples")
+    output = output_of("".join(needs.code_blocks("docs/tutorial.md", "sh")[1:]), tmp_path)
+    assert "is accepted" in output and "for 1000 steps with 256 atoms" in output
+
+
+def test_the_tutorial_from_a_formula_with_shortened_settings(tmp_path):
+    needs.package("sevenn")
+    init, run = needs.code_blocks("docs/tutorial.md", "sh")[0].splitlines()
+    output_of(init, tmp_path)
+    settings = yaml.safe_load((path := tmp_path / "copper/config/config.yaml").read_text())
+    settings["labeller"]["parameters"] = {"model": "7net-0"}
+    settings |= {
+        "rounds": 2,
+        "starting_cells": {"count": 10, "atoms": 16},
+        "explore": {"trajectories": 2, "steps": 100, "atoms": 16},
+        "select": {"per_round": 12},
+        "search": {"families": ["eam"], "folds": 2},
+        "validate": {"properties": ["elastic"]},
+    }
+    path.write_text(yaml.safe_dump(settings))
+    output = output_of(run, tmp_path)
+    assert "SevenNet 7net-0" in output and "model-labelled" in output
+    properties = json.loads((tmp_path / "copper/results/properties.json").read_text())
+    assert properties["lattice_constants"][0] == pytest.approx(
+        3.62, rel=0.01
+    )  # PBE, which taught the teacher

@@ -257,7 +257,7 @@ properties:
         default: 0
     default: {}
   limits:
-    description: Bounds on input, far above real use. docs/reference-data.md lists their defaults.
+    description: Bounds on input, far above real use. docs/reference/reference-data.md lists their defaults.
     type: object
     additionalProperties: false
     properties:

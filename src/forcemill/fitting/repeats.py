@@ -45,8 +45,8 @@ def folded(frame: Frame, weighting: Weighting) -> Folded:
         return Folded(frame)
     cell, kept, sites = found
     repeats = len(frame) // len(kept)
-    if forces is not None:
-        forces = np.array([forces[sites == site].mean(axis=0) for site in range(len(kept))])
+    if frame.forces is not None:
+        forces = np.array([frame.forces[sites == site].mean(axis=0) for site in range(len(kept))])
         if np.abs(forces[sites] - frame.forces).max() > _SAME_FORCE:
             return Folded(frame)
     on_energy, on_forces, on_stress = frame.label_weights

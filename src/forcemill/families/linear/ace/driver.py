@@ -39,8 +39,7 @@ from forcemill.fitting.finish import add_core_under_bonds, shortest_distances
 from forcemill.fitting.labels import predict
 from forcemill.fitting.model import FitJob
 from forcemill.fitting.offsets import shift_zeros
-from forcemill.fitting.priors import STRESS_SHARE
-from forcemill.fitting.records import FitRecord, Scores
+from forcemill.fitting.records import STRESS_SHARE, FitRecord, Scores
 from forcemill.fitting.scores import score_predictions
 from forcemill.fitting.weighting import Weighting
 from forcemill.settings.section import section_of, with_values
