@@ -20,14 +20,15 @@ test-slow: venv
 	$(ACTIVATE) pytest -n $(CORES) -m slow
 
 lint: venv
-	$(ACTIVATE) pip install --quiet -c constraints.txt --editable ".[lint]"
+	$(ACTIVATE) test -x $(VENV)/bin/lint-imports || pip install --quiet -c constraints.txt --editable ".[lint]"
 	$(ACTIVATE) ruff format --check && ruff check && mypy && lint-imports --no-cache
 	$(ACTIVATE) snakefmt --check Snakefile workflow
 	@# Every job runs in Snakemake's own environment, so only the advice to name one is passed over.
 	$(ACTIVATE) snakemake --lint 2>&1 | awk '/^ +\* Specify a conda/ {ran = 1; next} /^ +\* / {print; bad = 1} END {exit bad || !ran}'
 
 docs: venv
-	$(ACTIVATE) pip install --quiet -c constraints.txt --editable ".[docs]" && mkdocs build --quiet
+	$(ACTIVATE) test -x $(VENV)/bin/mkdocs || pip install --quiet -c constraints.txt --editable ".[docs]"
+	$(ACTIVATE) mkdocs build --quiet
 
 # A short workflow with the lowest versions that pyproject.toml allows.
 lowest:

@@ -37,6 +37,7 @@ from forcemill.settings.search import SearchSettings
 
 _SURVIVORS, _CONTENDERS, _RESERVES = 2, 1, 3
 _WITHIN_REACH = 1.08  # tuning seldom closes a wider gap between errors
+_AS_GOOD = 1.02
 _LEAST_NOISE = 0.01  # of the error
 _SAME_COST = 1.25  # costs closer than this do not decide
 _SMOOTHER = 30.0
@@ -213,8 +214,12 @@ def _survivors(config: Config, done: Sequence[Trial]) -> list[Trial]:
     """Return the best few, and the best that is clearly cheaper than they are and still within reach."""
     ranking = _ranking(config, done)
     near = [each for each in ranking if each.score <= _WITHIN_REACH * ranking[0].score]
-    least = min(each.cost for each in near[:_SURVIVORS])
-    return [*near[:_SURVIVORS], *[each for each in near if _SAME_COST * each.cost < least][:_CONTENDERS]]
+    # Thinned data hardly tell one family's minima apart, so a further guess that is as good stays in.
+    family, limit = ranking[0].values[axes.FAMILY], _AS_GOOD * ranking[0].score
+    tied = [each for each in near[_SURVIVORS:] if each.values[axes.FAMILY] == family and each.score <= limit]
+    best = near[:_SURVIVORS] + tied[:1]
+    least = min(each.cost for each in best)
+    return [*best, *[each for each in near if _SAME_COST * each.cost < least][:_CONTENDERS]]
 
 
 def _ranking(config: Config, done: Sequence[Trial]) -> list[Trial]:

@@ -11,7 +11,7 @@ from forcemill.engine.potential import Potential
 from forcemill.families.cost import classical_cost, neighbour_counter
 
 # µs on one core of an AMD EPYC.
-_PER_NEIGHBOUR, _PER_NEIGHBOUR_AND_MOMENT, _PER_PRODUCT = 0.25, 0.003, 0.008
+_PER_NEIGHBOUR, _PER_NEIGHBOUR_AND_MOMENT, _PER_PRODUCT = 1.0, 0.003, 0.008
 
 
 def potential_cost(potential: Potential, cell: Frame) -> float:
