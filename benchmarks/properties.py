@@ -22,7 +22,7 @@ PUBLISHED = {
     "ta": {"a": 3.316, "C11": 263, "C12": 158, "C44": 73, VACANCY: 2.89}
     | {"surface_energies.100": 2.40, "surface_energies.110": 2.25, "surface_energies.111": 2.58},
     "cu": {"a": 3.616, "C11": 172, "C12": 139, "C44": 85, VACANCY: 1.15},
-    "ti": {"C11": 177, "C12": 83, "C44": 42, "C13": 76, "C33": 191, VACANCY: 2.15},
+    "ti": {},  # its lowest crystal is the omega phase, and the published values are those of hcp
     "nbmotaw": {},
     "inp": {},
 }

@@ -77,7 +77,8 @@ class Trial(TrialPlan, omit_defaults=True):
     test: PooledErrors | None = None
     accepted: bool | None = None  # of finalists only, like the reasons
     reasons: list[str] | None = None
-    loose: list[str] | None = None  # the targets that it misses by more than half of their tolerance
+    # The targets that it misses by more than half of their tolerance, and the instabilities that it had.
+    loose: list[str] | None = None
     misfit: float = 0.0  # what missing the data's reference values costs, as a share of the squared error
     comparison: list[Row] | None = None  # of a finalist: the first crystal's properties
     cost: float = math.inf  # µs per atom and step of MD

@@ -102,7 +102,7 @@ def run_trial(
             for record in properties.crystals
             for row in record.comparison
             if not is_close(config.accept, row, record)
-        ]
+        ] + targets.propped_up
         trial.comparison = properties.crystals[0].comparison if properties.crystals else None
     logger.info("%s: error %.4f eV/Å", axes.in_words(planned.values), trial.errors[0])
     return trial, fit.potential

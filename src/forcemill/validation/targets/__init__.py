@@ -95,6 +95,12 @@ class Targets:
     def weak_spots(self) -> list[str]:
         return list(dict.fromkeys(each.what for each in self._guards.bounds)) if self._guards else []
 
+    @property
+    def propped_up(self) -> list[str]:
+        """The weak spots after which a property may be just large enough to pass, and still be wrong."""
+        bounds = self._guards.bounds if self._guards else []
+        return list(dict.fromkeys(each.what for each in bounds if each.is_property))
+
     @cached_property
     def from_data(self) -> "DataRows | None":
         if not fits_data(self._config):

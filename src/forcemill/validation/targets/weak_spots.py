@@ -66,6 +66,7 @@ class Bound(NamedTuple):
     least: float
     sigma: float  # eV: a shortfall of this much counts like a target that is one standard deviation off
     is_certain: bool = True  # if not, it is set only once
+    is_property: bool = False  # it concerns the crystal near rest, which a good model gets right unaided
 
 
 def dimer_holes(potential: Potential) -> Iterator[Bound]:
@@ -131,7 +132,9 @@ class WeakSpots:
             least = 0.01 * stiffnesses[-1] * _STRAIN**2 * self._primitive.get_volume()
             for sign in (1, -1):
                 sheared = self._descended(strained(self._primitive, sign * _STRAIN * modes[:, 0]), 0.0)
-                yield Bound("an elastic instability", sheared, self._primitive, least, least / 4)
+                yield Bound(
+                    "an elastic instability", sheared, self._primitive, least, least / 4, is_property=True
+                )
         for repeats in (3, 4) if len(self._primitive) <= 2 else (2,):
             cell = self._primitive.repeat(repeats)
             bent = self._descended(cell, 0.01, floor=-0.02 * self._kt * len(cell))
@@ -139,7 +142,7 @@ class WeakSpots:
                 # A hundredth of the energy at which atoms leave their sites at melting.
                 moved = float(((bent.positions - cell.positions) ** 2).sum()) / (0.1 * self._bond) ** 2
                 least = 0.03 * self._kt * moved
-                yield Bound("an imaginary phonon", bent, self._primitive, least, least / 2)
+                yield Bound("an imaginary phonon", bent, self._primitive, least, least / 2, is_property=True)
 
     def cheap_defects(self) -> Iterator[Bound]:
         """Whole formula units are taken or added, so that no chemical potential is needed."""
@@ -159,7 +162,8 @@ class WeakSpots:
             least = floor * self._kt
             relaxed = self._descended(start, 0.02, floor=-least)
             if self._excess(relaxed) < least / 2:
-                yield Bound(f"{what} that costs too little", relaxed, self._primitive, least, least / 8)
+                what = f"{what} that costs too little"
+                yield Bound(what, relaxed, self._primitive, least, least / 8, is_property=True)
 
     def fusing_interstitials(self) -> Iterator[Bound]:
         for element in sorted(set(self._cell.symbols)):
