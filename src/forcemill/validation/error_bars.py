@@ -79,19 +79,17 @@ def _differences(
     potential: Potential, crystals: "Mapping[str, Atoms]", config: Config, data: DataReferences | None
 ) -> Iterator[tuple[tuple[str, str], EnergyDifference]]:
     """A relaxed energy changes, to first order, as that of the fixed geometry does. So no member relaxes."""
+    for crystal, values in data.by_crystal.items() if data else ():
+        for each in values:
+            for row in (each.name, *[like_with_like_name(each.name)] * each.is_property):
+                if each.difference:
+                    yield (crystal, row), each.difference  # a probe of the same row takes its place
     for probe in probes_of(potential, crystals, config.validate):
         for place, crystal in enumerate(crystals):
             row = probe.rows[0].rpartition(": ")[2]
             if probe.coefficients and row_name(row, crystal, place) == probe.rows[0]:
                 structures = list(map(Structure.of, probe.structures))
                 yield (crystal, row), EnergyDifference(structures, list(probe.coefficients))
-    for crystal, values in data.by_crystal.items() if data else ():
-        for each in values:
-            if each.difference:
-                yield (
-                    (crystal, like_with_like_name(each.name) if each.is_property else each.name),
-                    each.difference,
-                )
 
 
 def _bar(value: float, std: float, members: int) -> ErrorBar:

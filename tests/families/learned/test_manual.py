@@ -30,4 +30,4 @@ def test_the_examples_fit(number, tmp_path, monkeypatch):
     assert fit.potential.elements == ("Mo", "Ta") and fit.record.family == config.model.family
     if not config.model.frozen:  # the labels know nothing of that ZBL
         assert fit.record.train.force_rmse < fit.record.train.force_rms
-    assert (tmp_path / ".descriptors").is_dir()
+    assert (tmp_path / ".descriptors").is_dir() == (config.model.family != "ace")
