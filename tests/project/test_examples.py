@@ -40,11 +40,13 @@ def test_aluminium_is_refitted_as_its_readme_says(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(needs.ROOT / "examples/aluminium-qe", tmp_path / "aluminium"))
     fit, validate = re.findall(r"^forcemill (.*)", Path("README.md").read_text(encoding="utf-8"), re.M)
 
-    assert main(fit.split()) == main([*validate.split(), "--properties", "elastic,holes"]) == 0
+    assert main(fit.split()) == main([*validate.split(), "--properties", "elastic,holes,stacking_fault"]) == 0
 
     errors = json.loads(Path("refit/fit.json").read_text())["test"]
     assert errors["force_rmse"] < 0.25 and errors["energy_rmse"] < 0.025
     assert json.loads(Path("checks/verdict.json").read_text())["accepted"]
-    constants = json.loads(Path("checks/properties.json").read_text())["elastic_constants"]
+    properties = json.loads(Path("checks/properties.json").read_text())
+    assert properties["stacking_fault_energy"] > 0  # the frames alone make it negative
+    constants = properties["elastic_constants"]
     assert (constants[0][0], constants[0][1], constants[3][3]) == pytest.approx((151, 56, 40), abs=2)
-    assert read_config("config.yaml")["labeller"]["calculator"] == "espresso"
+    assert read_config("config.yaml").labeller.calculator == "espresso"

@@ -60,7 +60,8 @@ def test_labels_keep_their_keys(name, tmp_path, monkeypatch):
 
 def test_the_seed_gives_the_same_cells_and_trajectories():
     crystals = {name: bulk(name, cubic=True) for name in ("Cu", "Ni")}
-    config = complete({"explore": {"trajectories": 4, "compositions": [{"Cu": 1, "Ni": 3}]}})
+    as_released = {"temperatures": [300, 900], "melt_temperature": 2500}
+    config = complete({"explore": {"trajectories": 4, "compositions": [{"Cu": 1, "Ni": 3}], **as_released}})
     cells = starting_cells(config, crystals)
     plans = plan_trajectories(config, crystals, cells, 2)
     assert sum((cell.positions**2).sum() for cell in cells) == pytest.approx(25317.430986011466, rel=1e-11)

@@ -138,8 +138,7 @@ def test_writing_again_gives_the_same_bytes_and_clears_old_figures(reported, tmp
         write_report(again)
 
     def contents(results):
-        return {
-            path.name: path.read_bytes() for path in [results / "report.html", *results.glob("figures/*")]
-        }
+        paths = [results / "report.html", *results.glob("figures/*")]
+        return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
 
     assert contents(again) == contents(reported)

@@ -40,13 +40,13 @@ def advice_on_rejection(result: Result) -> Advice:
     return Advice("The data say too little about what failed.", steps)
 
 
-def how_to_verify(result: Result) -> str | None:
+def how_to_verify(result: Result, shown: Path = Path("results")) -> str | None:
     """Return how to get the reference values that are missing, if some structures would give them."""
     from forcemill.data.sets import read_set
 
     if not (path := Path(result.folder, TO_LABEL)).exists():
         return None
-    count = counted(len(read_set(path)), "structure")
+    count, path = counted(len(read_set(path)), "structure"), shown / TO_LABEL
     if result.provenance.labeller:
         return f"More rounds, or a larger select.property_share, would label the {count} in {path}."
     return f"Label the {count} in {path}, and add them to the references."

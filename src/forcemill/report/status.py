@@ -98,7 +98,7 @@ def _next_steps(result: "Result") -> Iterator[str]:
         yield from (f"  {line}" for line in advice.lines.splitlines())
         yield "Next: change the configuration or the data, and run the same command again."
         return
-    yield from filter(None, [how_to_verify(result)])
+    yield from filter(None, [how_to_verify(result, result.folder)])
     if (script := result.folder / "lammps/pair.in").exists():
         yield f"Next: run LAMMPS in a copy of {script.parent}, with `include pair.in` in your input."
     else:

@@ -23,7 +23,7 @@ def test_the_examples_fit(number, tmp_path, monkeypatch):
     config = complete(yaml.safe_load(EXAMPLES[number]))
     if config.model.family == "nn":
         needs.package("torch")
-    config = changed(config, {"nn.epochs": 40, "descriptors.bispectrum.twojmax": 3})
+    config = changed(config, {"nn.epochs": 40, "descriptors.bispectrum.twojmax": 3, "model.core": False})
     frames = [replace(frame, species=tuple(map(NAMES.get, frame.species))) for frame in labelled(snap(), 8)]
     check_model(config)
     fit = fit_potential(frames, config)
