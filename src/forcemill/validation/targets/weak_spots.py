@@ -36,7 +36,7 @@ from forcemill.validation.crystals.named import rival
 from forcemill.validation.crystals.prototypes import prototypes_for, reduced_composition, usual_radius
 from forcemill.validation.moving_crystal import MovingCrystal
 from forcemill.validation.properties.holes import dimers
-from forcemill.validation.properties.interstitials import interstitial_cells
+from forcemill.validation.properties.interstitials import interstitial_cells, parted
 from forcemill.validation.properties.stacking_fault import intrinsic_fault
 from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.subject import Failed, Subject
@@ -157,7 +157,7 @@ class WeakSpots:
             crowded = cell.copy()
             for name in symbols[chosen]:
                 crowded += Atoms([name], [self._void(crowded)])
-            defects.append(("an interstitial", crowded, _INTERSTITIAL * len(chosen)))
+            defects.append(("an interstitial", parted(crowded, self._bond), _INTERSTITIAL * len(chosen)))
         for what, start, floor in defects:
             least = floor * self._kt
             relaxed = self._descended(start, 0.02, floor=-least)
@@ -211,8 +211,8 @@ class WeakSpots:
         first, second, vectors = neighbours(atoms, _FUSED * self._bond)
         if len(first):
             index, least = np.linalg.norm(vectors, axis=1).argmin(), _TOUCHING * self._kt
-            parted = _apart(atoms, first[index], second[index], vectors[index], 0.8 * self._bond)
-            yield Bound(f"atoms that fall together {where}", atoms, parted, least, least / 8)
+            apart = _apart(atoms, first[index], second[index], vectors[index], 0.8 * self._bond)
+            yield Bound(f"atoms that fall together {where}", atoms, apart, least, least / 8)
 
     def _relaxed(self, start: Atoms) -> tuple[MovingCrystal, Atoms]:
         def labels(frames: Sequence[Frame], derivatives: bool) -> Floats:

@@ -15,6 +15,7 @@ from forcemill.data.checks.labels.quick_fit import Fit, Survey, quick_fit
 _LEAST_FRAMES = 3
 _LEAST_OFFSET, _BEYOND_ANY_MODEL = 0.02, 2.0  # eV/atom
 _PARTS_TRIED, _MOST_ZEROS = 6, 5
+_USUAL_STRETCH = 0.08
 _PAIRS = 20_000
 _UNLIKE_COMPOSITION = 0.02  # eV/atom: the distance between two pure elements, beside that of their structures
 
@@ -139,7 +140,11 @@ def _judged(survey: Survey, prior: Fit | None, among: Bools, split: _Split) -> Z
         return Zero(frames, offsets, True)
     if size < 2 * doubt or agrees > 0.5:
         return None
-    return Zero(frames, offsets, size > max(5 * scatter, 3 * doubt, 5 * distance) and agrees < 0.35)
+    # The small model itself is poor at the far ends of an equation of state.
+    own, others = (survey.stretch[among & side] for side in (frames, ~frames))
+    is_usual = np.quantile(own, 0.25) < max(_USUAL_STRETCH, np.median(others))
+    is_clear = size > max(5 * scatter, 3 * doubt, 5 * distance) and agrees < 0.35
+    return Zero(frames, offsets, bool(is_usual and is_clear))
 
 
 def _doubt(

@@ -35,6 +35,7 @@ class Survey:
         bonded, self.bond = spacing.bonded, spacing.bond
         relative = spacing.relative / np.quantile(spacing.relative[bonded], 0.5, method="lower")
         self.ordinary = bonded & (relative > _ORDINARY[0]) & (relative < _ORDINARY[1])
+        self.stretch: Floats = np.abs(np.log(relative))  # of each frame's bonds, against the typical ones
         shortest = 0.65 * float(np.quantile(spacing.nearest[bonded], 0.1))
         self.basis = Basis(frames, shortest, 2 * max(self.bond, 2.0))
         self.atoms = _chosen_atoms(frames)
