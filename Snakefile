@@ -35,3 +35,8 @@ onsuccess:
 
 onerror:
     project.show_errors()
+
+
+# Snakemake runs no hooks of a module.
+if is_module and workflow.is_main_process and not workflow.dryrun:
+    project.begin()

@@ -16,7 +16,7 @@ from forcemill.search.records import STAGES, TrialPlan, batches_of
 is_module = bool(workflow.modifier.skip_configfile)
 shown = workflow.output_settings
 project = Project.open(
-    [] if is_module else workflow.configfiles,
+    None if is_module else workflow.configfiles,
     config if is_module else workflow.config_settings.config,
     template=workflow.basedir,
     is_main=workflow.is_main_process,

@@ -49,7 +49,7 @@ class Project:
     @classmethod
     def open(
         cls,
-        files: Sequence[PathName],
+        files: Sequence[PathName] | None,
         overrides: Mapping[str, Any],
         template: PathName,
         is_main: bool,

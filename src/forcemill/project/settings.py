@@ -32,13 +32,15 @@ _FOR_PROPERTY_TARGETS = {"crystals", "validate"}
 
 
 def load(
-    files: Sequence[PathName], overrides: Mapping[str, Any], template: PathName
+    files: Sequence[PathName] | None, overrides: Mapping[str, Any], template: PathName
 ) -> tuple[Config, dict[str, Any]]:
     """Return the configuration in the files, completed and as typed. Later ones and ``overrides`` prevail.
 
     Without files or overrides that name data, it is config/config.yaml: the working directory's, or else the
-    one in ``template``.
+    one in ``template``. If ``files`` is None, the overrides are the whole configuration.
     """
+    if files is None:
+        return complete(overrides, "the module's config"), plain(overrides)
     if not files and (DEFAULT_FILE.exists() or overrides.keys().isdisjoint(("references", "crystals"))):
         files = [DEFAULT_FILE if DEFAULT_FILE.exists() else Path(template, DEFAULT_FILE)]
     merged: Any = {}
