@@ -20,6 +20,7 @@ from forcemill.families.linear.ace.labels import HIGHEST_DEGREE, PAIR_FUNCTIONS,
 from forcemill.fitting.starts.scales import Scales
 
 _BASE_FUNCTIONS = 20
+_CLEARANCE = 0.003  # Å; LAMMPS's tables are inexact right where the fading sets in
 _FADED = 0.5  # of a pair's shortest distance: there only the core is left
 
 
@@ -44,6 +45,7 @@ def smooth_basis(elements: tuple[str, ...], scales: Scales, cutoff: float) -> Ac
 def faded_below(basis: AceBasis, shortest: Mapping[Key, float]) -> AceBasis:
     """Return the basis with functions that fade out below each pair's shortest distance, in Å."""
     ends = np.array([[shortest[one, other] for other in basis.elements] for one in basis.elements])
+    ends -= _CLEARANCE
     return replace(basis, inner=np.minimum(ends, 0.9 * basis.base.cutoff)[..., None] * [_FADED, 1.0])
 
 
