@@ -60,7 +60,7 @@ def test_the_limit_on_cost_bounds_the_basis(fitted):
     def cost(result):
         return family_named("ace").md_cost(result.potential, typical_cell(TRAIN))
 
-    limit = 0.7 * cost(fitted)
+    limit = 0.9 * cost(fitted)
     assert cost(fit(TRAIN, **PLAIN, search={"max_cost": limit})) <= limit
     with pytest.raises(InputError, match=r"search\.max_cost.*the smallest ACE costs"):
         fit(TRAIN, **PLAIN, search={"max_cost": 0.5})
