@@ -1,7 +1,7 @@
 # From DFT output to a validated interatomic potential. docs/reference/workflow.md describes the stages.
 from snakemake.utils import min_version
 
-min_version("9.6")
+min_version("9.17")
 
 
 report: "workflow/report/workflow.rst"
@@ -37,6 +37,6 @@ onerror:
     project.show_errors()
 
 
-# Snakemake runs no hooks of a module.
+# Recent versions of Snakemake run no hooks of a module.
 if is_module and workflow.is_main_process and not workflow.dryrun:
     project.begin()

@@ -92,6 +92,8 @@ class Project:
 
     def begin(self) -> None:
         """Take the working directory for this run. The lock ends with the process, however that ends."""
+        if self._began:  # some versions of Snakemake do run a module's hooks
+            return
         self._began = time.time() - _CLOCK_SKEW
         try:
             self._held.enter_context(locked(Path(status.LOCK_FILE), wait=False))
