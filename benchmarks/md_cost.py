@@ -4,7 +4,7 @@ import math
 import time
 from statistics import geometric_mean
 
-from common import SHARED
+from common import data_file
 
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
@@ -48,7 +48,7 @@ def session_cost(lammps, cell):
 
 def measured_and_modelled():
     for name, families in CASES.items():
-        frames = read_set(SHARED / f"data/dft/{name}-train.extxyz.gz")
+        frames = read_set(data_file(name, "train"))
         cell = typical_cell(frames)
         for family in families:
             settings = {"model": {"family": family}, "solver": {"method": "lm", "max_iterations": 2}}

@@ -64,10 +64,8 @@ class Targets:
             return False
         from forcemill.validation.targets.guards import Guards
 
-        by_crystal = self._data.by_crystal.items()
-        with_faults = {name for name, values in by_crystal if any(each.kind == "fault" for each in values)}
         finished = potential.copy()
-        guards = self._guards or Guards(self._crystals, self._metastable(), with_faults)
+        guards = self._guards or Guards(self._crystals, self._metastable(), self._with_faults())
         if config.model.core and not family.fits_on_core:
             add_core(finished, self._frames)
         if found := guards.tighten(potential, finished):
@@ -147,6 +145,11 @@ class Targets:
             if any(each.kind in _COSTS_ENERGY and each.value < -each.uncertainty for each in values)
         }
         return (self._crystals.keys() - firsts.values()) | giving_way
+
+    def _with_faults(self) -> set[str]:
+        """Return the crystals for which the data give the energy of a fault."""
+        by_crystal = self._data.by_crystal.items()
+        return {name for name, values in by_crystal if any(each.kind == "fault" for each in values)}
 
     def _unclaimed(self, crystal: str, values: "Sequence[DataValue]") -> "list[DataValue]":
         """Leave out the values of each quantity that the user fits to numbers of their own."""
