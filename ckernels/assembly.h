@@ -54,19 +54,6 @@ FM_INLINE void fm_finish_site(const fm_rows *rows, int atom, int frame, const fm
     }
 }
 
-/* Jacobian: a site's sums change by sums ⊗ lanes. LANES is FM_QUAD or FM_VECTOR. */
-#define FM_SPREAD_SUMS(LANES, rows, sums, column, lanes)                                        \
-    for (int c = 0; c < 3; c++) {                                                               \
-        LANES((rows)->centre + c * (rows)->stride + (column)) += (sums)->force[c] * (lanes);         \
-        LANES((rows)->energy + (1 + c) * (rows)->stride + (column)) += (sums)->stretch[c] * (lanes); \
-        LANES((rows)->energy + (4 + c) * (rows)->stride + (column)) += (sums)->shear[c] * (lanes);   \
-    }
-
-/* Jacobian: the force on a neighbour changes by -gradient ⊗ lanes. */
-#define FM_SPREAD_NEIGHBOUR(LANES, rows, neighbour, gradient, column, lanes) \
-    for (int c = 0; c < 3; c++)                                              \
-    LANES((rows)->all + (3 * (size_t)(neighbour) + c) * (rows)->stride + (column)) -= (gradient)[c] * (lanes)
-
 /* Jacobian: a bond's gradient changes by tangents[3][pitch], of which the first `width` columns count. */
 FM_INLINE void fm_spread_tangents(const fm_site_rows *rows, int neighbour, fm_quad vector, const double *tangents,
                                   size_t pitch, int column, int width) {

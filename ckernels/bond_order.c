@@ -140,6 +140,7 @@ void fm_kernel_bond_order(fm_tile *tile, const fm_piece *piece) {
     const fm_span span = tile->jacobian ? fm_span_of(piece->roles, N_ROLES) : (fm_span){0, 0};
     const fm_tangents tangents = fm_new_tangents(tile, span, most_bonds);
     double *scratch = FM_NEW(tile, double, 3 * span.width);
+    const int32_t *bonds = fm_identity(tile, tile->first_bond[tile->n_sites] + 1);
 
     for (int site = 0; site < tile->n_sites; site++) {
         for (int a = attractive.first[site]; a < attractive.first[site + 1]; a++) {
@@ -158,7 +159,7 @@ void fm_kernel_bond_order(fm_tile *tile, const fm_piece *piece) {
         }
         if (!span.width) continue;
         const fm_site_rows rows = fm_site_rows_of(tile, site);
-        for (int bond = tile->first_bond[site]; bond < tile->first_bond[site + 1]; bond++)
-            fm_spread_slot(tile, &rows, &tangents, bond - tile->first_bond[site], bond);
+        int begin = tile->first_bond[site];
+        fm_spread_slots(tile, &rows, &tangents, tile->first_bond[site + 1] - begin, bonds + begin);
     }
 }

@@ -61,40 +61,51 @@ FM_INLINE int interval_of(const fm_function *function, double x, int even) {
 }
 
 /* The two flags are constants at each call, so that the compiler writes a loop for each case. */
+FM_INLINE void sample_cubic(const fm_function *function, int place, double x, const fm_samples *samples, int even,
+                            int derivatives) {
+    double inside = clamp(x, function->low, function->high), beyond = x - inside;
+    int interval = interval_of(function, inside, even), width = function->width;
+    const double *cubic = function->cubics[interval];
+    double t = inside - function->knots[interval];
+    double top = cubic[3] * t, quadratic = top + cubic[2], linear = quadratic * t + cubic[1];
+    double value = linear * t + cubic[0], slope = (top + quadratic) * t + linear;
+    double curvature = 4 * top + 2 * quadratic;
+    if (function->over_x) {
+        double inverse = 1 / inside;
+        value *= inverse;
+        slope = (slope - value) * inverse;
+        curvature = (curvature - 2 * slope) * inverse;
+    }
+    samples->value[place] = value + slope * beyond;
+    samples->slope[place] = slope;
+    if (!derivatives) return;
+
+    samples->curvature[place] = beyond == 0 ? curvature : 0;
+    samples->column[place] = function->column + (width ? interval : 0);
+    if (width < samples->n_lanes) clear_lanes(samples, place, width);
+    if (!width) return;
+    const double(*basis)[4] = function->basis[interval];
+    double *lanes = samples->lanes + (size_t)place * 2 * samples->n_lanes;
+    fm_quad tops = FM_QUAD(basis[3]) * t, quadratics = tops + FM_QUAD(basis[2]);
+    fm_quad linears = quadratics * t + FM_QUAD(basis[1]), slopes = (tops + quadratics) * t + linears;
+    FM_QUAD(lanes) = linears * t + FM_QUAD(basis[0]) + slopes * beyond;
+    FM_QUAD(lanes + samples->n_lanes) = slopes;
+}
+
 FM_INLINE void sample_cubics(const fm_function *given, int n, const int32_t *places, const double *x,
                              const fm_samples *out, int even, int derivatives) {
     const fm_function function = *given; /* copies: no store can change these */
     const fm_samples samples = *out;
-    for (int k = 0; k < n; k++) {
-        int place = places[k];
-        double inside = clamp(x[place], function.low, function.high), beyond = x[place] - inside;
-        int interval = interval_of(&function, inside, even);
-        const double *cubic = function.cubics[interval];
-        double t = inside - function.knots[interval];
-        double top = cubic[3] * t, quadratic = top + cubic[2], linear = quadratic * t + cubic[1];
-        double value = linear * t + cubic[0], slope = (top + quadratic) * t + linear;
-        double curvature = 4 * top + 2 * quadratic;
-        if (function.over_x) {
-            double inverse = 1 / inside;
-            value *= inverse;
-            slope = (slope - value) * inverse;
-            curvature = (curvature - 2 * slope) * inverse;
-        }
-        samples.value[place] = value + slope * beyond;
-        samples.slope[place] = slope;
-        if (!derivatives) continue;
+    for (int k = 0; k < n; k++) sample_cubic(&function, places[k], x[places[k]], &samples, even, derivatives);
+}
 
-        samples.curvature[place] = beyond == 0 ? curvature : 0;
-        samples.column[place] = function.column + (function.width ? interval : 0);
-        clear_lanes(&samples, place, function.width);
-        if (!function.width) continue;
-        const double(*basis)[4] = function.basis[interval];
-        double *lanes = samples.lanes + (size_t)place * 2 * samples.n_lanes;
-        fm_quad tops = FM_QUAD(basis[3]) * t, quadratics = tops + FM_QUAD(basis[2]);
-        fm_quad linears = quadratics * t + FM_QUAD(basis[1]), slopes = (tops + quadratics) * t + linears;
-        FM_QUAD(lanes) = linears * t + FM_QUAD(basis[0]) + slopes * beyond;
-        FM_QUAD(lanes + samples.n_lanes) = slopes;
-    }
+void fm_sample_by_key(const fm_function *functions, const int32_t *index, int32_t n, const int32_t *keys,
+                      const double *x, const fm_samples *out) {
+    const fm_samples samples = *out;
+    if (samples.curvature)
+        for (int k = 0; k < n; k++) sample_cubic(functions + index[keys[k]], k, x[k], &samples, 1, 1);
+    else
+        for (int k = 0; k < n; k++) sample_cubic(functions + index[keys[k]], k, x[k], &samples, 1, 0);
 }
 
 /* At most FM_CHUNK arguments. */
@@ -154,8 +165,10 @@ void fm_sample(const fm_function *function, int32_t n, const int32_t *places, co
     if (!function->n_intervals)
         for (int done = 0; done < n; done += FM_CHUNK)
             sample_program(function, n - done < FM_CHUNK ? n - done : FM_CHUNK, places + done, x, samples);
+    else if (samples->curvature && even)
+        sample_cubics(function, n, places, x, samples, 1, 1);
     else if (samples->curvature)
-        sample_cubics(function, n, places, x, samples, even, 1);
+        sample_cubics(function, n, places, x, samples, 0, 1);
     else if (even)
         sample_cubics(function, n, places, x, samples, 1, 0);
     else

@@ -2,7 +2,7 @@
  *
  * The dipole has the three components of d as its Y. The quadrupole has five quadratic forms, scaled so that
  * Σ A_m² is the squared norm of the traceless part of Σ f d ⊗ d. */
-#include "tangents.h"
+#include "outer_products.h"
 
 #define MOST_COMPONENTS 5
 
@@ -40,8 +40,9 @@ FM_INLINE void add_multipole(fm_tile *tile, const fm_role *role, int n) {
     const fm_shell shell = fm_sample_bonds(tile, role, 0);
     const fm_samples *f = &shell.f;
     const fm_span span = f->n_lanes ? fm_span_of(role, 1) : (fm_span){0, 0};
-    const fm_tangents tangents = fm_new_tangents(tile, span, shell.most);
-    double *moment_rows = FM_NEW(tile, double, n * span.width), *pull = tile->pull; /* dA_m/d(column) */
+    const fm_column_sums sums = fm_new_column_sums(tile, span);
+    fm_products products = fm_new_products(tile, span, n, span.width ? shell.most + 1 : 0); /* rows: dA_m/d(column) */
+    double *pull = tile->pull;
     const fm_quad *vector = tile->vector;
     fm_quad *gradient = tile->gradient;
     field components[MOST_COMPONENTS];
@@ -69,23 +70,31 @@ FM_INLINE void add_multipole(fm_tile *tile, const fm_role *role, int n) {
         if (!span.width) continue;
 
         const fm_site_rows rows = fm_site_rows_of(tile, site);
-        memset(moment_rows, 0, n * span.width * sizeof(double));
+        fm_site_sums of_terms[MOST_COMPONENTS] = {0};
         for (int k = begin; k < end; k++) {
-            fm_quad d = vector[shell.bond[k]], slope = gradient_at(&overlap, d, n);
-            fm_collect_lanes(&tangents, k - begin, f, k, slope, value_from(slope, d, n) * fm_direction(tile, shell.bond[k]));
+            int neighbour = tile->neighbour[shell.bond[k]];
+            fm_quad d = vector[shell.bond[k]], u = fm_direction(tile, shell.bond[k]), slope = gradient_at(&overlap, d, n);
+            fm_quad along = value_from(slope, d, n) * u, *forces = fm_forces_on(tile, &products, neighbour);
+            if (f->n_lanes == 4) /* splines, for which the loops over lanes then unroll */
+                fm_spread_sample(&rows, &sums, neighbour, d, f->column[k], fm_lanes(f, k), 4, 1, slope, along);
+            else
+                fm_spread_sample(&rows, &sums, neighbour, d, f->column[k], fm_lanes(f, k), f->n_lanes, 1, slope, along);
 #pragma GCC unroll 5
-            for (int m = 0; m < n; m++) fm_add_lanes(moment_rows + m * span.width, span.first, f, k, harmonic(d, m, n), 0);
+            for (int m = 0; m < n; m++) {
+                double y = harmonic(d, m, n);
+                fm_quad by_moment = y * f->slope[k] * u + f->value[k] * gradient_at(components + m, d, n);
+                for (int lane = 0; lane < f->n_lanes; lane += 4)
+                    FM_QUAD(fm_row_of_term(&products, m) + (f->column[k] - span.first) + lane) += y * FM_QUAD(fm_lanes(f, k) + lane);
+                forces[m] -= by_moment;
+                fm_add_to_sums(of_terms + m, d, by_moment);
+            }
         }
-        for (int m = 0; m < n; m++) fm_add_row(rows.energy + span.first, span, moments[m], moment_rows + m * span.width);
-        for (int k = begin; k < end; k++) {
-            fm_quad d = vector[shell.bond[k]], along = f->slope[k] * fm_direction(tile, shell.bond[k]);
-            fm_quad by_moment[MOST_COMPONENTS];
-#pragma GCC unroll 5
-            for (int m = 0; m < n; m++)
-                by_moment[m] = harmonic(d, m, n) * along + f->value[k] * gradient_at(components + m, d, n);
-            fm_collect_rows(&tangents, k - begin, n, by_moment, moment_rows);
-            fm_spread_slot(tile, &rows, &tangents, k - begin, shell.bond[k]);
+        for (int m = 0; m < n; m++) {
+            fm_add_row(rows.energy + span.first, span, moments[m], fm_row_of_term(&products, m));
+            fm_finish_term(tile, &products, m, site, of_terms + m);
         }
+        fm_spread_sums(&rows, &sums, 0, NULL);
+        fm_spread_products(tile, &products, n);
     }
 }
 

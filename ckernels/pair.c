@@ -15,6 +15,7 @@ void fm_kernel_constant(fm_tile *tile, const fm_piece *piece) {
 void fm_kernel_pair(fm_tile *tile, const fm_piece *piece) {
     const fm_shell pairs = fm_sample_bonds(tile, piece->roles, !tile->energy_by_site);
     double share = tile->energy_by_site ? 0.5 : 1, *pull = tile->pull;
+    const fm_column_sums sums = fm_new_column_sums(tile, pairs.f.n_lanes ? fm_span_of(piece->roles, 1) : (fm_span){0, 0});
     for (int site = 0; site < tile->n_sites; site++) {
         int begin = pairs.first[site], end = pairs.first[site + 1];
         double energy = 0;
@@ -26,9 +27,6 @@ void fm_kernel_pair(fm_tile *tile, const fm_piece *piece) {
         if (!pairs.f.n_lanes) continue;
 
         fm_site_rows rows = fm_site_rows_of(tile, site);
-        for (int k = begin; k < end; k++) {
-            fm_add_lanes(rows.energy, 0, &pairs.f, k, share, 0);
-            fm_spread_pull(tile, &rows, pairs.bond[k], share, &pairs.f, k);
-        }
+        fm_spread_shell(tile, &rows, &pairs, site, share, &sums, share, rows.energy + sums.span.first);
     }
 }

@@ -43,6 +43,22 @@ FM_INLINE fm_vector fm_sqrt(fm_vector x) {
     return x;
 }
 
+#ifdef __clang__
+#define FM_SHUFFLE __builtin_shufflevector
+#else
+#define FM_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (long long __attribute__((vector_size(32)))){__VA_ARGS__})
+#endif
+
+/* Set rows[i][j] = columns[j][i] for four quads, and clear the columns. */
+FM_INLINE void fm_take_transposed(fm_quad *columns, fm_quad rows[4]) {
+    fm_quad a = columns[0], b = columns[1], c = columns[2], d = columns[3];
+    fm_quad even = FM_SHUFFLE(a, b, 0, 4, 2, 6), odd = FM_SHUFFLE(a, b, 1, 5, 3, 7);
+    fm_quad later_even = FM_SHUFFLE(c, d, 0, 4, 2, 6), later_odd = FM_SHUFFLE(c, d, 1, 5, 3, 7);
+    rows[0] = FM_SHUFFLE(even, later_even, 0, 1, 4, 5), rows[2] = FM_SHUFFLE(even, later_even, 2, 3, 6, 7);
+    rows[1] = FM_SHUFFLE(odd, later_odd, 0, 1, 4, 5), rows[3] = FM_SHUFFLE(odd, later_odd, 2, 3, 6, 7);
+    columns[0] = columns[1] = columns[2] = columns[3] = (fm_quad){0};
+}
+
 FM_INLINE double fm_dot(fm_quad a, fm_quad b) {
     fm_quad product = a * b;
     return product[0] + product[1] + product[2];

@@ -34,42 +34,91 @@ FM_INLINE void fm_add_row(double *row, fm_span span, double factor, const double
     for (int k = 0; k < span.width; k += FM_WIDTH) FM_VECTOR(row + k) += factor * FM_VECTOR(other + k);
 }
 
-/* The pull on a bond changes by factor · d(slope) of sample k. Goes straight to the Jacobian. */
-FM_INLINE void fm_spread_pull(const fm_tile *tile, const fm_site_rows *rows, int bond, double factor,
-                              const fm_samples *f, int k) {
-    fm_quad gradient = factor * fm_direction(tile, bond);
-    fm_site_sums sums = {0};
-    fm_add_to_sums(&sums, tile->vector[bond], gradient);
-    for (int lane = 0; lane < f->n_lanes; lane += 4) {
-        int column = f->column[k] + lane, neighbour = tile->neighbour[bond];
-        fm_quad slopes = FM_QUAD(fm_lanes(f, k) + f->n_lanes + lane);
-        FM_SPREAD_NEIGHBOUR(FM_QUAD, rows, neighbour, gradient, column, slopes);
-        FM_SPREAD_SUMS(FM_QUAD, rows, &sums, column, slopes)
+/* columns[lane] += lanes[lane] · vector.
+ *
+ * Sums over bonds are kept like this, a quad for each column. Adding a spline's four lanes to a row is slower:
+ * the next bond's lanes overlap them in part, and must then wait until the processor has stored them. */
+FM_INLINE void fm_add_by_column(fm_quad *columns, const double *lanes, int n_lanes, fm_quad vector) {
+    for (int lane = 0; lane < n_lanes; lane++) columns[lane] += lanes[lane] * vector;
+}
+
+/* The derivatives of one site's fm_site_sums. All is zero between sites. */
+typedef struct {
+    fm_span span;
+    fm_quad *force, *stretch, *shear; /* [span.width] */
+    uint8_t *touched;                 /* [span.width / 4] */
+} fm_column_sums;
+
+FM_INLINE fm_column_sums fm_new_column_sums(fm_tile *tile, fm_span span) {
+    fm_quad *quads = FM_ZEROS(tile, fm_quad, 3 * span.width);
+    return (fm_column_sums){span, quads, quads + span.width, quads + 2 * span.width, FM_ZEROS(tile, uint8_t, span.width / 4)};
+}
+
+/* A bond's gradient changes by by_value ⊗ d(value) + by_slope ⊗ d(slope), of a sample with these lanes. The neighbour's
+ * force goes to the Jacobian, and the rest to the sums. Without `turns`, which is a constant, by_value counts as zero,
+ * and the fourth lane of the sums' force gets d(value). */
+FM_INLINE void fm_spread_sample(const fm_site_rows *rows, const fm_column_sums *sums, int neighbour, fm_quad vector,
+                                int column, const double *values, int n_lanes, int turns, fm_quad by_value, fm_quad by_slope) {
+    const double *slopes = values + n_lanes;
+    const fm_quad stretch = vector * by_slope, shear = fm_shear(vector, by_slope);
+    const fm_quad turned_stretch = vector * by_value, turned_shear = fm_shear(vector, by_value);
+    for (int lane = 0; lane < n_lanes; lane++) {
+        int at = column - sums->span.first + lane;
+        double value = values[lane], slope = slopes[lane];
+        sums->force[at] += slope * by_slope + value * (turns ? by_value : (fm_quad){0, 0, 0, 1});
+        sums->stretch[at] += turns ? slope * stretch + value * turned_stretch : slope * stretch;
+        sums->shear[at] += turns ? slope * shear + value * turned_shear : slope * shear;
+    }
+    for (int lane = 0; lane < n_lanes; lane += 4) {
+        unsigned at = column - sums->span.first + lane;
+        sums->touched[at / 4] = sums->touched[(at + 3) / 4] = 1;
+        fm_quad value = FM_QUAD(values + lane), slope = FM_QUAD(slopes + lane);
+        double *other = rows->all + 3 * (size_t)neighbour * rows->stride + column + lane;
+        for (int c = 0; c < 3; c++)
+            FM_QUAD(other + c * rows->stride) -= turns ? by_slope[c] * slope + by_value[c] * value : by_slope[c] * slope;
     }
 }
 
-/* The pull on each of a site's bonds in a shell changes by its slope · row. Goes straight to the Jacobian.
- * gradients is scratch memory for shell->most vectors. */
-FM_INLINE void fm_spread_pulls(const fm_tile *tile, const fm_site_rows *rows, const fm_shell *shell, int site,
-                               fm_span span, const double *row, fm_quad *gradients) {
-    int begin = shell->first[site], n = shell->first[site + 1] - begin;
-    const int32_t *bonds = shell->bond + begin, *neighbours = tile->neighbour;
-    fm_site_sums sums = {0};
-    for (int k = 0; k < n; k++) {
-        gradients[k] = shell->f.slope[begin + k] * fm_direction(tile, bonds[k]);
-        fm_add_to_sums(&sums, tile->vector[bonds[k]], gradients[k]);
-    }
-    for (int lane = 0; lane < span.width; lane += FM_WIDTH) {
-        int used = 0; /* other elements' functions, and most knots of F, are out of this site's reach */
-        FM_EACH_LANE(k) used |= row[lane + k] != 0;
-        if (!used) continue;
-        fm_vector lanes = FM_VECTOR(row + lane);
-        for (int k = 0; k < n; k++) {
-            const double *gradient = (const double *)(gradients + k);
-            FM_SPREAD_NEIGHBOUR(FM_VECTOR, rows, neighbours[bonds[k]], gradient, span.first + lane, lanes);
+/* Move the sums into the Jacobian. A row over their span, if there is one, gets by_value · their fourth lane. */
+FM_INLINE void fm_spread_sums(const fm_site_rows *rows, const fm_column_sums *sums, double by_value, double *row) {
+    for (int k = 0; k < sums->span.width; k += 4) {
+        if (!sums->touched[k / 4]) continue;
+        sums->touched[k / 4] = 0;
+        fm_quad force[4], stretch[4], shear[4];
+        fm_take_transposed(sums->force + k, force), fm_take_transposed(sums->stretch + k, stretch);
+        fm_take_transposed(sums->shear + k, shear);
+        int column = sums->span.first + k;
+        for (int c = 0; c < 3; c++) {
+            FM_QUAD(rows->centre + c * rows->stride + column) += force[c];
+            FM_QUAD(rows->energy + (1 + c) * rows->stride + column) += stretch[c];
+            FM_QUAD(rows->energy + (4 + c) * rows->stride + column) += shear[c];
         }
-        FM_SPREAD_SUMS(FM_VECTOR, rows, &sums, span.first + lane, lanes)
+        if (row) FM_QUAD(row + k) += by_value * force[3];
     }
+}
+
+FM_INLINE void fm_spread_pulls(const fm_tile *tile, fm_site_rows rows, const fm_shell *shell, int site, double factor,
+                               fm_column_sums sums, int n_lanes) {
+    const fm_samples f = shell->f; /* copies, like the rows and the sums: no store can change these */
+    const fm_quad *vectors = tile->vector;
+    const double *inverse = tile->inverse_length;
+    const int32_t *bonds = shell->bond, *neighbours = tile->neighbour;
+    for (int k = shell->first[site], end = shell->first[site + 1]; k < end; k++) {
+        int bond = bonds[k];
+        fm_spread_sample(&rows, &sums, neighbours[bond], vectors[bond], f.column[k], f.lanes + (size_t)k * 2 * n_lanes,
+                         n_lanes, 0, (fm_quad){0}, factor * inverse[bond] * vectors[bond]);
+    }
+}
+
+/* The pull on each of a site's bonds in a shell changes by factor · d(slope). That goes to the Jacobian.
+ * A row over the span of the sums gets by_value · Σ d(value). */
+FM_INLINE void fm_spread_shell(const fm_tile *tile, const fm_site_rows *rows, const fm_shell *shell, int site,
+                               double factor, const fm_column_sums *sums, double by_value, double *row) {
+    if (shell->f.n_lanes == 4) /* splines, for which the loops over lanes then unroll */
+        fm_spread_pulls(tile, *rows, shell, site, factor, *sums, 4);
+    else if (shell->f.n_lanes)
+        fm_spread_pulls(tile, *rows, shell, site, factor, *sums, shell->f.n_lanes);
+    fm_spread_sums(rows, sums, by_value, row);
 }
 
 /* Where many-body kernels collect d(gradient)/d(column) for the bonds of one site, before spreading it once. */
@@ -96,34 +145,39 @@ FM_INLINE void fm_collect_lanes(const fm_tangents *tangents, int slot, const fm_
     }
 }
 
-/* The gradient changes by Σ_m vectors[m] ⊗ rows[m], for n rows of the span's width. */
-FM_INLINE void fm_collect_rows(const fm_tangents *tangents, int slot, int n, const fm_quad *vectors, const double *rows) {
-    int width = tangents->span.width;
-    double *lanes = fm_slot(tangents, slot, 0);
-    for (int k = 0; k < width; k += FM_WIDTH) {
-#pragma GCC unroll 3
-        for (int c = 0; c < 3; c++) {
-            fm_vector sum = FM_VECTOR(lanes + c * width + k);
-#pragma GCC unroll 5
-            for (int m = 0; m < n; m++) sum += vectors[m][c] * FM_VECTOR(rows + m * width + k);
-            FM_VECTOR(lanes + c * width + k) = sum;
-        }
-    }
-}
-
+/* The gradient changes by vector ⊗ row. */
 FM_INLINE void fm_collect_row(const fm_tangents *tangents, int slot, fm_quad vector, const double *row) {
-    fm_collect_rows(tangents, slot, 1, &vector, row);
+    for (int c = 0; c < 3; c++) fm_add_row(fm_slot(tangents, slot, c), tangents->span, vector[c], row);
 }
 
-/* Move a slot into the Jacobian as the change of a bond's gradient. */
-FM_INLINE void fm_spread_slot(const fm_tile *tile, const fm_site_rows *rows, const fm_tangents *tangents, int slot,
-                              int bond) {
-    double *lanes = fm_slot(tangents, slot, 0);
-    int width = tangents->span.width;
-    for (int k = 0; k < width; k += FM_WIDTH) {
-        fm_spread_tangents(rows, tile->neighbour[bond], tile->vector[bond], lanes + k, width, tangents->span.first + k,
-                           FM_WIDTH);
-        for (int c = 0; c < 3; c++) FM_VECTOR(lanes + c * width + k) = (fm_vector){0};
+/* Move the first n slots into the Jacobian, as the changes of these bonds' gradients.
+ * The site's own rows are summed in registers. */
+FM_INLINE void fm_spread_slots(const fm_tile *tile, const fm_site_rows *given_rows, const fm_tangents *tangents, int n,
+                               const int32_t *bonds) {
+    const fm_site_rows rows = *given_rows; /* copies: no store can change these */
+    const fm_span span = tangents->span;
+    const fm_quad *bond_vectors = tile->vector;
+    const int32_t *neighbours = tile->neighbour;
+    double *slots = tangents->slots;
+    for (int k = 0; k < span.width; k += FM_WIDTH) {
+        fm_vector force[3] = {{0}}, strain[6] = {{0}};
+        int column = span.first + k;
+        for (int slot = 0; slot < n; slot++) {
+            const double *d = (const double *)(bond_vectors + bonds[slot]);
+            double *lanes = slots + (size_t)3 * slot * span.width + k;
+            double *other = rows.all + 3 * (size_t)neighbours[bonds[slot]] * rows.stride + column;
+#pragma GCC unroll 3
+            for (int c = 0; c < 3; c++) {
+                fm_vector change = FM_VECTOR(lanes + c * span.width);
+                FM_VECTOR(lanes + c * span.width) = (fm_vector){0};
+                FM_VECTOR(other + c * rows.stride) -= change;
+                force[c] += change, strain[c] += d[c] * change;
+                if (c == 1) strain[5] += d[0] * change;
+                if (c == 2) strain[3] += d[1] * change, strain[4] += d[0] * change;
+            }
+        }
+        for (int c = 0; c < 3; c++) FM_VECTOR(rows.centre + c * rows.stride + column) += force[c];
+        for (int c = 0; c < 6; c++) FM_VECTOR(rows.energy + (1 + c) * rows.stride + column) += strain[c];
     }
 }
 

@@ -36,8 +36,7 @@ void *fm_scratch(fm_tile *tile, size_t wanted) {
     return memory;
 }
 
-/* 0, 1, …, n - 1 */
-static const int32_t *identity(fm_tile *tile, int n) {
+const int32_t *fm_identity(fm_tile *tile, int n) {
     if (n > tile->n_identity) {
         int32_t *longer = realloc((void *)tile->identity, 2 * (size_t)n * sizeof(int32_t));
         if (!longer) longjmp(tile->no_memory, 1);
@@ -45,6 +44,12 @@ static const int32_t *identity(fm_tile *tile, int n) {
         tile->identity = longer;
     }
     return tile->identity;
+}
+
+static int are_plain_cubics(const fm_role *role) {
+    for (const fm_function *each = role->functions; each < role->functions + role->n_functions; each++)
+        if (!each->n_intervals || each->inverse_step == 0 || each->survey) return 0;
+    return 1;
 }
 
 fm_samples fm_sample_role(fm_tile *tile, const fm_role *role, int n, const int32_t *keys, const double *x) {
@@ -56,7 +61,9 @@ fm_samples fm_sample_role(fm_tile *tile, const fm_role *role, int n, const int32
         samples.lanes = FM_NEW(tile, double, (size_t)n * 2 * role->n_lanes);
     }
     if (role->n_functions == 1) {
-        fm_sample(role->functions, n, identity(tile, n), x, &samples);
+        fm_sample(role->functions, n, fm_identity(tile, n), x, &samples);
+    } else if (n && are_plain_cubics(role)) {
+        fm_sample_by_key(role->functions, role->index, n, keys, x, &samples);
     } else if (n) {
         /* A counting sort, so that each function gets its arguments in one run. */
         int32_t *first = FM_ZEROS(tile, int32_t, role->n_functions + 2), *places = FM_NEW(tile, int32_t, n);
@@ -199,10 +206,11 @@ fm_status fm_evaluate(const fm_batch *batch, int32_t n_species, double cutoff, c
     tile->jacobian = rows->jacobian != NULL, tile->energy_by_site = site_energies != NULL;
     volatile fm_status status = FM_NO_MEMORY;
     if (!setjmp(tile->no_memory)) {
+        if (tile->jacobian && !(tile->place_of_atom = calloc(rows->n_atoms + 1, sizeof(int32_t)))) longjmp(tile->no_memory, 1);
         walk(tile, batch, cutoff, pieces, n_pieces, site_energies);
         status = FM_OK;
     }
     for (fm_block *block = tile->blocks, *next; block; block = next) next = block->next, free(block);
-    free((void *)tile->identity), free(tile);
+    free((void *)tile->identity), free(tile->place_of_atom), free(tile);
     return status;
 }

@@ -31,6 +31,7 @@ struct fm_tile {
 
     const fm_rows *rows;
     int jacobian;                   /* derivatives by the columns are wanted */
+    int32_t *place_of_atom;         /* [atoms of the batch] with a Jacobian: zeros, which a kernel may borrow */
     int energy_by_site;             /* so a pair's energy must be shared between its atoms */
 
     /* Scratch memory, and the way out when there is none. */
@@ -46,7 +47,10 @@ void *fm_scratch(fm_tile *tile, size_t bytes);
 #define FM_NEW(tile, type, count) ((type *)fm_scratch(tile, sizeof(type) * (size_t)(count)))
 #define FM_ZEROS(tile, type, count) ((type *)memset(FM_NEW(tile, type, count), 0, sizeof(type) * (size_t)(count)))
 
-/* Evaluate a role at n arguments; keys index the role's table of species. */
+/* 0, 1, …, n - 1. It lasts until a longer one is asked for. */
+const int32_t *fm_identity(fm_tile *tile, int n);
+
+/* Evaluate a role at n arguments. Keys index its table of species, and are not read if it has one function. */
 fm_samples fm_sample_role(fm_tile *tile, const fm_role *role, int n, const int32_t *keys, const double *x);
 
 /* Some of the bonds, with a function of their length. */

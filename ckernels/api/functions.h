@@ -62,3 +62,7 @@ void fm_run(const fm_instruction *code, int32_t n_instructions, double (*registe
 /* Evaluate at x[places[0 … n-1]], and write to the same places of the samples. */
 void fm_sample(const fm_function *function, int32_t n, const int32_t *places, const double *x,
                const fm_samples *samples);
+
+/* Evaluate functions[index[keys[k]]] at each x[k]. They are cubics on even knots, without a survey. */
+void fm_sample_by_key(const fm_function *functions, const int32_t *index, int32_t n, const int32_t *keys,
+                      const double *x, const fm_samples *samples);
