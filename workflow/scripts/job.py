@@ -1,6 +1,6 @@
-from forcemill.project.job import run_rule
+from forcemill.project.job_server import run_job
 
-run_rule(
+run_job(
     snakemake.rule,
     snakemake.config,
     snakemake.log[0],

@@ -8,6 +8,8 @@ Every Snakemake process on the way reads the Snakefile, so one packs them and th
 import json
 from collections.abc import MutableMapping
 
+from forcemill.project import job_server
+
 Environment = MutableMapping[str, str]
 
 _FUNCTIONS, _JOB = "FORCEMILL_SHELL_FUNCTIONS", "FORCEMILL_SLURM_JOB"
@@ -18,6 +20,7 @@ def carry(environment: Environment, is_main: bool) -> None:
         environment.pop(_JOB, None)  # of a job in which this whole run was started
         _pack(environment, _FUNCTIONS, "BASH_FUNC_module", "BASH_FUNC__module", "BASH_FUNC_ml%")
         return
+    environment.pop(job_server.VARIABLE, None)  # a cluster job must work within its own allocation
     _unpack(environment, _FUNCTIONS)
     if "SLURM_JOB_NODELIST" not in environment:
         _unpack(environment, _JOB)
