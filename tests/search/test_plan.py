@@ -128,7 +128,7 @@ def test_failures_are_passed_over_until_nothing_is_left():
 
 
 @pytest.mark.parametrize(
-    ("guess", "counts"), [(1, {"eam": 1, "meam": 5, "sw": 1}), ("auto", {"eam": 5, "meam": 5, "sw": 1})]
+    ("guess", "counts"), [(1, {"eam": 1, "meam": 2, "sw": 1}), ("auto", {"eam": 5, "meam": 5, "sw": 1})]
 )
 def test_families_say_how_many_guesses_are_screened(guess, counts):
     planned = plan.first_stage(configured({"family": "auto", "guess": guess}, families=list(counts)), [])

@@ -15,7 +15,7 @@ from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.engine.engine import Engine
 from forcemill.families.fit import fit_potential
-from forcemill.fitting.far_frames import far_frames, ordinary
+from forcemill.fitting.far_frames import discounted, ordinary
 from forcemill.fitting.rows import Point
 from forcemill.fitting.scores import score
 from forcemill.validation.crystals.cells import deformed, strained, symmetry
@@ -153,11 +153,11 @@ def test_a_fit_aims_at_them_and_the_verdict_says_what_it_checked(copper):
 def test_far_off_frames_count_less(copper):
     crushed = replace(labelled(bulk("Cu", a=2.4)), origin="crushed")
     config = complete({"model": {"family": "pair"}, "uncertainty": {"ensemble": "none"}})
-    assert [each.origin for each in far_frames([*copper, crushed], config.fit)] == ["crushed"]
+    assert [each.origin for each in discounted([*copper, crushed], config.fit)[1]] == ["crushed"]
     assert crushed not in ordinary([*copper, crushed], config.fit)
     errors = score(fit_potential(copper, config).potential, [*copper, crushed], config.fit)
     assert errors.judged.energy_rmse < 0.2 * errors.energy_rmse
-    assert far_frames([*copper, crushed], complete({"fit": {"discount_far_frames": False}}).fit) == []
+    assert discounted([*copper, crushed], complete({"fit": {"discount_far_frames": False}}).fit)[1] == []
 
 
 def test_a_soft_silicon_is_rejected_by_its_own_data():

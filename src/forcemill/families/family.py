@@ -41,7 +41,7 @@ class SearchHints:
 
     suits: Callable[[Material], bool] = lambda _: False  # `family: auto` tries it on this material
     guesses: int = 1  # starting points, among which `model.guess` chooses
-    many_minima: bool = False  # every guess is worth a trial, even while the family is still open
+    screened: Sequence[int] = (1,)  # the guesses that are worth a trial even while the family is still open
     warm_starts: bool = False  # a trial can continue from a fit with other cutoffs or knots
     # `family: auto` climbs to it if no cheaper model passes, and if nothing but these formats is exported.
     climb_formats: Sequence[str] = ()

@@ -15,7 +15,7 @@ from forcemill.engine.ionic.ewald import review_charges
 from forcemill.engine.potential import Potential
 from forcemill.families.assemble import build_model, configured_family, prototype
 from forcemill.families.registry import family_named
-from forcemill.fitting.far_frames import discounted, far_frames
+from forcemill.fitting.far_frames import discounted
 from forcemill.fitting.finish import add_core, determines_cohesive_energy
 from forcemill.fitting.model import Aims, FitJob
 from forcemill.fitting.ranks import SERIAL, Ranks
@@ -35,6 +35,7 @@ logger = logging.getLogger(__name__)
 class Fit:
     potential: Potential
     record: FitRecord
+    without_folds: Sequence[Potential] = ()
 
 
 def check_model(config: Config) -> None:
@@ -54,15 +55,17 @@ def fit_potential(
     previous: Potential | None = None,
     folder: Path | None = None,
     targets: Aims | None = None,
+    folds: Sequence[Sequence[int]] = (),
 ) -> Fit:
     """Fit the configured model, from ``previous`` if given.
 
     ``folder`` gets best.json and checkpoint.json while the fit runs. ``targets`` makes further rows, which
-    join once the frames have been fitted.
+    join once the frames have been fitted. A family that can do so cheaply also refits without each of the
+    ``folds``, which are places among the frames.
     """
     began = time.monotonic()
     _check_labels(frames, config)
-    far, frames = far_frames(frames, config.fit), discounted(frames, config.fit)
+    frames, far = discounted(frames, config.fit)
     if far:
         logger.info("%d structures with huge energies, forces or stresses count less in the fit.", len(far))
     model = build_model(config, frames, element_order(frames, config.elements), previous)
@@ -70,7 +73,7 @@ def fit_potential(
     family = family_named(model.family)
     check_size(len(potential.free_parameters()), "model", "use fewer knots or a simpler family")
     check_angles(potential, frames)
-    record = family.train(FitJob(model, frames, config, ranks, folder, targets))
+    record = family.train(job := FitJob(model, frames, config, ranks, folder, targets, folds))
     review_charges(potential, frames)
     if config.model.core and not family.fits_on_core:
         add_core(potential, frames)
@@ -90,7 +93,7 @@ def fit_potential(
     record.far_frames = far or None
     record.weak_spots = (targets.weak_spots if targets else None) or None
     record.seconds = time.monotonic() - began
-    return Fit(potential, record)
+    return Fit(potential, record, job.without_folds)
 
 
 def _check_labels(frames: Sequence[Frame], config: Config) -> None:

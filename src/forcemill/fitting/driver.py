@@ -25,6 +25,7 @@ from forcemill.fitting.solvers.chain import Solution, solve
 from forcemill.fitting.solvers.monitor import Interrupted, Monitor
 from forcemill.fitting.target import Target
 from forcemill.fitting.uncertainty.estimate import Estimate, estimate
+from forcemill.fitting.uncertainty.refit import refitted
 from forcemill.fitting.weighting import LABELS, Weighting
 from forcemill.settings.fit import StageSettings
 from forcemill.settings.solver import SolverSettings, SolverStep
@@ -217,6 +218,9 @@ class Driver:
         parts = target.parts(x)
         for function, seen in target.ranges(x).items():
             function.seen = seen
+        for fold in self.job.folds if whole else ():
+            others = np.isin(np.arange(len(frames)), fold, invert=True).astype(float)
+            self.job.without_folds.append(target.potential_at(refitted(target, x, others, self.monitor)))
         uncertainty = self.uncertainty(target, x)
         if self.monitor.terminated:
             self.job.keep_best(lambda: self.potential)

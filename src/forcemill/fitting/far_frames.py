@@ -27,24 +27,15 @@ class FarFrame(Record):
     factors: list[float]  # on its squared errors of energy, forces and stress
 
 
-def discounted(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
-    """Return the frames, with smaller weights on the labels that are far off."""
-    return [
-        frame
-        if (own == 1).all()
-        else replace(frame, label_weights=tuple((own * frame.label_weights).tolist()))
-        for frame, own in zip(frames, fit_factors(frames, settings), strict=True)
-    ]
-
-
-def far_frames(frames: Sequence[Frame], settings: FitSettings) -> list[FarFrame]:
-    """Return the frames that count less, the farthest first."""
-    found = [
-        FarFrame(frame.origin, frame.group, own.tolist())
-        for frame, own in zip(frames, fit_factors(frames, settings), strict=True)
-        if own.min() < 1
-    ]
-    return sorted(found, key=lambda each: min(each.factors))
+def discounted(frames: Sequence[Frame], settings: FitSettings) -> tuple[list[Frame], list[FarFrame]]:
+    """Return the frames with smaller weights on the labels that are far off, and those frames' records,
+    the farthest first."""
+    weighted, far = list(frames), []
+    for place, (frame, own) in enumerate(zip(frames, fit_factors(frames, settings), strict=True)):
+        if own.min() < 1:
+            weighted[place] = replace(frame, label_weights=tuple((own * frame.label_weights).tolist()))
+            far.append(FarFrame(frame.origin, frame.group, own.tolist()))
+    return weighted, sorted(far, key=lambda each: min(each.factors))
 
 
 def fit_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:

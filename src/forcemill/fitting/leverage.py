@@ -38,5 +38,6 @@ def design_rows(potential: Potential, frames: Sequence[Frame], settings: FitSett
         residuals, prediction = Residuals(batch, weighting), engine.predict(batch, jacobian=True)
         prediction.scale_jacobian(residuals(prediction.rows)[1])
         jacobian = prediction.parameter_jacobian()
-        blocks += [jacobian[residuals.frame == place] for place in range(len(batch.frames))]
+        frame_of_row = residuals.by_row(np.arange(len(batch.frames)))
+        blocks += [jacobian[frame_of_row == place] for place in range(len(batch.frames))]
     return blocks

@@ -53,6 +53,8 @@ class FitJob:
     ranks: Ranks
     folder: Path | None  # for the checkpoint and the best potential so far
     targets: Aims | None
+    folds: Sequence[Sequence[int]] = ()  # of the frames, by their places
+    without_folds: list[Potential] = field(default_factory=list)  # the fit without each, if the family can
 
     def keep_best(self, make: Callable[[], Potential]) -> None:
         """Write best.json, which is what a fit that is stopped leaves behind."""

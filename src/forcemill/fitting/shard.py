@@ -1,7 +1,6 @@
 """One rank's share of the frames, and what it can compute from them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,11 @@ from forcemill.engine.batch import batches
 from forcemill.engine.engine import Engine, Survey
 from forcemill.engine.parameters import Parameter
 from forcemill.engine.potential import Potential
-from forcemill.engine.prediction import Prediction
 from forcemill.fitting.labels import Labels, labels_of
 from forcemill.fitting.weighting import LABELS, Residuals, Weighting
 
-_KEPT_BYTES = 64 << 20  # the solver's correction of a step asks for the last Jacobian again
+# The last Jacobian is asked for again: to bend a step, and by every refit with other weights.
+_KEPT_BYTES = 256 << 20
 
 
 class Sums(NamedTuple):
@@ -27,6 +26,17 @@ class Sums(NamedTuple):
     density_tangents: Floats  # (bands, elements, free)
     gradient: Floats  # (free,), Jᵀr
     matrix: Floats  # (free, free), JᵀJ
+
+
+class _Evaluated(NamedTuple):
+    """One batch at one point, before any reweighting."""
+
+    residuals: Floats
+    densities: Floats  # (bands, elements)
+    # These three are None without derivatives.
+    augmented: Floats | None  # (rows, columns + 1): d(residuals)/d(column), and then the residuals
+    columns: Floats | None  # d(column)/d(parameter)
+    density_tangents: Floats | None
 
 
 class Shard:
@@ -47,8 +57,13 @@ class Shard:
         ]
         ends = np.cumsum([len(block.batch.frames) for block in self._blocks], dtype=int)
         self._places = np.split(np.array(places, dtype=int), ends)[:-1]
-        self._remembered: tuple[bytes, list[Floats]] = (b"-", [])
-        self._kept: tuple[bytes, list[tuple[Floats, Floats]]] = (b"-", [])  # the first blocks' Jacobians
+        self._roots: list[Floats] | None = None  # of the factors on each row's square
+        # The last evaluation of each batch, without and with derivatives, and the point of it.
+        self._last: dict[tuple[int, bool], tuple[bytes, _Evaluated]] = {}
+        sizes = np.cumsum([8 * self._engine.stride * len(block.label) for block in self._blocks], dtype=int)
+        kept = int(np.sum(sizes <= _KEPT_BYTES))
+        self._room = kept if 3 * kept >= len(sizes) else 0  # blocks; a small share would save little
+        self._keeps = False  # until a Jacobian is first asked for again, which in many fits never happens
 
     def sizes(self) -> tuple[int, int]:
         """Return the number of rows, and of those that hold data."""
@@ -57,9 +72,9 @@ class Shard:
         )
 
     def reweight(self, factors: Floats | None) -> None:
-        self._remembered, self._kept = (b"-", []), (b"-", [])
-        for block, places in zip(self._blocks, self._places, strict=True):
-            block.reweight(None if factors is None else factors[places])
+        self._keeps = True
+        pairs = zip(self._blocks, self._places, strict=True)
+        self._roots = None if factors is None else [block.by_row(factors[own] ** 0.5) for block, own in pairs]
 
     @np.errstate(all="ignore")
     def sums(self, x: Floats, derivatives: bool) -> Sums:
@@ -73,29 +88,26 @@ class Shard:
         )
         # Frames of one electron temperature share a column map, which is applied once to their sum.
         grams: dict[int, tuple[Floats, Floats]] = {}
-        remembered, room = [], _KEPT_BYTES
-        if derivatives:
-            self._kept = x.tobytes(), []
-        for block, prediction, residuals in self._walk(x, derivatives):
-            remembered.append(residuals)
-            sums.costs[:] += np.bincount(block.label, residuals * residuals, len(LABELS))
-            for band, densities in zip(sums.densities, prediction.per_atom["density"], strict=True):
-                band += np.bincount(block.batch.species, densities, len(band))
+        used = self._engine.n_columns
+        for place, found in enumerate(self._walk(x, derivatives)):
+            squares = self._weighted(place, found.residuals) ** 2
+            sums.costs[:] += np.bincount(self._blocks[place].label, squares, len(LABELS))
+            sums.densities[:] += found.densities
             if derivatives:
-                (jacobian, columns), used = _factors(prediction), self._engine.n_columns
-                jacobian[:, used] = residuals
-                augmented = jacobian[:, : used + 1]
-                if id(columns) not in grams:
-                    grams[id(columns)] = columns[:used], np.zeros((used + 1, used + 1))
-                grams[id(columns)][1][:] += augmented.T @ augmented
-                assert prediction.density_tangents is not None
-                sums.density_tangents[:] += prediction.density_tangents @ columns
-                if (room := room - jacobian.nbytes) > 0:
-                    self._kept[1].append((jacobian[:, :used], columns[:used]))
+                assert not (
+                    found.augmented is None or found.columns is None or found.density_tangents is None
+                )
+                if id(found.columns) not in grams:
+                    grams[id(found.columns)] = found.columns[:used], np.zeros((used + 1, used + 1))
+                rows = found.augmented
+                if self._roots:
+                    counted = np.flatnonzero(self._roots[place])
+                    rows = rows[counted] * self._roots[place][counted, None]
+                grams[id(found.columns)][1][:] += rows.T @ rows
+                sums.density_tangents[:] += found.density_tangents @ found.columns
         for columns, gram in grams.values():
             sums.gradient[:] += gram[-1, :-1] @ columns
             sums.matrix[:] += columns.T @ gram[:-1, :-1] @ columns
-        self._remembered = x.tobytes(), remembered
         return sums
 
     @np.errstate(all="ignore")
@@ -107,12 +119,11 @@ class Shard:
         return self._transposed(x, self._residual_blocks(trial))
 
     def jacobian(self, x: Floats) -> Floats:
-        blocks = (prediction.parameter_jacobian() for _, prediction, _ in self._walk(x, True))
+        blocks = (self._weighted(place, (rows @ columns).T).T for place, rows, columns in self._factors(x))
         return np.concatenate([np.zeros((0, len(x))), *blocks])
 
     def product(self, x: Floats, direction: Floats) -> Floats:
-        factors = (_factors(prediction) for _, prediction, _ in self._walk(x, True))
-        blocks = (jacobian @ (columns @ direction) for jacobian, columns in factors)
+        blocks = (self._weighted(n, rows @ (columns @ direction)) for n, rows, columns in self._factors(x))
         return np.concatenate([np.zeros(0), *blocks])
 
     def transposed_product(self, x: Floats, rows: Floats, first_row_by_frame: dict[int, int]) -> Floats:
@@ -122,7 +133,8 @@ class Shard:
         return self._transposed(x, np.split(rows, ends)[1:-1])
 
     def predictions(self, x: Floats) -> list[Labels]:
-        return [labels for _, prediction, _ in self._walk(x, False) for labels in labels_of(prediction)]
+        found = (self._engine.predict(block.batch, x, wanted=("density",)) for block in self._blocks)
+        return [labels for prediction in found for labels in labels_of(prediction)]
 
     def survey(self, x: Floats) -> dict[int, Survey]:
         """Return the arguments that each function meets, by its place in ``potential.functions()``."""
@@ -133,32 +145,50 @@ class Shard:
     def explain_non_finite(self, x: Floats) -> None:
         self._engine.explain_non_finite((block.batch for block in self._blocks), x)
 
-    def _walk(
-        self, x: Floats, derivatives: bool, first: int = 0
-    ) -> Iterator[tuple[Residuals, Prediction, Floats]]:
-        """Yield each batch's prediction, with its Jacobian turned into that of the residuals."""
-        for block in self._blocks[first:]:
-            prediction = self._engine.predict(block.batch, x, derivatives, wanted=("density",))
-            residuals, slopes = block(prediction.rows)
-            if prediction.jacobian is not None:
-                prediction.scale_jacobian(slopes)
-            yield block, prediction, residuals
+    def _walk(self, x: Floats, derivatives: bool) -> Iterator[_Evaluated]:
+        point = x.tobytes()
+        for place, block in enumerate(self._blocks):
+            known = [self._last.get((place, kind), (None,))[0] == point for kind in (False, True)]
+            if known[True] or known[derivatives]:
+                yield self._last[place, known[True]][1]
+                continue
+            self._last.pop((place, derivatives), None)  # its memory then serves the new one
+            found = self._evaluate(block, x, derivatives)
+            if derivatives and self._keeps and place < self._room:
+                self._last[place, True] = point, found
+            else:
+                self._last[place, False] = point, _Evaluated(*found[:2], None, None, None)
+            yield found
+
+    def _evaluate(self, block: Residuals, x: Floats, derivatives: bool) -> _Evaluated:
+        prediction = self._engine.predict(block.batch, x, derivatives, wanted=("density",))
+        residuals, slopes = block(prediction.rows)
+        count, bands = len(self._engine.potential.elements), prediction.per_atom["density"]
+        densities = np.array(
+            [np.bincount(block.batch.species, each, count) for each in bands], float
+        ).reshape(-1, count)
+        augmented = None
+        if prediction.jacobian is not None:
+            prediction.scale_jacobian(slopes)
+            augmented = prediction.jacobian[:, : self._engine.n_columns + 1]
+            augmented[:, -1] = residuals
+        return _Evaluated(residuals, densities, augmented, prediction.column_map, prediction.density_tangents)
+
+    def _weighted(self, place: int, rows: Floats) -> Floats:
+        return rows * self._roots[place] if self._roots else rows
 
     def _residual_blocks(self, x: Floats) -> list[Floats]:
-        if self._remembered[0] != x.tobytes():
-            self._remembered = x.tobytes(), [residuals for *_, residuals in self._walk(x, False)]
-        return self._remembered[1]
+        return [self._weighted(place, found.residuals) for place, found in enumerate(self._walk(x, False))]
+
+    def _factors(self, x: Floats) -> Iterator[tuple[int, Floats, Floats]]:
+        """Yield d(rows)/d(columns) and d(columns)/d(parameters); their product is seldom needed."""
+        self._keeps = True
+        for place, found in enumerate(self._walk(x, True)):
+            assert found.augmented is not None and found.columns is not None
+            yield place, found.augmented[:, :-1], found.columns[: self._engine.n_columns]
 
     def _transposed(self, x: Floats, blocks: Sequence[Floats]) -> Floats:
         total = np.zeros(len(x))
-        kept = self._kept[1] if self._kept[0] == x.tobytes() else []
-        others = (_factors(prediction) for _, prediction, _ in self._walk(x, True, len(kept)))
-        for (jacobian, columns), rows in zip(chain(kept, others), blocks, strict=True):
-            total += rows @ jacobian @ columns
+        for place, jacobian, columns in self._factors(x):
+            total += self._weighted(place, blocks[place]) @ jacobian @ columns
         return total
-
-
-def _factors(prediction: Prediction) -> tuple[Floats, Floats]:
-    """Return d(rows)/d(columns) and d(columns)/d(parameters); their product is seldom needed."""
-    assert prediction.jacobian is not None and prediction.column_map is not None
-    return prediction.jacobian, prediction.column_map

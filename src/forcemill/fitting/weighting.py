@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from forcemill.base.arrays import Floats
+from forcemill.base.arrays import Floats, Ints
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
 from forcemill.base.plugins import load_plugin, users_code
@@ -40,9 +40,8 @@ class Residuals:
         self.batch, self._weighting = batch, weighting
         n_forces, n_frames = 3 * batch.n_atoms, len(batch.frames)
         # Units turn rows into forces, energies per atom and stresses.
-        self._units, self._reference, scales, weights = np.zeros((4, n_forces + 7 * n_frames))
-        self.label = np.concatenate([np.zeros(n_forces, dtype=int), np.tile([1, 2, 2, 2, 2, 2, 2], n_frames)])
-        self.frame = np.concatenate([np.repeat(batch.frame_of_atom, 3), np.repeat(np.arange(n_frames), 7)])
+        self._units, self._reference, scales, weights = (np.zeros(n_forces + 7 * n_frames) for _ in range(4))
+        self.label = np.append(np.zeros(n_forces), np.tile([1, 2, 2, 2, 2, 2, 2], n_frames)).astype(np.int8)
         for place, frame in enumerate(batch.frames):
             forces, energy, stress = self._rows_of(place)
             energy_weight, force_weight, stress_weight = (
@@ -66,14 +65,13 @@ class Residuals:
                 1.0 if floor is None else floor + sizes[rows]
             )
         if weighting.per_atom_count:
-            scales[:n_forces] /= batch.sizes[self.frame[:n_forces]]
-        self._scales, self._own_roots = scales, np.sqrt(weights)
-        self._roots = self._own_roots
+            scales[:n_forces] /= self.by_row(batch.sizes)[:n_forces]
+        self._scales, self._roots = scales, np.sqrt(weights)
         self.observations = int(np.count_nonzero(scales * weights))
 
-    def reweight(self, factors: Floats | None) -> None:
-        """Multiply each frame's squared errors by a factor."""
-        self._roots = self._own_roots if factors is None else self._own_roots * np.sqrt(factors[self.frame])
+    def by_row(self, by_frame: Floats | Ints) -> Floats:
+        """Return for each row the value of its frame."""
+        return np.append(np.repeat(by_frame, 3 * self.batch.sizes), np.repeat(by_frame, 7))
 
     def __call__(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the residuals, and the derivative of each by its own row."""

@@ -1,6 +1,6 @@
 """Which trials follow from the earlier ones, and which model is chosen in the end.
 
-1. Screen: every family and guess, on part of one fold.
+1. Screen: every family, some with several guesses, on part of one fold.
 2. Tune: the best of each of the leading families, with one open setting changed at a time.
 3. Judge: the few best, with their family's best changes, on all folds and by the acceptance checks.
 4. Only if none passed, and the search may not climb: judge smoother versions, and the next best families.
@@ -121,9 +121,11 @@ def _screening(config: Config, frames: Sequence[Frame]) -> Wanted:
     guess_is_open = axes.is_open(config, axes.GUESS) and not config.model.start
     for family in families:
         hints = family_named(family).search
-        # Unless the user asks for it, several guesses are worth their time only where there are many minima.
-        if guess_is_open and hints.guesses > 1 and (hints.many_minima or config.model.guess == axes.AUTO):
-            for guess in range(1, hints.guesses + 1):
+        # For a single family, or if the user asks for it, there is time for every guess.
+        tries_all = config.model.guess == axes.AUTO or (len(families) == 1 and len(hints.screened) > 1)
+        guesses = range(1, hints.guesses + 1) if tries_all else hints.screened
+        if guess_is_open and len(guesses) > 1:
+            for guess in guesses:
                 yield {axes.FAMILY: family, axes.GUESS: guess}, None
         else:
             yield {axes.FAMILY: family}, None

@@ -13,7 +13,7 @@ from forcemill.base.frames import Frame, elements_of
 from forcemill.data.split import Sides, folds, thinned
 from forcemill.engine.potential import Potential
 from forcemill.families.cost import typical_cell
-from forcemill.families.fit import check_model, fit_potential
+from forcemill.families.fit import Fit, check_model, fit_potential
 from forcemill.families.registry import family_of
 from forcemill.fitting.far_frames import ordinary
 from forcemill.fitting.records import Figures, combined_error
@@ -36,10 +36,10 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 # Larger sets are thinned to about this many atoms, times the root of the number of elements.
-_ATOMS = {SCREEN: 2_500, TUNE: 6_000, JUDGE: 10_000}
+_ATOMS = {SCREEN: 2_500, TUNE: 6_000, JUDGE: 15_000}
 _LABELS = ("energy", "forces", "stress")
-_ITERATIONS = 30
-_WARM_ITERATIONS = 12  # of a fold that continues from the fit of a like model
+# The most iterations: of a finalist, of a fold from a blank start, and of one that continues a like model.
+_ITERATIONS, _BLANK_ITERATIONS, _WARM_ITERATIONS = 30, 20, 10
 
 
 class Evidence(NamedTuple):
@@ -62,19 +62,31 @@ def run_trial(
     # Other families would keep the parent's own cutoff.
     start = parent if parent and family_of(parent).search.warm_starts else None
     targets = Targets(config, frames, crystals, data)
-    on_train, on_test = [], []
-    if not is_climb:
-        quick = _WARM_ITERATIONS if start else _ITERATIONS
-        of_folds, rough = with_values(config, {"solver.max_iterations": quick}), targets.roughly()
-        for train, test in search_folds(frames, config)[: None if planned.kind == JUDGE else 1]:
-            sample = thinned(train, _ATOMS[planned.kind] * len(elements) ** 0.5)
-            fit = fit_potential(sample, of_folds, previous=start, targets=rough)
-            on_train.append(score(fit.potential, sample, config.fit).judged)
-            on_test.append(score(fit.potential, test, config.fit).judged)
-    if planned.kind == JUDGE:
+    atoms = _ATOMS[planned.kind] * len(elements) ** 0.5
+
+    def fit_to_fold(train: Sequence[Frame]) -> Fit:
+        quick = with_values(
+            config, {"solver.max_iterations": _WARM_ITERATIONS if start else _BLANK_ITERATIONS}
+        )
+        return fit_potential(train, quick, previous=start, targets=targets.roughly())
+
+    if is_climb:  # such a family validates itself
         fit = fit_potential(frames, config, previous=start, targets=targets)
-    if is_climb:  # such a family validates itself, which is cheaper than a fit to each fold
         on_train, on_test = [fit.record.train.figures], [(fit.record.validation or fit.record.train).judged]
+    else:
+        sides = search_folds(frames, config)
+        if planned.kind == JUDGE:
+            sample = thinned(list(frames), atoms)
+            left_out = [[n for n, each in enumerate(sample) if each not in kept] for kept in _trained(sides)]
+            fit = fit_potential(sample, config, previous=start, targets=targets, folds=left_out)
+            folded = fit.without_folds or [fit_to_fold(thinned(train, atoms)).potential for train, _ in sides]
+        else:
+            fit = fit_to_fold(sample := thinned(sides[0][0], atoms))
+            folded = [fit.potential]
+        on_train = [score(fit.potential, sample, config.fit).judged]
+        on_test = [
+            score(each, test, config.fit).judged for each, (_, test) in zip(folded, sides, strict=False)
+        ]
     potential, family = _at_lowest_te(fit.potential), family_of(fit.potential)
     errors = list(map(combined_error, on_test))
     if planned.kind != JUDGE:  # one fold may hold nothing but easy frames, or one that no model predicts
@@ -123,6 +135,10 @@ def search_folds(frames: Sequence[Frame], config: Config) -> list[Sides]:
         remedy = "give a weight above 0 to a label that the structures have"
         raise InputError("no label is left by which to compare models", place="fit.weights", remedy=remedy)
     return sides
+
+
+def _trained(sides: Sequence[Sides]) -> list[set[Frame]]:
+    return [set(train) for train, _ in sides]
 
 
 def _wanted(frames: Sequence[Frame], weights: WeightSettings) -> list[Frame]:

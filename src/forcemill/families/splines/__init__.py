@@ -43,14 +43,18 @@ class SplineFamily(Family):
 
 
 def _hints(
-    suits: Callable[[Material], bool] = lambda _: True, guesses: int = len(GUESSES), many_minima: bool = False
+    suits: Callable[[Material], bool] = lambda _: True,
+    guesses: int = len(GUESSES),
+    screened: Sequence[int] = (1,),
 ) -> SearchHints:
-    return SearchHints(suits, guesses, many_minima, warm_starts=True)
+    return SearchHints(suits, guesses, screened, warm_starts=True)
 
 
 _EAM = "Embedded-atom method: M. S. Daw and M. I. Baskes, Phys. Rev. B 29, 6443 (1984)"
 _MEAM = "Spline MEAM: T. J. Lenosky et al., Modelling Simul. Mater. Sci. Eng. 8, 825 (2000)"
-_ANGULAR = _hints(many_minima=True)
+# The guesses lead `ang` to one minimum, and `adp` to few. `meam` has many, but `tbmeam` is like it and
+# cheaper in MD, so only that is screened with all.
+_UNLIKE_GUESSES = _hints(screened=(1, 4))
 
 PAIR = SplineFamily(name="pair", title="pair", recipe="pair", search=_hints(guesses=1))
 EAM = SplineFamily(name="eam", title="embedded-atom", recipe="eam", citation=_EAM, search=_hints())
@@ -75,8 +79,14 @@ ADP = SplineFamily(
     recipe="adp",
     citation="Angular-dependent potential: Y. Mishin, M. J. Mehl and D. A. Papaconstantopoulos, "
     "Acta Mater. 53, 4029 (2005)",
-    search=_ANGULAR,
+    search=_UNLIKE_GUESSES,
 )
-ANG = SplineFamily(name="ang", title="pair and angle", recipe="ang", search=_ANGULAR)
-MEAM = SplineFamily(name="meam", title="MEAM", recipe="meam", citation=_MEAM, search=_ANGULAR)
-TBMEAM = SplineFamily(name="tbmeam", title="two-band MEAM", recipe="tbmeam", citation=_MEAM, search=_ANGULAR)
+ANG = SplineFamily(name="ang", title="pair and angle", recipe="ang", search=_hints())
+MEAM = SplineFamily(name="meam", title="MEAM", recipe="meam", citation=_MEAM, search=_UNLIKE_GUESSES)
+TBMEAM = SplineFamily(
+    name="tbmeam",
+    title="two-band MEAM",
+    recipe="tbmeam",
+    citation=_MEAM,
+    search=_hints(screened=(1, 2, 3, 4, 5)),
+)
