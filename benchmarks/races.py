@@ -1,41 +1,52 @@
-"""`forcemill potfit` against potfit, on potfit's own inputs: CPU seconds of the whole process on one core."""
+"""`forcemill potfit` against potfit, on potfit's own inputs, in CPU seconds on one core.
+
+Both are timed from their start until they first reach the misfit at which potfit ends. forcemill goes on to a
+lower one, so its whole process is timed too.
+"""
 
 import json
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from common import POTFIT_COMMAND, SHARED, misfit_in, timed, unpack_race
 
-PATIENCE = 600  # seconds for a potfit binary
+PATIENCE = 900  # seconds for a potfit binary
 
 
 def race_all(scratch, out, binaries=None, only=()):
     names = sorted(path.parent.name for path in SHARED.glob("races/*/potfit.json"))
-    print(f"{'race':17}{'misfit':>9}{'to beat':>9}{'CPU s':>7}{'potfit s':>10}{'ratio':>7}{'MiB':>5}  source")
+    print(
+        f"{'race':17}{'to beat':>9}{'potfit s':>10}{'CPU s':>7}{'ratio':>7}{'misfit':>9}{'whole s':>9}{'ratio':>7}"
+    )
     curves, ratios = {}, []
     for name in (name for name in names if not only or name in only):
         folder = scratch / name
         theirs = unpack_race(name, folder)
         source = "the budget of its recorded annealing" if theirs["stalls"] else "recorded on another machine"
+        goal = 1.01 * theirs["lowest_known"] if theirs["stalls"] else 1.001 * theirs["trace"][-1][2]
         if not theirs["stalls"] and (binary := binary_for(theirs["build"], binaries)):
-            theirs, source = theirs | run_potfit(binary, folder), "measured in this run"
+            theirs, source = theirs | run_potfit(binary, folder, goal), "measured in this run"
         run = timed(POTFIT_COMMAND, folder, repeats=3)
-        goal = 1.01 * theirs["lowest_known"] if theirs["stalls"] else 1.001 * theirs["misfit"]
-        ratio, misfit = theirs["cpu_seconds"] / run.cpu, misfit_in(run.output)
-        ratios += [] if theirs["stalls"] else [ratio]
+        traces = [
+            json.loads(timed([sys.executable, __file__], folder).output.splitlines()[-1]) for _ in range(3)
+        ]
+        reached = min(next((at for at, error in trace if error <= goal), np.inf) for trace in traces)
+        ratios.append(theirs["cpu_seconds"] / np.array([reached, run.cpu]))
         print(
-            f"{name:17}{misfit:9.1f}{goal:9.1f}{run.cpu:7.2f}{theirs['cpu_seconds']:10.1f}"
-            f"{ratio:7.0f}{run.mib:5.0f}  {source}{'' if misfit <= goal else '; MISFIT MISSED'}"
+            f"{name:17}{goal:9.1f}{theirs['cpu_seconds']:10.1f}{reached:7.2f}{ratios[-1][0]:7.0f}"
+            f"{misfit_in(run.output):9.1f}{run.cpu:9.2f}{ratios[-1][1]:7.0f}  {source}",
+            flush=True,
         )
-        ours = json.loads(timed([sys.executable, __file__], folder).output.splitlines()[-1])
-        curves[name] = np.array(ours), np.array(theirs["trace"])[:, [0, 2]]
-    if ratios:
-        mean = np.exp(np.log(ratios).mean())
-        print(f"Geometric mean over the races that potfit solves: {mean:.0f} times faster")
+        curves[name] = np.array(traces[0]), np.array(theirs["trace"])[:, [0, 2]]
+    to_goal, whole = np.exp(np.log(ratios).mean(axis=0))
+    print(
+        f"Geometric mean: {to_goal:.0f} times faster to an error as low, and {whole:.0f} for the "
+        f"whole process"
+    )
     plot(curves, out / "races.png")
 
 
@@ -46,20 +57,26 @@ def binary_for(build, folder):
     )
 
 
-def run_potfit(binary, folder):
-    """Return its misfit, its trace, and the time at which it first came within 0.1% of its final error."""
-    began, lines, trace = time.perf_counter(), [], []
-    command = ["timeout", str(PATIENCE), "stdbuf", "-oL", binary, "param"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+def run_potfit(binary, folder, goal):
+    """Return its trace and its CPU time, up to the step that reaches the goal or else to its lowest error."""
+    lines, trace = [], []
+    with subprocess.Popen(
+        ["stdbuf", "-oL", binary, "param"], cwd=folder, stdout=subprocess.PIPE, text=True
+    ) as process:
         for line in process.stdout:
             lines.append(line)
             # An outer step prints its number, the error sum, some parameters and its count of force calls.
             if step := re.fullmatch(r"\s*\d+\s+(\d+\.\d+)(?:\s+-?\d+\.\d+)*\s+(\d+)\s*", line):
-                trace.append([time.perf_counter() - began, int(step[2]), float(step[1])])
-    if process.returncode or not trace:
+                trace.append([sum(psutil.Process(process.pid).cpu_times()[:2]), int(step[2]), float(step[1])])
+                if trace[-1][2] <= goal or trace[-1][0] > PATIENCE:
+                    process.terminate()
+                    break
+    if not trace:
         sys.exit(f"{binary} failed:\n{''.join(lines[-20:])}")
-    seconds = next(seconds for seconds, _, error in trace if error <= 1.001 * trace[-1][2])
-    return {"misfit": misfit_in("".join(lines)), "cpu_seconds": seconds, "trace": trace}
+    return {
+        "cpu_seconds": next(at for at, _, error in trace if error <= max(goal, 1.001 * trace[-1][2])),
+        "trace": trace,
+    }
 
 
 def plot(curves, path):

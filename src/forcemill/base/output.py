@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -35,10 +35,10 @@ def atomic_path(path: PathName) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: PathName, text: str) -> None:
-    """Write UTF-8 text atomically, creating the folder if need be."""
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+def write_text(path: PathName, text: str | Iterable[str]) -> None:
+    """Write UTF-8 text, or its pieces, atomically. The folder is created if need be."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", errors="backslashreplace") as file:
+        file.writelines([text] if isinstance(text, str) else text)
 
 
 def write_json(path: PathName, content: Any) -> None:

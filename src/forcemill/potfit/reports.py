@@ -1,6 +1,6 @@
 """The reports on a potential's errors, in the layout that users' scripts parse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from forcemill.potfit.penalties import FORCE_FLOOR, GAUGE_FACTOR, RANGE_FACTOR, 
 
 _STRESSES = ("xx", "yy", "zz", "xy", "yz", "zx")
 _NOTEWORTHY_PENALTY = 0.01
+_ROWS_AT_ONCE = 10_000  # of a long table; they stay in the cache, and memory does not grow with the data
 # Label: (unit shown beside eV and Å, how many of it make one).
 _UNITS = {"force": ("meV/A", 1e3), "energy": ("meV", 1e3), "stress": ("MPa", 1e3 * GPA_PER_EV_PER_A3)}
 
@@ -54,34 +55,38 @@ class Reports:
         self.stress_errors = self.stresses - data.stresses
         self.stress_terms = self.stress_weight * self.weights[:, None] * self.stress_errors**2
 
-    def tables(self) -> Iterator[tuple[str, str]]:
-        """Yield (suffix, text) of every report but the summary."""
+    def tables(self) -> Iterator[tuple[str, Iterable[str]]]:
+        """Yield the suffix and the pieces of text of every report but the summary."""
         yield "force", self.force_table()
         if self.energy_weight:
-            yield "energy", self.energy_table()
+            yield "energy", [self.energy_table()]
         if self.stress_weight:
-            yield "stress", self.stress_table()
+            yield "stress", [self.stress_table()]
         if self.job.bands:
             densities = np.concatenate([predicted.densities for predicted in self.predictions], axis=1)
-            yield "rho_loc", self.density_table(densities[0])
+            yield "rho_loc", [self.density_table(densities[0])]
             if "nopunish" not in self.job.options:
-                yield "punish", self.penalty_table(densities)
+                yield "punish", [self.penalty_table(densities)]
 
-    def force_table(self) -> str:
+    def force_table(self) -> Iterator[str]:
         data, relative = self.job.data, "fweight" in self.job.options
-        atoms, axes = np.divmod(np.arange(self.forces.size), 3)
-        frames = self.frame_of[atoms]
-        numbers = [self.force_terms, self.forces, data.forces, _ratio(self.force_errors, data.forces)]
-        numbers += [self.force_sizes[atoms]] * relative
-        rows = joined(
-            words(["", "\n\n"], np.diff(frames, prepend=0)),
-            *(whole(np.arange(len(self.sizes)), 3).take(frames, axis=1), ":"),
-            *(whole(np.arange(len(data.types)), 6).take(atoms, axis=1), words([":x", ":y", ":z"], axes)),
-            words([f"\t{name:>4}" for name in data.elements], data.types[atoms]),
-            *(part for column in numbers for part in ("\t", scientific(column.ravel()))),
-            "\n",
-        )
-        return "#conf:atom\ttype\tdf^2\t\tf\t\tf0\t\tdf/f0" + "\t\t|f|" * relative + "\n" + rows
+        yield "#conf:atom\ttype\tdf^2\t\tf\t\tf0\t\tdf/f0" + "\t\t|f|" * relative + "\n"
+        for first in range(0, self.forces.size, _ROWS_AT_ONCE):
+            rows = np.arange(first, min(first + _ROWS_AT_ONCE, self.forces.size))
+            atoms, axes = np.divmod(rows, 3)
+            frames, references = self.frame_of[atoms], data.forces.take(rows)
+            numbers = [self.force_terms.take(rows), self.forces.take(rows), references]
+            numbers += [
+                _ratio(self.force_errors.take(rows), references),
+                *[self.force_sizes[atoms]] * relative,
+            ]
+            yield joined(
+                words(["", "\n\n"], np.diff(frames, prepend=self.frame_of[max(first - 1, 0) // 3])),
+                *(whole(frames, 3), ":", whole(atoms, 6), words([":x", ":y", ":z"], axes)),
+                words([f"\t{name:>4}" for name in data.elements], data.types[atoms]),
+                *(part for column in numbers for part in ("\t", scientific(column))),
+                "\n",
+            )
 
     def energy_table(self) -> str:
         errors, references = self.energy_errors, self.reference_energies
@@ -192,4 +197,6 @@ def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
 def _rows(template: str, *columns: Floats | Ints) -> str:
     """Fill in the template, of one line or several, as often as the columns' rows require."""
     table = np.column_stack([column.ravel() for column in columns])
-    return template * (len(table) // template.count("\n")) % tuple(table.ravel().tolist())
+    lines = template.count("\n")
+    pieces = np.split(table, range(lines * _ROWS_AT_ONCE, len(table), lines * _ROWS_AT_ONCE))
+    return "".join(template * (len(piece) // lines) % tuple(piece.ravel().tolist()) for piece in pieces)

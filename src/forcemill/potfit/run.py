@@ -85,11 +85,11 @@ def _write_results(job: PotfitJob, predictions: list[Labels], total: float) -> N
     settings, reports = job.settings, Reports(job, predictions, total)
     write_file(settings["endpot"], job.file)
     prefix, summary = settings["output_prefix"], reports.summary()
-    for suffix, text in reports.tables():
+    for suffix, pieces in reports.tables():
         if prefix:
-            write_text(f"{prefix}.{suffix}", text)
+            write_text(f"{prefix}.{suffix}", pieces)
         else:
-            sys.stdout.write(text)
+            sys.stdout.writelines(pieces)
     if prefix:
         write_text(f"{prefix}.error", summary)
     write_curves(job, predictions)
