@@ -11,6 +11,7 @@ from properties import project
 
 import forcemill
 from forcemill.base.frames import Frame
+from forcemill.engine.dynamics import safe_timestep
 from forcemill.engine.external.lammps.session import Session
 
 # Data set: crystal, its temperature in K (about 0.85 of the melting point), and the published linear SNAP.
@@ -20,22 +21,23 @@ CASES = {
     "ta": (bulk("Ta", a=3.37, cubic=True).repeat(4), 2800, "Ta06A.snap"),
     "cu": (bulk("Cu", a=3.69, cubic=True).repeat((2, 4, 4)), 1150, "Cu_Zuo_JPCA2020.snap"),
 }
-PICOSECONDS, TIME_STEP = 100, 0.004
+PICOSECONDS = 100
 
 
 def hot_dynamics(results, atoms, temperature):
     """Return the last structure of a run at constant energy, after 2 ps at the temperature."""
     elements = forcemill.read_potential(results).elements
+    time_step = 2e-3 * safe_timestep(atoms.symbols, 2 * temperature)  # ps; at most 4 fs
     with Session(results / "lammps", elements) as lammps:
         lammps.load(Frame.from_atoms(atoms))
         lammps.run(
-            f"neighbor 1.0 bin\nneigh_modify every 1 delay 0 check yes\ntimestep {TIME_STEP}\n"
+            f"neighbor 1.0 bin\nneigh_modify every 1 delay 0 check yes\ntimestep {time_step}\n"
             f"thermo_style custom temp etotal\nvelocity all create {temperature} 1\nfix move all nve\n"
             f"fix bath all langevin {temperature} {temperature} 0.2 1 zero yes\nrun 500\nunfix bath\nrun 0"
         )
         start, temperatures = lammps.thermo("etotal"), []
         for _ in range(PICOSECONDS):
-            lammps.run(f"run {round(1 / TIME_STEP)} post no")
+            lammps.run(f"run {round(1 / time_step)} post no")
             temperatures.append(lammps.thermo("temp"))
         drift, last = (lammps.thermo("etotal") - start) / len(atoms), lammps.frame()
     closest = np.sort(last.to_atoms().get_all_distances(mic=True))[:, 1].min()

@@ -126,6 +126,7 @@ rule label_all:
     log:
         "logs/round-{round}/labels/all.log",
     localrule: project.labels_are_light
+    threads: 1 if project.labels_are_light else 4
     resources:
         mem_mb=lambda wildcards, attempt: 2 * config["resources"]["label"]["mem_mb"] * attempt,
         runtime=request("label", "runtime"),

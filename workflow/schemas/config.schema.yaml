@@ -751,7 +751,9 @@ properties:
           properties:
             file: {description: 'A structure file, such as a POSCAR, CIF or extended XYZ. Its last structure is
                 taken.', type: string}
-            formula: {description: 'A chemical formula, such as Cu or Ni3Al.', type: string}
+            formula: {description: 'A chemical formula, such as Cu or Ni3Al. With a labeller, one with fractions,
+                such as Cu0.7Ni0.3, names a solid solution: its elements become crystals, and their random alloy
+                is explored.', type: string}
             structure: {description: 'fcc, bcc, hcp, sc, diamond, a15, omega; b1 (rocksalt), b2 (cesiumchloride),
                 b3 (zincblende), b4 (wurtzite), l10; fluorite, rutile, c11b, c15; l12, d03, d019, d022; perovskite.
                 An element may leave it out, and gets its usual structure.', type: string}
@@ -1162,7 +1164,8 @@ properties:
         description: '`leverage` on the parameters, the model''s own `uncertainty`, `random`, or `even` spacing.'
         enum: [leverage, uncertainty, random, even]
         default: leverage
-      per_round: {description: Most structures labelled in a round., type: integer, minimum: 1, default: 20}
+      per_round: {description: 'Most structures labelled in a round. With a universal model as the labeller, the
+          default is 30.', type: integer, minimum: 1, default: 20}
       total:
         description: Most structures labelled in all, starting cells included; `null` for no limit.
         anyOf:

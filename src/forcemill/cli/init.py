@@ -63,9 +63,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _from_formula(formula: str, target: Path) -> bytes:
-    from forcemill.validation.crystals.named import composition_in
+    from forcemill.validation.crystals.named import composition_in, solution_in
 
-    composition_in(formula)  # refuses what is none
+    if not solution_in(formula):
+        composition_in(formula)  # refuses what is none
     if target.exists():
         raise InputError("exists", path=target, remedy="choose another folder, or leave out --formula")
     return (

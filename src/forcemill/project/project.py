@@ -1,5 +1,6 @@
 """What the Snakefile needs to know while it builds the graph of jobs."""
 
+import atexit
 import importlib.util
 import json
 import logging
@@ -17,7 +18,7 @@ from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.lammps_programs import other_programs
 from forcemill.base.locks import Locked, locked
-from forcemill.project import environment, launch, resources, settings
+from forcemill.project import environment, job_server, launch, resources, settings
 from forcemill.project.checksums import checksums, digest
 from forcemill.project.job import ERROR_MARK, errors_since
 from forcemill.project.sources import Sources, find_sources
@@ -70,10 +71,10 @@ class Project:
                 )
             environment.carry(os.environ, is_main)
             config, typed = settings.load(files, overrides, template)
-            if config.labeller and any(getattr(each, "structure", "") is None for each in config.crystals):
-                from forcemill.project.prototypes import with_structures
+            if config.labeller:
+                from forcemill.project.from_formula import completed
 
-                config = with_structures(config)
+                config = completed(config, typed)
             project = cls(config, is_main, typed)
             if is_main and is_calm:
                 from forcemill.project.terminal import show_progress
@@ -99,6 +100,8 @@ class Project:
             self._held.enter_context(locked(Path(status.LOCK_FILE), wait=False))
         except Locked:
             _refuse(InputError("another run is at work here", path=Path.cwd(), remedy="wait for its end"))
+        self._held.enter_context(job_server.serving())
+        atexit.register(self._held.close)
         Path(status.PROGRESS_FILE).unlink(missing_ok=True)
         self.sources.remember()
         if self.config.labeller:

@@ -1,5 +1,4 @@
-"""The structure of a compound that is named by its formula alone: the prototype that the labeller
-puts lowest."""
+"""The structure of a compound that is named by its formula alone: the labeller's lowest prototype."""
 
 import logging
 from collections.abc import Sequence
@@ -16,7 +15,6 @@ from forcemill.base.output import write_json
 from forcemill.base.records import Record, read_record
 from forcemill.refinement.labellers.method import Attempt, LabelFailed
 from forcemill.refinement.labelling import Labeller
-from forcemill.settings.config import Config
 from forcemill.settings.validation import CrystalSettings
 from forcemill.validation.crystals.cells import conventional_cell, primitive_cell
 from forcemill.validation.crystals.named import composition_in
@@ -35,15 +33,7 @@ class _Ranked(Record):
     a: float  # Å
 
 
-def with_structures(config: Config) -> Config:
-    """Name the missing structures. A labeller that is a DFT program is too dear for this."""
-    labeller = Labeller(config)
-    if not labeller.is_cheap or labeller.settings.by_hand:
-        return config
-    return replace(config, crystals=[_with_structure(entry, labeller) for entry in config.crystals])
-
-
-def _with_structure(entry: str | CrystalSettings, labeller: Labeller) -> str | CrystalSettings:
+def with_structure(entry: str | CrystalSettings, labeller: Labeller) -> str | CrystalSettings:
     if isinstance(entry, str) or entry.file or entry.structure or not entry.formula:
         return entry
     composition = composition_in(entry.formula)

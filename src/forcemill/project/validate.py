@@ -20,6 +20,8 @@ from forcemill.validation.subject import Subject
 
 log = logging.getLogger(__name__)
 
+_ROUND_ATOMS = 100  # around a defect; only the final potential is judged in larger cells
+
 
 def finish_potential(
     fitted: PathName,
@@ -55,7 +57,11 @@ def check_round(
     config: Config, potential: PathName, train: PathName, crystals: PathName, properties: PathName
 ) -> None:
     """Compute what tells whether a round's potential is stable, and which properties need labels."""
-    scope = run.Scope.SEARCH if config.select.property_share else run.Scope.QUICK
+    scope = run.Scope.ROUND if config.select.property_share else run.Scope.QUICK
+    if scope is run.Scope.ROUND:
+        config = with_values(
+            config, {"validate.supercell_atoms": min(config.validate.supercell_atoms, _ROUND_ATOMS)}
+        )
     model, data = read_native(potential), _derived(config, [train], crystals)
     computed = run.compute_properties(
         model, load_crystals(crystals), config, scope, data=data, fitted=_is_fitted(config, model)

@@ -129,7 +129,7 @@ class SelectSettings(Section, frozen=True):
     method: Literal["leverage", "uncertainty", "random", "even"] = "leverage"
     """`leverage` on the parameters, the model's own `uncertainty`, `random`, or `even` spacing."""
     per_round: Count = 20
-    """Most structures labelled in a round."""
+    """Most structures labelled in a round. With a universal model as the labeller, the default is 30."""
     total: Annotated[int, Meta(ge=0)] | None = None
     """Most structures labelled in all, starting cells included; `null` for no limit."""
     property_share: Annotated[float, Meta(ge=0, le=1)] = 0.4

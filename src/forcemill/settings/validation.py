@@ -26,7 +26,8 @@ class CrystalSettings(Section, frozen=True):
     file: IfGiven[str] = None
     """A structure file, such as a POSCAR, CIF or extended XYZ. Its last structure is taken."""
     formula: IfGiven[str] = None
-    """A chemical formula, such as Cu or Ni3Al."""
+    """A chemical formula, such as Cu or Ni3Al. With a labeller, one with fractions, such as Cu0.7Ni0.3,
+    names a solid solution: its elements become crystals, and their random alloy is explored."""
     structure: IfGiven[str] = None
     """fcc, bcc, hcp, sc, diamond, a15, omega; b1 (rocksalt), b2 (cesiumchloride), b3 (zincblende), b4
     (wurtzite), l10; fluorite, rutile, c11b, c15; l12, d03, d019, d022; perovskite. An element may leave it

@@ -162,6 +162,7 @@ class Property:
     quick: bool = False  # it tells whether a potential is stable, so every round computes it
     runs_md: bool = False  # it takes long enough for a job of its own
     in_search: bool = True  # it is computed for the finalists of a search
+    in_rounds: bool = True  # and in each round of the loop, which may then label its probes
     error_bars: bool = False  # every member of an ensemble computes it; others get their bars from the probes
     labeller: bool = False  # it is cheap enough to ask of DFT
     labeller_atoms: int = 32  # the most that `validate.supercell_atoms` may then be

@@ -54,6 +54,7 @@ class Scope(Enum):
     ALL = auto()
     QUICK = auto()  # enough to tell whether the potential is stable
     SEARCH = auto()  # those on which the finalists of a search are judged
+    ROUND = auto()  # those that tell the loop where to explore and what to label
     ERROR_BARS = auto()  # those that are computed for every member of an ensemble
 
     def names(self, settings: ValidateSettings) -> list[str]:
@@ -61,9 +62,13 @@ class Scope(Enum):
 
     def _holds(self, name: str) -> bool:
         own = property_named(name)
-        return {Scope.QUICK: own.quick, Scope.SEARCH: own.in_search, Scope.ERROR_BARS: own.error_bars}.get(
-            self, True
-        )
+        flags = {
+            "QUICK": own.quick,
+            "SEARCH": own.in_search,
+            "ROUND": own.in_rounds,
+            "ERROR_BARS": own.error_bars,
+        }
+        return flags.get(self.name, True)
 
 
 def compute_properties(

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,20 @@ def _standard(atoms: Atoms, tolerance: float, to_primitive: bool) -> Atoms:
 
 
 def _spglib(function: Callable[..., Any], atoms: Atoms, tolerance: float, **options: bool) -> Any:
-    cell = (atoms.cell.array, atoms.get_scaled_positions(), atoms.numbers)
+    arrays = atoms.cell.array.tobytes(), atoms.get_scaled_positions().tobytes()
+    return _remembered(function, *arrays, tuple(atoms.numbers.tolist()), tolerance, **options)
+
+
+@lru_cache(maxsize=256)  # many properties ask about the same few crystals
+def _remembered(
+    function: Callable[..., Any],
+    lattice: bytes,
+    fractions: bytes,
+    numbers: tuple[int, ...],
+    tolerance: float,
+    **options: bool,
+) -> Any:
+    cell = (np.frombuffer(lattice).reshape(3, 3), np.frombuffer(fractions).reshape(-1, 3), numbers)
     with warnings.catch_warnings():
         # spglib 2 returns None on failure and warns that it will raise instead. Both ways are handled.
         warnings.simplefilter("ignore", DeprecationWarning)

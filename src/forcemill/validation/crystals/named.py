@@ -92,8 +92,20 @@ def composition_in(formula: str) -> dict[str, int]:
     except ValueError:
         counts = {}
     if not counts or not all(atomic_numbers.get(name) and 0 < n < 1000 for name, n in counts.items()):
-        raise InputError(f"{formula!r} is not a chemical formula", remedy="write it like Cu, NiAl or Ni3Al")
+        raise InputError(
+            f"{formula!r} is not a chemical formula",
+            remedy="write it like Cu, NiAl or Ni3Al, or with a labeller like Cu0.7Ni0.3 for a solid solution",
+        )
     return reduced_composition(name for name, count in counts.items() for _ in range(count))
+
+
+def solution_in(formula: str) -> dict[str, float] | None:
+    """Return the shares in a formula with fractions, such as Cu0.7Ni0.3. Any other formula gives None."""
+    part, text = r"([A-Z][a-z]?)(\d*\.?\d+)?", formula.replace(" ", "")
+    if "." not in text or not re.fullmatch(f"({part}){{2,}}", text):
+        return None
+    shares = {element: float(share or 1) for element, share in re.findall(part, text)}
+    return shares if all(shares.values()) and len(composition_in("".join(shares))) > 1 else None
 
 
 def _from_description(entry: CrystalSettings) -> "Atoms":

@@ -66,7 +66,7 @@ def phases(host: Host, others: Sequence[Frame], rivals: Mapping[str, Host]) -> I
     for name in prototypes_for(composition):
         if not left:
             break
-        if (phase := _prototype(build_prototype(name, composition), left)) is not None:
+        if (phase := prototype_among(build_prototype(name, composition), left)) is not None:
             found.setdefault(name, phase)
             matched = {match.frame for match in phase.matches}
             left = [frame for frame in left if frame not in matched]
@@ -78,7 +78,8 @@ def phases(host: Host, others: Sequence[Frame], rivals: Mapping[str, Host]) -> I
             yield value
 
 
-def _prototype(crystal: Atoms, frames: Sequence[Frame]) -> Host | None:
+def prototype_among(crystal: Atoms, frames: Sequence[Frame]) -> Host | None:
+    """Return the crystal at the size of the first perfect frame that shows it, with all that do."""
     template = Template(crystal)
     # Frames of each size are tried until several in a row fail, since most belong to other phases.
     matches, misses = list[Match](), dict.fromkeys(map(len, frames), 0)

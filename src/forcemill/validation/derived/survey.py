@@ -11,6 +11,7 @@ from forcemill.validation.crystals.cells import widths
 from forcemill.validation.crystals.ground_state import composition_of, is_bulk
 from forcemill.validation.crystals.layers import VACUUM, Stack, Stacker, empty_layers
 from forcemill.validation.crystals.matching import Template
+from forcemill.validation.derived.compounds import Elements
 from forcemill.validation.derived.elastic import lattice_and_elastic
 from forcemill.validation.derived.faults import faults
 from forcemill.validation.derived.host import Host
@@ -29,6 +30,7 @@ class Survey:
         self._frames = frames
         self._bulk = list(filter(is_bulk, frames))
         self.hosts = {name: Host.among(Template(crystal), self._bulk) for name, crystal in crystals.items()}
+        self._elements = Elements(self._bulk, self.hosts)
 
     def values(self, name: str) -> list[DataValue]:
         host = self.hosts[name]
@@ -45,6 +47,8 @@ class Survey:
             *lattice_and_elastic(host.template, host.elastic_fits, host.notes),
             *volumes(host),
             *phases(host, [frame for frame in own if frame in others], rivals),
+            *self._elements.of_crystal(host),
+            *(self._elements.of_alloys([*self.hosts.values()]) if name == next(iter(self.hosts)) else ()),
             *surfaces(host, stacks),
             *faults(host, stacks),
             *point_defects(host),

@@ -126,4 +126,4 @@ def _plots(record: CrystalProperties) -> Iterator[Plot]:
     yield chart.finish("energy-drift", f"energy conservation at {run.temperature:.0f} K")
 
 
-DYNAMICS = Property(Dynamics, dynamics, checks=_checks, plots=_plots, runs_md=True)
+DYNAMICS = Property(Dynamics, dynamics, checks=_checks, plots=_plots, runs_md=True, in_rounds=False)

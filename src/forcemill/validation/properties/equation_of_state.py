@@ -71,4 +71,6 @@ def _plots(record: CrystalProperties) -> Iterator[Plot]:
         yield chart.finish("equation-of-state", "equation of state")
 
 
-EQUATION_OF_STATE = Property(EquationOfState, equation_of_state, plots=_plots, in_search=False, labeller=True)
+EQUATION_OF_STATE = Property(
+    EquationOfState, equation_of_state, plots=_plots, in_search=False, in_rounds=False, labeller=True
+)

@@ -183,5 +183,6 @@ MELTING = Property(
     ],
     plots=_plots,
     in_search=False,
+    in_rounds=False,
     runs_md=True,
 )

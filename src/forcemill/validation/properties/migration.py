@@ -124,4 +124,6 @@ _BARRIER = _Barrier(
     reference=ReferenceKey("The barrier, in eV; by element for a compound.", float | dict[str, float]),
     tolerance=Tolerance("defects", "vacancy", floor=0.1),
 )
-MIGRATION = Property(Migration, migration, [_BARRIER], probes=_probes, in_search=False, labeller=True)
+MIGRATION = Property(
+    Migration, migration, [_BARRIER], probes=_probes, in_search=False, in_rounds=False, labeller=True
+)

@@ -107,5 +107,6 @@ THERMAL_EXPANSION = Property(
     ],
     plots=_plots,
     in_search=False,
+    in_rounds=False,
     runs_md=True,
 )

@@ -1,0 +1,47 @@
+"""What a project takes from its formula and its labeller, so that the user need not say it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec.structs import replace
+
+from forcemill.base.errors import InputError
+from forcemill.refinement.labelling import Labeller
+from forcemill.settings.config import Config
+from forcemill.settings.section import with_values
+from forcemill.settings.validation import CrystalSettings
+from forcemill.validation.crystals.named import solution_in
+
+_UNIVERSAL_LABELS = 30  # in a round; each takes seconds
+
+
+def completed(config: Config, typed: Mapping[str, Any]) -> Config:
+    """Return the configuration with a structure for each crystal, and with more labels if they are cheap.
+
+    A compound gets the prototype that the labeller puts lowest. A DFT program is too dear for that.
+    """
+    config, labeller = _with_solid_solutions(config), Labeller(config)
+    if labeller.is_universal and "per_round" not in (typed.get("select") or {}):
+        config = with_values(config, {"select.per_round": _UNIVERSAL_LABELS})
+    lacks_structure = any(getattr(entry, "structure", "") is None for entry in config.crystals)
+    if not (lacks_structure and labeller.is_cheap) or labeller.settings.by_hand:
+        return config
+    from forcemill.project.prototypes import with_structure
+
+    return replace(config, crystals=[with_structure(entry, labeller) for entry in config.crystals])
+
+
+def _with_solid_solutions(config: Config) -> Config:
+    """A formula with fractions stands for its elements, and for their random alloy on those lattices."""
+    crystals, compositions = list[str | CrystalSettings](), list(config.explore.compositions)
+    for entry in config.crystals:
+        if isinstance(entry, str) or not (shares := solution_in(entry.formula or "")):
+            crystals.append(entry)
+            continue
+        if entry != CrystalSettings(formula=entry.formula, structure=entry.structure):
+            cause = f"the solid solution {entry.formula} takes nothing but a structure"
+            raise InputError(cause, place="crystals", remedy="name its elements, each with its own values")
+        first, *others = sorted(shares, key=lambda element: -shares[element])
+        crystals += [replace(entry, formula=first), *(CrystalSettings(formula=name) for name in others)]
+        compositions.append(shares)
+    return replace(config, crystals=crystals, explore=replace(config.explore, compositions=compositions))
