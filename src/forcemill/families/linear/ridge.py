@@ -32,9 +32,12 @@ class Ridge:
     them.
     """
 
-    def __init__(self, equations: Equations, roughness: Floats) -> None:
+    def __init__(self, equations: Equations, roughness: Floats, usual_parts: int = 0) -> None:
+        """Any parts beyond the ``usual_parts`` hold far-off frames, which would distort those entries."""
         self.equations, self._roughness = equations, roughness
-        diagonal = (sum(map(np.diag, equations.grams)) + np.sum(equations.energies**2, axis=0))[:-1]
+        count = usual_parts or len(equations.grams)
+        energies = equations.energies[equations.parts < count]
+        diagonal = (sum(map(np.diag, equations.grams[:count])) + np.sum(energies**2, axis=0))[:-1]
         self._norms = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         self._centre = np.where(roughness > 0, 0.0, equations.start)
 

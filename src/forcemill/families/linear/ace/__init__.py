@@ -38,8 +38,8 @@ class AceSettings(Section, frozen=True):
     """Whether an atom's energy is linear in the basis, or also has the square root of a second density.
     `auto` takes the second if it cross-validates better."""
     ridge: NotNegative | None = None
-    """The strength of the smoothness prior, relative to the data's own weight on each coefficient. By default
-    it is chosen by cross-validation."""
+    """The strength of the smoothness prior, relative to the data's own weight on the 300th coefficient. By
+    default it is chosen by cross-validation."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,5 +84,9 @@ ACE = AceFamily(
     citation="Atomic cluster expansion: R. Drautz, Phys. Rev. B 99, 014104 (2019); "
     "Y. Lysogorskiy et al., npj Comput. Mater. 7, 97 (2021)",
     sections={"ace": AceSettings},
-    search=SearchHints(climb_formats=("lammps",), needs="LAMMPS needs its package ML-PACE to run it."),
+    search=SearchHints(
+        climb_formats=("lammps",),
+        explores_with={"ace.embedding": "linear", "search.max_cost": 80.0},
+        needs="LAMMPS needs its package ML-PACE to run it.",
+    ),
 )

@@ -63,6 +63,8 @@ class AceDriver(LinearDriver):
         self._growth = min(len(self.potential.elements) ** 0.5, _MOST_GROWTH)
         self._validation: Scores | None = None
         self._stress_factor = 1.0
+        self._bases: dict[float, AceBasis] = {}
+        self._pilots: dict[float, Pilot] = {}  # by that factor
 
     def run(self) -> FitRecord:
         return structs.replace(super().run(), validation=self._validation)
@@ -83,6 +85,7 @@ class AceDriver(LinearDriver):
         self._weigh_stresses(*parts)
         bench = self._bench(*parts)
         term = start.blank(faded_below(start.basis, self._shortest)) if keeps_basis else self._designed(bench)
+        self._pilots.clear()
         logger.info(
             "Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff
         )
@@ -93,7 +96,9 @@ class AceDriver(LinearDriver):
         term.chosen_for = start.chosen_for if keeps_basis else self._atoms
         self.model.terms[0] = potential.terms[0] = term
         free = potential.free_parameters()
-        self.regression = Ridge(whole.equations.restricted(free, weights.emphasis), roughness(term, free))
+        self.regression = Ridge(
+            whole.equations.restricted(free, weights.emphasis), roughness(term, free), bench.folds
+        )
         self.ridge, self.energy_factor = weights.ridge, ENERGY_FACTOR * weights.emphasis
 
     def _weigh_stresses(self, parts: list[list[Frame]], folds: int) -> None:
@@ -102,9 +107,9 @@ class AceDriver(LinearDriver):
             return
         basis = self._basis_at(self.model.scales.cutoff)
         for _ in range(_STRESS_PASSES):
-            sample = self._sample(parts, folds)
-            pilot = Pilot(sample, self._labels(self._pilot_size)).ladder(basis)
-            errors = _held_out_errors(pilot, sample, pilot.best_weights, pilot.sizes[-1])
+            pilot = self._pilot(parts, folds)
+            trial = pilot.ladder(basis)
+            errors = _held_out_errors(trial, pilot.sample, trial.best_weights, trial.sizes[-1])
             if not (errors and errors.force_rmse and errors.stress_rmse):
                 return
             factor = _STRESS_COST * (errors.force_rmse / errors.stress_rmse) ** 2 / STRESS_SHARE
@@ -113,11 +118,19 @@ class AceDriver(LinearDriver):
             self._stress_factor = factor
 
     def _basis_at(self, cutoff: float) -> AceBasis:
-        return faded_below(smooth_basis(self.potential.elements, self.model.scales, cutoff), self._shortest)
+        """The same object each time, by which a pilot knows what it has tried."""
+        if cutoff not in self._bases:
+            smooth = smooth_basis(self.potential.elements, self.model.scales, cutoff)
+            self._bases[cutoff] = faded_below(smooth, self._shortest)
+        return self._bases[cutoff]
 
-    def _sample(self, parts: list[list[Frame]], folds: int) -> Bench:
-        share = min(1.0, _SAMPLED_ATOMS * self._growth / self._atoms)
-        return self._bench([thinned(part, share * sum(map(len, part))) for part in parts], folds)
+    def _pilot(self, parts: list[list[Frame]], folds: int) -> Pilot:
+        """Return the trials on a sample of the parts, with the present weight on stresses."""
+        if self._stress_factor not in self._pilots:
+            share = min(1.0, _SAMPLED_ATOMS * self._growth / self._atoms)
+            sample = self._bench([thinned(part, share * sum(map(len, part))) for part in parts], folds)
+            self._pilots = {self._stress_factor: Pilot(sample, self._labels(self._pilot_size))}
+        return self._pilots[self._stress_factor]
 
     @property
     def _size(self) -> int:
@@ -144,16 +157,27 @@ class AceDriver(LinearDriver):
     def _designed(self, bench: Bench) -> AceTerm:
         """Return a blank term with the largest basis."""
         scales, settings = self.model.scales, self.settings
-        sample, basis = self._sample(bench.parts, bench.folds), self._basis_at(scales.cutoff)
-        pilot = Pilot(sample, self._labels(self._pilot_size))
+        pilot, basis = self._pilot(bench.parts, bench.folds), self._basis_at(scales.cutoff)
         if bench.folds and not decided(self.config.model.cutoff):
-            basis = pilot.best_cutoff(self._basis_at, scales.cutoff, 1.1 * scales.first_shell)
+            limit = self.config.search.max_cost or np.inf
+            basis = pilot.best_cutoff(self._basis_at, scales.cutoff, 1.1 * scales.first_shell, limit)
         if bench.folds and settings.body_order > 2:
             basis = pilot.best_radial_functions(basis)
         term = AceTerm.of(basis)
         if settings.embedding == "finnis-sinclair" or (settings.embedding == "auto" and bench.folds):
-            term = embedded(pilot.ladder(basis), sample, always=settings.embedding != "auto")
-        return term.blank(basis.with_labels(self._labels(self._size)))
+            term = embedded(pilot.ladder(basis), pilot.sample, always=settings.embedding != "auto")
+        return term.blank(basis.with_labels(self._labels(self._affordable_size(term))))
+
+    def _affordable_size(self, term: AceTerm) -> int:
+        """Return how many functions are worth computing, given the limit on the cost in MD."""
+        limit, labels = self.config.search.max_cost, self._labels(self._size)
+        if not limit or self.settings.functions:
+            return self._size
+        largest = replace(
+            self.potential, terms=[term.blank(term.basis.with_labels(labels)), *self.potential.terms[1:]]
+        )
+        costs = ladder_costs(largest, range(1, len(labels) + 1), typical_cell(self.job.frames))
+        return max(sum(cost <= limit for cost in costs), _FEWEST_FUNCTIONS)
 
     def _chosen(self, whole: Ladder, bench: Bench, keeps_size: bool) -> tuple[Weights, int]:
         """Return the weights and the size that do best for their cost in MD."""

@@ -46,7 +46,8 @@ class Weights(NamedTuple):
     emphasis: float  # on the weight of energies
 
 
-USUAL = Weights(1e-8, 1.0)
+USUAL = Weights(1e-6, 1.0)
+_STEEPNESS = 8  # of the prior; with 2 a large basis overfits small sets, and from 6 to 10 little changes
 
 
 def descend(
@@ -64,9 +65,9 @@ def other_ridges(weights: Weights, factor: float) -> list[Weights]:
 
 
 def roughness(term: AceTerm, free: Sequence[Parameter]) -> Floats:
-    """The prior holds a function the harder, the later it comes on the ladder."""
+    """The prior holds a function the harder, the later it comes on the ladder. It is 1 for the 300th."""
     places = {parameter: place for place, parameter in enumerate(term.coefficients)}
-    return np.array([(1 + places[each] / 100) ** 2 if each in places else 0.0 for each in free])
+    return np.array([((100 + places[each]) / 400) ** _STEEPNESS if each in places else 0.0 for each in free])
 
 
 class Ladder:
@@ -78,7 +79,7 @@ class Ladder:
         others = [each for each in self.potential.free_parameters() if each not in own]
         self._others, free = len(others), others + free_among(term.coefficients)
         self.equations = Equations.of(self.potential, free, bench.parts, bench.weighting, bench.ranks)
-        self.regression = Ridge(self.equations, roughness(term, free))
+        self.regression = Ridge(self.equations, roughness(term, free), bench.folds)
         count = len(free) - len(others)
         steps = count / _STEP_IN_SIZE ** np.arange(np.log(count) / np.log(_STEP_IN_SIZE))
         self.sizes = sorted({count, *np.rint(steps).astype(int).tolist()})
