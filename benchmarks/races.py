@@ -19,9 +19,7 @@ PATIENCE = 900  # seconds for a potfit binary
 
 def race_all(scratch, out, binaries=None, only=()):
     names = sorted(path.parent.name for path in SHARED.glob("races/*/potfit.json"))
-    print(
-        f"{'race':17}{'to beat':>9}{'potfit s':>10}{'CPU s':>7}{'ratio':>7}{'misfit':>9}{'whole s':>9}{'ratio':>7}"
-    )
+    print(f"{'race':17}  to beat  potfit s  CPU s  ratio   misfit  whole s  ratio")
     curves, ratios = {}, []
     for name in (name for name in names if not only or name in only):
         folder = scratch / name

@@ -1415,7 +1415,7 @@ properties:
         - enum: [linear, finnis-sinclair]
         default: auto
       ridge:
-        description: The strength of the smoothness prior, relative to the data's own weight on each coefficient.
+        description: The strength of the smoothness prior, relative to the data's own weight on the 300th coefficient.
           By default it is chosen by cross-validation.
         anyOf:
         - {type: number, minimum: 0}

@@ -45,6 +45,8 @@ class SearchHints:
     warm_starts: bool = False  # a trial can continue from a fit with other cutoffs or knots
     # `family: auto` climbs to it if no cheaper model passes, and if nothing but these formats is exported.
     climb_formats: Sequence[str] = ()
+    # Settings that make it quick enough to explore with, before a search has chosen the model.
+    explores_with: Mapping[str, str | float] = field(default_factory=dict)
     needs: str = ""  # what it takes to run it, for the message that says that the search has climbed
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from forcemill.base.arrays import GPA_PER_EV_PER_A3, Floats
 from forcemill.base.frames import Frame, elements_of
 from forcemill.base.records import Record
+from forcemill.data.readers.stored_label import FOR_PROPERTY
 from forcemill.settings.fit import FitSettings
 
 # A label beyond these sizes is far off.
@@ -49,9 +50,13 @@ def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
 
 
 def ordinary(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
-    """Return the frames that are not far off in any label, or all if those are the minority."""
-    usual = [frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1]
-    return usual if 2 * len(usual) > len(frames) else list(frames)
+    """Return the frames on which a model may be tested, or all if those hold the minority of the atoms.
+
+    They are not far off in any label, and were not labelled for a property: each of those is one of a kind.
+    """
+    near = (frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1)
+    usual = [frame for frame in near if FOR_PROPERTY not in frame.info]
+    return usual if 2 * sum(map(len, usual)) > sum(map(len, frames)) else list(frames)
 
 
 def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:

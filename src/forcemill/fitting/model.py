@@ -38,7 +38,7 @@ class Aims(Protocol):
         """Return the rows that join the frames, given what those cost near their best fit."""
 
     def tighten(self, potential: Potential) -> bool:
-        """Look for weak spots in the potential, and return whether there now are further rows against any."""
+        """Look for weak spots and missed targets, and return whether the rows now hold out against any."""
 
     @property
     def weak_spots(self) -> list[str]:

@@ -103,10 +103,9 @@ def find_crystals(config: Config, references: PathName, crystals: PathName) -> N
     from forcemill.validation.configured import choose_crystals
     from forcemill.validation.crystals.structure import save_crystals
 
-    chosen = choose_crystals(config.crystals, [] if config.crystals else read_set(references))
-    for name, atoms in () if config.crystals else chosen.items():
-        log.log(PROGRESS, "No crystal is named, so %s is taken: %s", name, atoms.info["origin"])
-    save_crystals(crystals, chosen)
+    save_crystals(
+        crystals, choose_crystals(config.crystals, [] if config.crystals else read_set(references), PROGRESS)
+    )
 
 
 def split(

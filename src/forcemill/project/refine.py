@@ -7,6 +7,7 @@ from pathlib import Path
 from forcemill.base.arrays import PathName
 from forcemill.base.errors import InputError
 from forcemill.base.frames import Frame
+from forcemill.base.memory import keep_freed_memory
 from forcemill.base.output import write_json
 from forcemill.base.records import read_record
 from forcemill.data.sets import read_set, read_sets, write_set
@@ -120,6 +121,7 @@ def label(
 ) -> None:
     """Bring the store up to date for one of the selected structures, or for all."""
     launch.set_threads(rank_threads)
+    keep_freed_memory()
     frames = read_set(selected)
     Labeller(config).label(frames if item is None else [frames[item]], ranks)
 

@@ -20,8 +20,6 @@ from forcemill.validation.subject import Subject
 
 log = logging.getLogger(__name__)
 
-_ROUND_ATOMS = 100  # around a defect; only the final potential is judged in larger cells
-
 
 def finish_potential(
     fitted: PathName,
@@ -58,10 +56,7 @@ def check_round(
 ) -> None:
     """Compute what tells whether a round's potential is stable, and which properties need labels."""
     scope = run.Scope.ROUND if config.select.property_share else run.Scope.QUICK
-    if scope is run.Scope.ROUND:
-        config = with_values(
-            config, {"validate.supercell_atoms": min(config.validate.supercell_atoms, _ROUND_ATOMS)}
-        )
+    config = run.with_small_cells(config) if scope is run.Scope.ROUND else config
     model, data = read_native(potential), _derived(config, [train], crystals)
     computed = run.compute_properties(
         model, load_crystals(crystals), config, scope, data=data, fitted=_is_fitted(config, model)

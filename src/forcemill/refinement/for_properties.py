@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from forcemill.base.frames import Frame
 from forcemill.data.identity import fingerprint
 from forcemill.data.readers.stored_label import FOR_PROPERTY, PROPERTY_GROUP
@@ -17,7 +15,8 @@ from forcemill.validation.probes import probe_frames, probes_of
 if TYPE_CHECKING:
     from ase import Atoms
 
-_UNRELAXED = 0.03  # eV/Å, the RMS force
+_UNRELAXED = 0.04  # eV/Å, the RMS force
+_MOST_TRIES = 2  # at a relaxed geometry, unless the row is missed
 
 
 def property_frames(
@@ -34,10 +33,10 @@ def property_frames(
     """
     if not allowance.for_properties:
         return []
-    latest, seen = {frame.info.get(FOR_PROPERTY): frame for frame in train}, set(map(fingerprint, train))
+    seen = set(map(fingerprint, train))
     chosen: dict[str, Frame] = {}
     wanted = probes_of(potential, crystals, config.validate, [*allowance.unverified, *allowance.missed])
-    for probe in _in_turn(wanted, latest, set(allowance.missed)):
+    for probe in _in_turn(wanted, train, set(allowance.missed)):
         frames = {fingerprint(frame): frame for frame in probe_frames([probe])}
         new = {key: frame for key, frame in frames.items() if key not in seen and key not in chosen}
         if len(chosen) + len(new) <= allowance.for_properties:
@@ -49,11 +48,13 @@ def property_frames(
     return list(chosen.values())
 
 
-def _in_turn(probes: Iterable[Probe], latest: Mapping[object, Frame], missed: set[str]) -> Iterator[Probe]:
+def _in_turn(probes: Iterable[Probe], train: Sequence[Frame], missed: set[str]) -> Iterator[Probe]:
     unrelaxed = []
     for probe in probes:
-        if probe.label not in latest or not missed.isdisjoint(probe.rows):
+        own = [frame for frame in train if frame.info.get(FOR_PROPERTY) == probe.label]
+        tries = sum(frame.species == own[-1].species for frame in own)
+        if not own or not missed.isdisjoint(probe.rows):
             yield probe
-        elif (forces := latest[probe.label].forces) is not None and np.sqrt(np.mean(forces**2)) > _UNRELAXED:
+        elif tries < _MOST_TRIES and own[-1].forces is not None and own[-1].forces.std() > _UNRELAXED:
             unrelaxed.append(probe)
     yield from unrelaxed

@@ -5,6 +5,7 @@ add. Its leverage is the trace of B A⁻¹ Bᵀ: the variance of its predictions
 That needs no labels. After each pick A grows by BᵀB, so that structures like it lose their appeal.
 """
 
+import heapq
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,14 +27,22 @@ def pick_by_leverage(blocks: Sequence[Floats], information: Floats, count: int) 
     """
     whitening = _whitening(blocks, information)
     # In these coordinates A is the unit matrix, and each pick restores that.
-    remaining = {index: block @ whitening for index, block in enumerate(blocks)}
+    whitened = [block @ whitening for block in blocks]
+    # A pick can only lower the others' leverage, so a candidate is brought up to date only when it leads.
+    queue = [(-float(np.vdot(block, block)), index, 0) for index, block in enumerate(whitened)]
+    heapq.heapify(queue)
     picks: list[int] = []
-    while remaining and len(picks) < count:
-        picks.append(max(remaining, key=lambda index: np.vdot(remaining[index], remaining[index])))
-        _, strengths, directions = np.linalg.svd(remaining.pop(picks[-1]), full_matrices=False)
-        shrinkage = (1 - 1 / np.sqrt(1 + strengths**2))[:, None] * directions
-        for block in remaining.values():
-            block -= (block @ directions.T) @ shrinkage
+    updates: list[tuple[Floats, Floats]] = []
+    while queue and len(picks) < count:
+        _, index, known = heapq.heappop(queue)
+        block = whitened[index]
+        if known == len(updates):
+            picks.append(index)
+            _, strengths, directions = np.linalg.svd(block, full_matrices=False)
+            updates.append((directions.T, (1 - 1 / np.sqrt(1 + strengths**2))[:, None] * directions))
+            continue
+        block -= (block @ updates[known][0]) @ updates[known][1]
+        heapq.heappush(queue, (-float(np.vdot(block, block)), index, known + 1))
     return picks
 
 

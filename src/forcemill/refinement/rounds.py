@@ -23,7 +23,8 @@ from forcemill.settings.config import Config
 from forcemill.settings.fit import FitSettings
 from forcemill.settings.project import StopSettings
 from forcemill.settings.refinement import SelectSettings
-from forcemill.validation.records import Hint, Properties, Verdict
+from forcemill.validation.records import Hint, Properties, Verdict, row_name
+from forcemill.validation.tolerances import vague_rows
 from forcemill.validation.verdict import judge, label_checks
 
 if TYPE_CHECKING:
@@ -102,8 +103,13 @@ def decide(
             )
         )
     spent = reused + sum(batch.requested for batch in labels)
-    allowed = Allowance(allowance(config.select, spent), 0, verdict.unverified, verdict.missed)
-    if verdict.unverified or verdict.missed:
+    vague = [
+        row_name(row.property, record.crystal.name, place)
+        for place, record in enumerate(properties[-1].crystals if properties else ())
+        for row in vague_rows(config.accept, record)
+    ]
+    allowed = Allowance(allowance(config.select, spent), 0, verdict.unverified + vague, verdict.missed)
+    if allowed.unverified or allowed.missed:
         allowed.for_properties = _for_properties(config, allowed.structures, labels)
     # A round that could have labelled such structures, and found none, shows that none is left.
     may_verify = allowed.for_properties > 0 and (len(rounds) == 1 or labels[-1].for_properties > 0)

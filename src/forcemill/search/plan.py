@@ -41,6 +41,7 @@ _AS_GOOD = 1.02
 _LEAST_NOISE = 0.01  # of the error
 _SAME_COST = 1.25  # costs closer than this do not decide
 _SMOOTHER = 30.0
+_ANY_COST = 1e9
 
 Wanted = Iterator[tuple[Values, Trial | None]]
 """The values of each trial, and its parent."""
@@ -185,7 +186,11 @@ def explorer(config: Config) -> Values:
     """Return the model that explores before any search: the most flexible that the search may end with."""
     if config.model.family != axes.AUTO:
         return {}
-    return {axes.FAMILY: [*_costlier(config), *config.search.families, DEFAULT_FAMILY][0]}
+    name = [*_costlier(config), *config.search.families, DEFAULT_FAMILY][0]
+    values: Values = {axes.FAMILY: name, **family_named(name).search.explores_with}
+    if not axes.is_open(config, axes.CUTOFF):  # then no small basis may be cheap enough
+        values["search.max_cost"] = _ANY_COST
+    return values
 
 
 def _costlier(config: Config) -> list[str]:

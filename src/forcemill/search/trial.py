@@ -25,7 +25,7 @@ from forcemill.settings.fit import WeightSettings
 from forcemill.settings.section import with_values
 from forcemill.settings.solver import SolverStep
 from forcemill.validation.derived.records import DataReferences
-from forcemill.validation.run import Scope, compute_properties
+from forcemill.validation.run import Scope, compute_properties, with_small_cells
 from forcemill.validation.targets import Targets, fits_data
 from forcemill.validation.tolerances import is_close
 from forcemill.validation.verdict import judge
@@ -103,7 +103,12 @@ def run_trial(
     )
     if planned.kind == JUDGE:
         properties = compute_properties(
-            fit.potential, crystals, config, Scope.SEARCH, data=data, fitted=fits_data(config)
+            fit.potential,
+            crystals,
+            with_small_cells(config) if is_climb else config,
+            Scope.SEARCH,
+            data=data,
+            fitted=fits_data(config),
         )
         verdict = judge(
             config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties

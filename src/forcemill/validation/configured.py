@@ -17,15 +17,17 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def choose_crystals(entries: Sequence[Entry], frames: Sequence[Frame]) -> "dict[str, Atoms]":
-    """Return the configuration's crystals or, if it names none, those that the frames suggest."""
+def choose_crystals(
+    entries: Sequence[Entry], frames: Sequence[Frame], level: int = logging.INFO
+) -> "dict[str, Atoms]":
+    """Return the configuration's crystals or else those that the frames suggest, logged at this level."""
     if entries:
         return read_crystals(entries)
     from forcemill.validation.derived.ground_states import ground_states
 
     crystals = ground_states(frames)
     for name, atoms in crystals.items():
-        log.info("No crystal is named, so taking %s: %s", name, atoms.info["origin"])
+        log.log(level, "No crystal is named, so %s is taken: %s", name, atoms.info["origin"])
     if not crystals:
         log.warning("No crystal is named, and the reference set shows none; name one under `crystals`")
     return crystals

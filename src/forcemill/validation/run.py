@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from forcemill.base.errors import InputError
 from forcemill.settings.config import Config
+from forcemill.settings.section import with_values
 from forcemill.settings.validation import CrystalSettings, ValidateSettings
 from forcemill.validation.comparison import compare
 from forcemill.validation.crystals.named import Entry, named_entries, rival_names
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
+_SMALL_CELL = 50  # atoms around a defect, at least
 _UNDETERMINED = (
     "The cohesive energy is not determined: without isolated_atom_energies the fit chose the energy zero "
     "freely. The value is what the potential gives, not a prediction."
@@ -93,6 +95,13 @@ def compute_properties(
         labelled = labeller_values(labeller, crystals, config)
     names, evidence = scope.names(config.validate), evidence_of(data, subject, config, fitted)
     return properties_of(subject, crystals, names, config.crystals, labelled, evidence)
+
+
+def with_small_cells(config: Config) -> Config:
+    """Return the configuration for a potential that is costly, or only a step on the way."""
+    return with_values(
+        config, {"validate.supercell_atoms": min(config.validate.supercell_atoms, _SMALL_CELL)}
+    )
 
 
 def evidence_of(

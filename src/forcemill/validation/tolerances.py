@@ -81,6 +81,13 @@ def is_close(accept: AcceptSettings, row: Row, record: CrystalProperties) -> boo
     return abs(row.value - row.reference) <= hypot(limit / 2, row.uncertainty or 0.0)
 
 
+def vague_rows(accept: AcceptSettings, record: CrystalProperties) -> list[Row]:
+    """Return the rows whose reference value is so uncertain that it widens their tolerance by
+    over a third."""
+    limits = ((row, limit_of(accept, replace(row, uncertainty=None), record)) for row in record.comparison)
+    return [row for row, limit in limits if limit and _DEVIATIONS * (row.uncertainty or 0.0) > limit / 3]
+
+
 def unverified_rows(record: CrystalProperties) -> list[Row]:
     """Return the computed rows that would be judged, had they a reference value."""
     return [

@@ -28,7 +28,7 @@ from forcemill.validation.crystals.prototypes import formula_of, reduced_composi
 _FRAMES_TRIED = 8  # of each composition, the lowest in energy
 _VOTES = 5  # crystals of one composition that are compared
 _COMPOSITIONS_TRIED = 12
-_MOST_CRYSTALS = 3
+_MOST_CRYSTALS = 5
 _LEAST_SHARE = 0.1  # of the frames, for any crystal but the first
 _LARGEST_FRAME = 2000  # atoms
 _LARGEST_ALLOY = 128  # atoms

@@ -1,5 +1,7 @@
 """What a fit aims at beside its frames: the user's targets, the data's reference values, and stability."""
 
+import logging
+import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
@@ -15,11 +17,14 @@ from forcemill.settings.config import Config
 if TYPE_CHECKING:
     from ase import Atoms
 
-    from forcemill.fitting.rows import Rows
+    from forcemill.fitting.rows import Point, Rows
     from forcemill.validation.derived.records import DataReferences, DataValue
     from forcemill.validation.targets.from_data import DataRows
     from forcemill.validation.targets.guards import Guards
 
+logger = logging.getLogger(__name__)
+
+_AFFORDABLE = 1.2  # a fit insists on its targets until its frames cost this many times as much
 _COSTS_ENERGY = ("phase", "fault")
 
 
@@ -43,9 +48,11 @@ class Targets:
         self._config, self._frames, self._given_crystals, self._given_data = config, frames, crystals, data
         self._guards: Guards | None = None
         self._is_whole = True
+        self._cost, self._least_cost = math.inf, math.inf  # of the frames: now, and before any tightening
 
     def __call__(self, cost: float) -> "list[Rows]":
         """``cost`` is that of the frames near their best fit. The data's targets are weighted by it."""
+        self._cost = cost
         rows = list(self._configured) if self._is_whole else []
         for own in (self.from_data, self._guards):
             if own:
@@ -56,7 +63,7 @@ class Targets:
         return rows
 
     def tighten(self, potential: Potential) -> bool:
-        """Look for weak spots in the potential, and return whether there now are further rows against any."""
+        """Look for weak spots and missed targets, and return whether the rows now hold out against any."""
         config = self._config
         if not (self._is_whole and fits_data(config) and self._crystals):
             return False
@@ -70,7 +77,16 @@ class Targets:
             add_core(finished, self._frames)
         if found := guards.tighten(potential, finished):
             self._guards = guards
-        return found
+        return self._insists(potential) or found
+
+    def _insists(self, potential: Potential) -> bool:
+        """A flexible model can often meet a target that it missed, at little cost to the frames."""
+        self._least_cost = min(self._least_cost, self._cost)
+        if self.from_data is None or self._cost > _AFFORDABLE * self._least_cost:
+            return False
+        for value in (missed := self.from_data.insist(_point_of(potential))):
+            logger.info("The fit misses the %s, so it goes on with more weight on that", value.label)
+        return bool(missed)
 
     def roughly(self) -> "Targets":
         """Return the data's targets alone, for fits that only serve to compare models."""
@@ -82,12 +98,8 @@ class Targets:
         """Return what missing the data's targets costs a potential, as a share of what its frames cost."""
         if self.from_data is None:
             return 0.0
-        from forcemill.engine.engine import Engine
-        from forcemill.fitting.rows import Point
-
         self(1.0)
-        residuals = self.from_data.evaluate(Point.of(Engine(potential)))[0]
-        return float(residuals @ residuals)
+        return self.from_data.weight * self.from_data.misfit(_point_of(potential))
 
     @property
     def weak_spots(self) -> list[str]:
@@ -164,3 +176,10 @@ class Targets:
         # The bulk modulus would pull against elastic constants of the user's.
         has_elastic = any(each.kind == "elastic" for each in own)
         return [each for each in values if each not in own and not (has_elastic and each.kind == "elastic")]
+
+
+def _point_of(potential: Potential) -> "Point":
+    from forcemill.engine.engine import Engine
+    from forcemill.fitting.rows import Point
+
+    return Point.of(Engine(potential))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,7 @@ _CLOSEST_BY_UNIT = {"eV/atom": 0.002, "eV": 0.03, "J/m²": 0.002, "mJ/m²": 2.0}
 _SHARE_OF_STIFFEST = 0.01
 _INDEPENDENT = 5  # values of one kind; any more tell much the same, and share the weight of so many
 DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
+_INSISTENCE, _MOST_INSISTENCE = 4.0, 16.0  # factors on the cost of a target that is missed by more than that
 
 
 def weight_of_a_miss(cost: float, crystals: int) -> float:
@@ -50,15 +52,30 @@ class DataRows:
         self._sigmas = np.array([_sigma(value, own) for value, own in pairs])
         counts = [Counter(each.kind for each in own)[value.kind] for value, own in pairs]
         self._shares = np.sqrt(np.minimum(1.0, _INDEPENDENT / np.array(counts, dtype=float)))
+        self._insistence = np.ones(len(self.values))
         self._sums = EnergySums([each.difference for each in self.values if each.difference])
         self._last: tuple[object, bytes, Floats] | None = None
 
     def evaluate(self, point: Point) -> tuple[Floats, Floats | None]:
         table = self._predicted(point)
         misses, slopes = robust((table[:, 0] - self._aims) / self._sigmas, "soft_l1", DOUBTED)
-        factors = np.sqrt(self.weight) * self._shares
+        factors = np.sqrt(self.weight * self._insistence) * self._shares
         jacobian = (factors * slopes / self._sigmas)[:, None] * table[:, 1:] if point.derivatives else None
         return factors * misses, jacobian
+
+    def misfit(self, point: Point) -> float:
+        """Return the cost at the weights with which every fit begins, in units of ``weight``."""
+        return float(np.sum((self._shares * robust(self._misses(point), "soft_l1", DOUBTED)[0]) ** 2))
+
+    def insist(self, point: Point) -> list[DataValue]:
+        """Raise the weights of the targets that are missed by far, and return those."""
+        raised = (np.abs(self._misses(point)) > DOUBTED) & (self._insistence < _MOST_INSISTENCE)
+        self._insistence[raised] *= _INSISTENCE
+        return list(compress(self.values, raised))
+
+    def _misses(self, point: Point) -> Floats:
+        """Return them in standard deviations."""
+        return np.asarray((self._predicted(point)[:, 0] - self._aims) / self._sigmas)
 
     def _predicted(self, point: Point) -> Floats:
         """A solver asks again and again about the point of its last Jacobian."""
