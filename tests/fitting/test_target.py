@@ -6,14 +6,20 @@ import labelled
 import models
 import numpy as np
 import pytest
+from ase.calculators.emt import EMT
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.api.configuration import complete
 from forcemill.engine.functions.forms import form_named
 from forcemill.engine.functions.kinds import Analytic
 from forcemill.fitting.labels import predict
 from forcemill.fitting.penalties import DensityGauge, SlopeGauge
+from forcemill.fitting.priors import prior_rows, signal_of
+from forcemill.fitting.solvers.chain import solve
+from forcemill.fitting.solvers.monitor import Monitor
 from forcemill.fitting.target import Target
+from forcemill.fitting.uncertainty.refit import refitted
 from forcemill.fitting.weighting import Weighting
 
 
@@ -117,3 +123,15 @@ def test_a_start_that_is_not_finite_names_the_function_and_argument(frames):
     assert target.cost(target.start) == target.normal_equations(target.start).cost == np.inf
     with pytest.raises(forcemill.InputError, match=r"embedding Ge \(sqrt\) is not finite at density 0\.\d+"):
         target.check(target.start)
+
+
+def test_a_fit_without_a_fold_follows_from_the_whole_fit():
+    cells = labelled.cells(["Cu"], EMT(), 16, a=3.6)
+    fitted = labelled.fit(cells, model={"family": "eam"}).potential
+    target, others = Target(fitted, cells, Weighting()), np.arange(16) >= 4
+    target.penalties += prior_rows(target, complete({}).fit, signal_of(cells, Weighting()))
+    whole = solve(target, "lm", quiet=True).x
+    by_chords = refitted(target, whole, others.astype(float), Monitor())
+    target.reweight(others.astype(float))
+    lowest = solve(target, "lm", start=whole, quiet=True).cost
+    assert target.cost(by_chords) - lowest < 0.2 * (target.cost(whole) - lowest)

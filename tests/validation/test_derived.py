@@ -18,9 +18,13 @@ from forcemill.families.fit import fit_potential
 from forcemill.fitting.far_frames import discounted, ordinary
 from forcemill.fitting.rows import Point
 from forcemill.fitting.scores import score
+from forcemill.settings.validation import ValidateSettings
 from forcemill.validation.crystals.cells import deformed, strained, symmetry
+from forcemill.validation.crystals.prototypes import build_prototype
 from forcemill.validation.derived.derive import derive_references
 from forcemill.validation.derived.ground_states import ground_states
+from forcemill.validation.relax import relax_structure
+from forcemill.validation.subject import Subject
 from forcemill.validation.targets import Targets
 
 # EMT's copper.
@@ -177,3 +181,40 @@ def test_a_published_snap_passes_on_its_elastic_constants():
     )
     found = forcemill.validate(snap, references=data, validate={"properties": ["elastic"]})
     assert {"C11", "C12", "C44"} <= set(found.verdict.verified) - set(found.verdict.missed)
+
+
+def test_formation_energies_come_from_a_compound_and_its_elements():
+    def near_rest(atoms):
+        rng = np.random.default_rng(1)
+        atoms = relax_structure(Subject(EMT(), ValidateSettings()), atoms)[0]
+        return [labelled(atoms), *(labelled(strained(atoms, rng.uniform(-0.01, 0.01, 6))) for _ in range(12))]
+
+    compound = build_prototype("l12", {"Cu": 3, "Au": 1})
+    copper, gold, ordered, other = map(
+        near_rest, (bulk("Cu"), bulk("Au"), compound, build_prototype("l12", {"Au": 3, "Cu": 1}))
+    )
+
+    def formed(frames, share):
+        return frames[0].energy / 4 - share * copper[0].energy - (1 - share) * gold[0].energy
+
+    def values(frames):
+        return {each.name: each for each in derive_references(frames, {"x": compound}).by_crystal["x"]}
+
+    found = values([*copper, *gold, *ordered, *other])
+    assert found["formation_energy"].is_property and not found["compounds.Au3Cu"].is_property
+    assert found["formation_energy"].value == pytest.approx(formed(ordered, 0.75), abs=5e-4)
+    assert found["compounds.Au3Cu"].value == pytest.approx(formed(other, 0.25), abs=5e-4)
+    assert not any(each.kind == "compound" for each in values([*copper, *ordered, *other]).values())
+
+
+def test_a_fit_insists_twice_on_a_target_that_it_misses_by_far(copper):
+    config = complete({"model": {"family": "eam"}, "uncertainty": {"ensemble": "none"}})
+    rows = Targets(config, copper).from_data
+    point = Point.of(Engine(fit_potential(rattled_cells(), config).potential))
+    wrong = next(place for place, each in enumerate(rows.values) if each.name == "C44")
+    rows._aims[wrong] *= 2
+    before, misfit = rows.evaluate(point)[0], rows.misfit(point)
+    assert ["C44" in [each.name for each in rows.insist(point)] for _ in range(3)] == [True, True, False]
+    ratios = rows.evaluate(point)[0] / before
+    assert ratios[wrong] == pytest.approx(4) and ratios.min() == pytest.approx(1)
+    assert rows.misfit(point) == pytest.approx(misfit)

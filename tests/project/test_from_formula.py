@@ -1,0 +1,52 @@
+"""What a project takes from its formula."""
+
+import pytest
+
+from forcemill import InputError
+from forcemill.api.configuration import complete
+from forcemill.cli.main import main
+from forcemill.project.from_formula import completed
+from forcemill.validation.crystals.named import build_crystals, solution_in
+
+
+def project(*crystals, labeller="emt", **typed):
+    typed |= {"crystals": list(crystals), "labeller": {"calculator": labeller}}
+    return completed(complete(typed), typed)
+
+
+def test_a_compound_gets_the_prototype_that_the_labeller_puts_lowest(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (crystal,) = project({"formula": "Cu3Au"}).crystals
+    # EMT's three close-packed orderings lie within 5 meV/atom, and the bcc one far above.
+    assert crystal.structure in ("l12", "d022", "d019")
+    atoms = build_crystals([crystal])["Cu3Au"]
+    assert atoms.get_volume() / len(atoms) == pytest.approx(3.71**3 / 4, rel=0.02)
+    assert project({"formula": "Cu3Au", "structure": "d03"}).crystals[0].structure == "d03"
+
+
+def test_fractions_name_a_solid_solution():
+    config = project({"formula": "Ni0.3Cu0.7"})
+    assert [each.formula for each in config.crystals] == ["Cu", "Ni"]
+    assert config.explore.compositions == [{"Ni": 0.3, "Cu": 0.7}]
+    assert completed(config, {}) == config  # as a cluster job does it again
+    with pytest.raises(InputError, match="takes nothing but a structure"):
+        project({"formula": "Ni0.3Cu0.7", "a": 3.6})
+
+
+@pytest.mark.parametrize(
+    "formula", ["Cu", "Ni3Al", "Cu0.5", "Cu0.5Cu0.5", "Cu0.0Ni1.0", "Cu0.5Ni0.5.", "cu0.5ni0.5"]
+)
+def test_other_formulas_are_no_solid_solution(formula):
+    assert solution_in(formula) is None
+
+
+def test_init_refuses_a_solution_of_no_elements(tmp_path, capsys):
+    assert main(["init", str(tmp_path / "good"), "--formula", "Ag0.5Au0.5"]) == 0
+    assert main(["init", str(tmp_path / "bad"), "--formula", "Xx0.5Au0.5"]) == 2
+    assert "is not a chemical formula" in capsys.readouterr().err
+
+
+def test_a_universal_model_labels_more_unless_the_user_says_how_many():
+    copper = {"formula": "Cu"}
+    assert project(copper, labeller="sevennet").select.per_round > project(copper).select.per_round == 20
+    assert project(copper, labeller="sevennet", select={"per_round": 20}).select.per_round == 20
