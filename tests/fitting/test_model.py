@@ -5,13 +5,16 @@ import needs
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.calculators.emt import EMT
 from ase.calculators.morse import MorsePotential
 from numpy.testing import assert_allclose
 
 import forcemill
+from forcemill.base.frames import Frame
 from forcemill.fitting.labels import predict
 from forcemill.fitting.scores import score
+from forcemill.fitting.starts.scales import measure_scales
 from forcemill.formats.native import write_native
 
 MORSE = MorsePotential(epsilon=0.35, r0=2.7, rho0=4.0, rcut1=3.0, rcut2=3.2)
@@ -164,3 +167,10 @@ def test_a_published_start_on_its_own_labels(name, family):
 def test_mistakes_are_named(alloy, model, message):
     with pytest.raises(forcemill.InputError, match=message):
         labelled.fit(alloy[:3], model=model)
+
+
+def test_the_cutoff_of_large_atoms_takes_in_as_many_shells():
+    def cutoff(element, a):
+        return measure_scales([Frame.from_atoms(bulk(element, "bcc", a=a).repeat(2))], [element]).cutoff
+
+    assert cutoff("Cs", 6.1) / 6.1 == pytest.approx(cutoff("Mo", 3.17) / 3.17, rel=0.01)

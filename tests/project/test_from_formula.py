@@ -1,10 +1,13 @@
 """What a project takes from its formula."""
 
+import needs
 import pytest
 
 from forcemill import InputError
 from forcemill.api.configuration import complete
 from forcemill.cli.main import main
+from forcemill.project.campaign import read_ledger
+from forcemill.project.files import copy_file
 from forcemill.project.from_formula import completed
 from forcemill.validation.crystals.named import build_crystals, solution_in
 
@@ -49,4 +52,14 @@ def test_init_refuses_a_solution_of_no_elements(tmp_path, capsys):
 def test_a_universal_model_labels_more_unless_the_user_says_how_many():
     copper = {"formula": "Cu"}
     assert project(copper, labeller="sevennet").select.per_round > project(copper).select.per_round == 20
+    assert project({"formula": "K"}, labeller="sevennet").starting_cells.rattle == pytest.approx(
+        0.29, abs=0.01
+    )
     assert project(copper, labeller="sevennet", select={"per_round": 20}).select.per_round == 20
+
+
+def test_the_first_version_of_a_campaign_opens(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    copy_file(needs.ROOT / "tests/samples/campaign-v1.json", ".forcemill/campaign.json")
+    ledger = read_ledger()
+    assert ledger.setup.typed["crystals"] == [{"formula": "MgO"}] and ledger.ending.accepted is False

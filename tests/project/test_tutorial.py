@@ -4,9 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import labelled
 import needs
 import pytest
 import yaml
+from ase.calculators.emt import EMT
+from refinement.vasp_stand_in import vasprun
+
+from forcemill.base.output import write_text
 
 pytestmark = pytest.mark.slow
 
@@ -27,8 +32,25 @@ def test_the_tutorial_from_dft_data(tmp_path):
     assert "is accepted" in output and "for 1000 steps with 256 atoms" in output
 
 
+def test_the_readme_from_vasp_runs_with_shortened_settings(tmp_path):
+    """The runs are those of the stand-in for VASP, with EMT's copper."""
+    needs.package("lammps")
+    tags = {"ENCUT": 400, "EDIFF": 1e-6, "ISMEAR": 0, "SIGMA": 0.1}
+    for number, frame in enumerate(labelled.cells(["Cu"], EMT(), 16, a=3.55, repeat=(3, 3, 3))):
+        atoms = frame.to_atoms()
+        atoms.calc = EMT()
+        text = vasprun(tags, "Gamma", [2, 2, 2], atoms, [(len(atoms), "Cu", "PAW_PBE Cu 22Jun2005")], True)
+        write_text(tmp_path / f"runs/{number}/vasprun.xml", text)
+    script = next(block for block in needs.code_blocks("README.md", "sh") if "references:" in block)
+    shorter = "search: {families: [eam], folds: 2}\nvalidate: {properties: [elastic]}\nEND\n"
+    heat = next(block for block in needs.code_blocks("docs/tutorial.md", "sh") if "heat.in" in block)
+    output = output_of(script.replace("\nEND\n", "\n" + shorter) + heat.replace("3.97", "3.63"), tmp_path)
+    assert "is accepted" in output and "for 1000 steps with 256 atoms" in output
+
+
 def test_the_tutorial_from_a_formula_with_shortened_settings(tmp_path):
     needs.package("sevenn")
+    assert needs.code_blocks("docs/tutorial.md", "sh")[0] in needs.code_blocks("README.md", "sh")
     init, run = needs.code_blocks("docs/tutorial.md", "sh")[0].splitlines()
     output_of(init, tmp_path)
     settings = yaml.safe_load((path := tmp_path / "copper/config/config.yaml").read_text())

@@ -1085,8 +1085,9 @@ properties:
       count: {description: 'Number of cells, shared among the crystals.', type: integer, minimum: 2, default: 24}
       atoms: {description: Most atoms in a cell. A larger crystal is taken as it is., type: integer, minimum: 1,
         default: 32}
-      rattle: {description: 'Largest standard deviation of the displacements along each axis, in Å.', type: number,
-        minimum: 0, maximum: 1, default: 0.15}
+      rattle: {description: 'Largest standard deviation of the displacements along each axis, in Å. With a universal
+          model and crystals from formulas, the default is 0.13 of an atom''s radius.', type: number, minimum: 0,
+        maximum: 1, default: 0.15}
       strain: {description: 'Largest change of all lengths, as a fraction. Changes of shape reach half of it.',
         type: number, minimum: 0, maximum: 0.3, default: 0.05}
     default: {}

@@ -1,6 +1,7 @@
 """What a project takes from its formula and its labeller, so that the user need not say it."""
 
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
 from msgspec.structs import replace
@@ -10,9 +11,11 @@ from forcemill.refinement.labelling import Labeller
 from forcemill.settings.config import Config
 from forcemill.settings.section import with_values
 from forcemill.settings.validation import CrystalSettings
-from forcemill.validation.crystals.named import solution_in
+from forcemill.validation.crystals.named import composition_in, solution_in
+from forcemill.validation.crystals.prototypes import usual_radius
 
 _UNIVERSAL_LABELS = 30  # in a round; each takes seconds
+_RATTLE = 0.13  # of an atom's radius
 
 
 def completed(config: Config, typed: Mapping[str, Any]) -> Config:
@@ -21,14 +24,27 @@ def completed(config: Config, typed: Mapping[str, Any]) -> Config:
     A compound gets the prototype that the labeller puts lowest. A DFT program is too dear for that.
     """
     config, labeller = _with_solid_solutions(config), Labeller(config)
-    if labeller.is_universal and "per_round" not in (typed.get("select") or {}):
-        config = with_values(config, {"select.per_round": _UNIVERSAL_LABELS})
+    if labeller.is_universal:
+        wanted = _for_universal_model(config).items()
+        config = with_values(config, {key: value for key, value in wanted if not _is_typed(key, typed)})
     lacks_structure = any(getattr(entry, "structure", "") is None for entry in config.crystals)
     if not (lacks_structure and labeller.is_cheap) or labeller.settings.by_hand:
         return config
     from forcemill.project.prototypes import with_structure
 
     return replace(config, crystals=[with_structure(entry, labeller) for entry in config.crystals])
+
+
+def _for_universal_model(config: Config) -> dict[str, float]:
+    formulas = (getattr(entry, "formula", None) for entry in config.crystals)
+    radii = [usual_radius(element) for formula in formulas if formula for element in composition_in(formula)]
+    rattle = {"starting_cells.rattle": round(_RATTLE * fmean(radii), 3)} if radii else {}
+    return {"select.per_round": _UNIVERSAL_LABELS, **rattle}
+
+
+def _is_typed(key: str, typed: Mapping[str, Any]) -> bool:
+    section, _, name = key.partition(".")
+    return name in (typed.get(section) or {})
 
 
 def _with_solid_solutions(config: Config) -> Config:

@@ -73,7 +73,8 @@ class StartingCellSettings(Section, frozen=True):
     atoms: Count = 32
     """Most atoms in a cell. A larger crystal is taken as it is."""
     rattle: Annotated[float, Meta(ge=0, le=1)] = 0.15
-    """Largest standard deviation of the displacements along each axis, in Å."""
+    """Largest standard deviation of the displacements along each axis, in Å. With a universal model and
+    crystals from formulas, the default is 0.13 of an atom's radius."""
     strain: Annotated[float, Meta(ge=0, le=0.3)] = 0.05
     """Largest change of all lengths, as a fraction. Changes of shape reach half of it."""
 

@@ -6,13 +6,20 @@ import numpy as np
 from ase import Atoms, units
 
 from forcemill.base.arrays import Floats
-from forcemill.validation.crystals.cells import deformed, point_group, primitive_cell, symmetry
+from forcemill.validation.crystals.cells import (
+    deformed,
+    point_group,
+    primitive_cell,
+    shortest_distance,
+    symmetry,
+)
 from forcemill.validation.subject import Subject
 
 J_PER_M2 = units.m**2 / units.J  # in one eV/Å²
 _LOW_INDICES = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1))
 _HEXAGONAL_INDICES = ((0, 0, 1), (1, 0, 0), (1, 1, 0))
 _SAME_LAYER = 0.05  # Å
+_LEAST_BONDS = 4  # across a slab; large atoms need more than the usual thickness
 
 
 def low_index_planes(conventional: Atoms) -> dict[str, Floats]:
@@ -67,7 +74,9 @@ def slab_of(subject: Subject, cell: Atoms, height: float, even: bool = False) ->
     unit.positions[:, 2] -= height
     unit.wrap()
     period = unit.cell[2, 2]
-    repeats = int(np.ceil(subject.precision.slab_thickness / period))
+    repeats = int(
+        np.ceil(max(subject.precision.slab_thickness, _LEAST_BONDS * shortest_distance(cell)) / period)
+    )
     repeats += repeats % 2 if even else 0
     slab: Atoms = unit.repeat((1, 1, repeats))
     slab.cell[2] = [0, 0, repeats * period + subject.precision.vacuum]

@@ -11,7 +11,7 @@ from forcemill.base.frames import Frame
 from forcemill.engine.batch import batches
 
 _SAMPLED_ATOMS = 2000
-_SEARCH = 8.0  # Å; wider than any cutoff that is chosen for ordinary matter
+_SEARCH = 8.0  # Å; wider than the cutoff of all but the largest atoms
 # Four shells of a metal, without reaching far in open structures.
 _NEIGHBOURS, _LONGEST_CUTOFF = 45, 2.3
 _ANGULAR_SHARE = 0.78  # of the cutoff: two shells of a metal or of a tetrahedral solid
@@ -53,20 +53,12 @@ def measure_scales(
     knots: int | None = None,
 ) -> Scales:
     """The cutoffs (Å) and the number of knots are chosen from the data, unless they are given."""
-    nearest, outermost, distances, species = [], [], [], []
-    for batch in batches(sample_of(frames, elements), elements, _SEARCH):
-        bonds = batch.bonds()
-        counts = np.diff(bonds.first)
-        table = np.full((batch.n_atoms, max(counts.max(), _NEIGHBOURS)), _SEARCH)
-        table[np.arange(table.shape[1]) < counts[:, None]] = bonds.distances
-        table = np.sort(table[counts > 0], axis=1)
-        nearest.append(table[:, 0])
-        outermost.append(table[:, _NEIGHBOURS - 1])
-        distances.append(bonds.distances)
-        species.append(batch.species[counts > 0])
-    closest, kinds = np.concatenate(nearest), np.concatenate(species)
+    sample = sample_of(frames, elements)
+    closest, outermost, distances, kinds = _neighbourhoods(sample, elements, _SEARCH)
     if not len(closest):
         raise InputError(f"no two atoms come within {_SEARCH:g} Å", remedy="check that positions are in Å")
+    if np.median(outermost) >= _SEARCH and (reach := _LONGEST_CUTOFF * float(np.median(closest))) > _SEARCH:
+        closest, outermost, distances, kinds = _neighbourhoods(sample, elements, reach)
     by_element = (closest[kinds == index] for index in range(len(elements)))
     bond_of = {
         name: float(np.median(own if len(own) else closest))
@@ -74,7 +66,7 @@ def measure_scales(
     }
     bond = float(np.median(closest))
 
-    natural = min(1.02 * float(np.median(np.concatenate(outermost))), _LONGEST_CUTOFF * max(bond_of.values()))
+    natural = min(1.02 * float(np.median(outermost)), _LONGEST_CUTOFF * max(bond_of.values()))
     cutoff = cutoff or _rounded(natural)
     # The short range makes this pass over every frame cheap.
     near = (batch.bonds().distances for batch in batches(frames, elements, float(closest.min())))
@@ -82,11 +74,27 @@ def measure_scales(
     return Scales(
         bond_of,
         shortest,
-        _end_of_first_shell(np.concatenate(distances), bond),
+        _end_of_first_shell(distances, bond),
         cutoff,
         angular_cutoff or min(cutoff, _rounded(_ANGULAR_SHARE * natural)),
         (cutoff - _FIRST_KNOT * shortest) / (knots - 1) if knots else _KNOT_SPACING * bond,
     )
+
+
+def _neighbourhoods(frames: Sequence[Frame], elements: Sequence[str], reach: float) -> list[Floats]:
+    """Return each atom's nearest and outermost neighbour, all distances, and each atom's species.
+
+    An atom with no neighbour within ``reach`` is left out.
+    """
+    parts = []
+    for batch in batches(frames, elements, reach):
+        bonds = batch.bonds()
+        counts = np.diff(bonds.first)
+        table = np.full((batch.n_atoms, max(counts.max(), _NEIGHBOURS)), reach)
+        table[np.arange(table.shape[1]) < counts[:, None]] = bonds.distances
+        table = np.sort(table[counts > 0], axis=1)
+        parts.append((table[:, 0], table[:, _NEIGHBOURS - 1], bonds.distances, batch.species[counts > 0]))
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
 
 def sample_of(frames: Sequence[Frame], elements: Sequence[str]) -> list[Frame]:

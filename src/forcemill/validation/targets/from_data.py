@@ -24,7 +24,7 @@ _OBSERVATIONS = 100
 # No target counts as better known than this share of its value: about a fifth of what the verdict allows.
 _CLOSEST: Mapping[Kind, float] = {"lattice": 0.001, "elastic": 0.02, "surface": 0.025}
 _CLOSEST_OTHERWISE = 0.04
-_CLOSEST_BY_UNIT = {"eV/atom": 0.002, "eV": 0.03, "J/m²": 0.002, "mJ/m²": 2.0}
+_CLOSEST_BY_UNIT = {"eV/atom": 0.002, "eV": 0.01, "J/m²": 0.002, "mJ/m²": 2.0}
 _SHARE_OF_STIFFEST = 0.01
 _INDEPENDENT = 5  # values of one kind; any more tell much the same, and share the weight of so many
 DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
