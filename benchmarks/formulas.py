@@ -26,7 +26,7 @@ from forcemill.validation.run import labeller_subject, properties_of
 from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.stored import read_properties
 
-STUDIED = ["Al", "K", "W", "Mg", "Si", "C", "NiAl", "MgO"]  # the defaults were developed with these in view
+STUDIED = ["Al", "Na", "W", "Mg", "Si", "C", "NiAl", "MgO"]  # the defaults were developed with these in view
 UNSEEN = ["Pt", "Zr", "GaAs", "Ag0.5Au0.5"]
 PROPERTIES = ["elastic", "vacancies", "surfaces"]
 MOST_STRUCTURES = 300
