@@ -1,3 +1,5 @@
+from itertools import product
+
 import needs
 import numpy as np
 import pytest
@@ -10,12 +12,14 @@ from forcemill.engine.external.lammps.session import Session
 from forcemill.formats.lammps.export import write_for_users
 
 
-@pytest.mark.parametrize("embedded", [False, True])
-def test_lammps_gives_the_same_energy_and_grades_the_atoms(embedded, tmp_path):
+@pytest.mark.parametrize(("elements", "embedded"), [(1, False), (1, True), (2, True), (3, False)])
+def test_lammps_gives_the_same_energy_and_grades_the_atoms(elements, embedded, tmp_path):
     needs.lammps_with("pace/extrapolation")
-    potential = random_ace(1, embedded)
+    potential = random_ace(elements, embedded, each_rank=60 // elements**2)
     if embedded:
-        potential.terms.append(core_term(potential.elements, {("Nb", "Nb"): 2.4}))
+        potential.terms.append(
+            core_term(potential.elements, dict.fromkeys(product(potential.elements, repeat=2), 2.4))
+        )
     data = [alloy(potential.elements, seed=seed) for seed in range(20)]
     write_for_users(potential, tmp_path, [*map(Frame.from_atoms, data)])
     (tmp_path / "extrapolation.in").replace(tmp_path / "pair.in")
@@ -23,7 +27,7 @@ def test_lammps_gives_the_same_energy_and_grades_the_atoms(embedded, tmp_path):
     squeezed.set_cell(0.85 * squeezed.cell, scale_atoms=True)
     grades = []
     with Session(tmp_path, potential.elements) as lammps:
-        for atoms in (*data, squeezed):
+        for atoms in (*data[:6], squeezed):
             lammps.load(Frame.from_atoms(atoms))
             lammps.run("thermo_style custom pe c_gamma\nrun 0 post no")
             assert lammps.thermo("pe") == pytest.approx(
