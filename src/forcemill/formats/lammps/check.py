@@ -16,13 +16,13 @@ def check_export(
     potential: Potential, folder: PathName, frames: Sequence[Frame] = (), tolerance: float | None = None
 ) -> ExportCheck:
     """In the result, ``passed`` is None if no LAMMPS here has the export's styles."""
-    if reason := why_no_lammps(styles_in(folder)):
+    if reason := why_no_lammps(styles := styles_in(folder)):
         return ExportCheck.not_checked(reason)
     with Session(folder, potential.elements) as session:
         version = session.driver.version()
 
         def compute(frame: Frame) -> ComputedLabels:
-            return ComputedLabels(*session.compute(frame)[:3])
+            return ComputedLabels(*session.compute(frame, reuses="pace" in styles)[:3])
 
         record = compare(potential, frames, tolerance, "LAMMPS", compute, LammpsError)
     record.lammps_version = version

@@ -60,6 +60,7 @@ class Session:
         self._scratch = TemporaryDirectory(prefix="forcemill-lammps-")
         self._axes = np.eye(3)  # rows: LAMMPS's x, y and z in the frame's coordinates
         self._periodic = np.ones(3, dtype=bool)
+        self._is_reusable = False  # whether a potential is loaded, in a box that can take any lattice
 
     def __enter__(self) -> Self:
         return self
@@ -74,8 +75,12 @@ class Session:
     def thermo(self, keyword: str) -> float:
         return self.driver.thermo([keyword])[0]
 
-    def load(self, frame: Frame) -> None:
-        """Start afresh with a structure, turned into LAMMPS's orientation. Atoms keep their order."""
+    def load(self, frame: Frame, reuses: bool = False) -> None:
+        """Start afresh with a structure, turned into LAMMPS's orientation. Atoms keep their order.
+
+        With ``reuses``, only the box and the atoms are exchanged. That saves reading a large potential again,
+        and suits a pair.in that sets nothing on the atoms.
+        """
         from ase.data import atomic_masses, atomic_numbers
 
         if foreign := sorted(set(frame.species) - set(self.elements)):
@@ -90,7 +95,7 @@ class Session:
         tilts = box[[1, 2, 2], [0, 0, 1]].tolist()
         lines = ["A structure", "", f"{len(frame)} atoms", f"{len(self.elements)} atom types"]
         lines += [f"{a!r} {b!r} {axis}lo {axis}hi" for a, b, axis in zip(low, high, "xyz", strict=True)]
-        if max(map(abs, tilts)) > 1e-13:  # LAMMPS is faster in an upright box
+        if reuses or max(map(abs, tilts)) > 1e-13:  # LAMMPS is faster in an upright box
             lines.append(f"{' '.join(map(repr, tilts))} xy xz yz")
         lines += ["", "Atoms", ""]
         for number, (element, (x, y, z)) in enumerate(zip(frame.species, positions.tolist(), strict=True), 1):
@@ -99,6 +104,15 @@ class Session:
             )
         data = Path(self._scratch.name, "atoms.data")
         data.write_text("\n".join(lines) + "\n")
+        was_reusable, self._is_reusable = self._is_reusable, reuses and bool(periodic.all())
+        if was_reusable and self._is_reusable:
+            sides = [f"{axis} final 0 {end!r}" for axis, end in zip("xyz", high, strict=True)]
+            sides += [f"{pair} final {tilt!r}" for pair, tilt in zip(("xy", "xz", "yz"), tilts, strict=True)]
+            self.run(
+                f"delete_atoms group all\nchange_box all {' '.join(sides)} units box\n"
+                f'read_data "{data}" add merge'
+            )
+            return
         masses = [atomic_masses[atomic_numbers.get(element, 0)] for element in self.elements]
         self.run(
             f"clear\nunits {self._units}\natom_style {'charge' if self._has_charges else 'atomic'}\n"
@@ -109,9 +123,9 @@ class Session:
             + f"include {SCRIPT}"
         )
 
-    def compute(self, frame: Frame) -> LammpsResult:
+    def compute(self, frame: Frame, reuses: bool = False) -> LammpsResult:
         """Return what LAMMPS gives for a structure, in the structure's own axes."""
-        self.load(frame)
+        self.load(frame, reuses)
         self.run(f"thermo_style custom pe vol {' '.join(_PRESSURES)}\nrun 0 post no")
         energy, volume, atoms, *components = self.driver.thermo(["pe", "vol", "atoms", *_PRESSURES])
         if atoms != len(frame):
