@@ -62,7 +62,7 @@ class Shard:
         self._last: dict[tuple[int, bool], tuple[bytes, _Evaluated]] = {}
         sizes = np.cumsum([8 * self._engine.stride * len(block.label) for block in self._blocks], dtype=int)
         kept = int(np.sum(sizes <= _KEPT_BYTES))
-        self._room = kept if 3 * kept >= len(sizes) else 0  # blocks; a small share would save little
+        self._room = kept if 2 * kept >= len(sizes) else 0  # blocks; a small share would save little
         self._keeps = False  # until a Jacobian is first asked for again, which in many fits never happens
 
     def sizes(self) -> tuple[int, int]:
