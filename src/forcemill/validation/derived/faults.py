@@ -8,10 +8,11 @@ import numpy as np
 from ase import Atoms
 
 from forcemill.base.arrays import Floats
+from forcemill.data.record import counted
 from forcemill.validation.crystals.cells import conventional_cell, shortest_distance
 from forcemill.validation.crystals.layers import Stack
 from forcemill.validation.derived.host import Host
-from forcemill.validation.derived.levels import Level, Sum, counted, energy_of, quadrature
+from forcemill.validation.derived.levels import Level, Sum, energy_of, quadrature
 from forcemill.validation.derived.records import DataValue
 from forcemill.validation.derived.surfaces import UNSLIPPED, plane_name
 from forcemill.validation.slabs import J_PER_M2, cuts, low_index_planes, oriented_cell

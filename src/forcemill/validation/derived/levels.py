@@ -55,7 +55,3 @@ def energy_of(frame: Frame) -> float:
 
 def quadrature(*errors: float) -> float:
     return float(np.linalg.norm(errors))
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"

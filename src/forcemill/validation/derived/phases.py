@@ -6,11 +6,12 @@ import numpy as np
 from ase import Atoms
 
 from forcemill.base.frames import Frame
+from forcemill.data.record import counted
 from forcemill.validation.crystals.cells import primitive_cell, scaled, symmetry
 from forcemill.validation.crystals.matching import Match, Template
 from forcemill.validation.crystals.prototypes import build_prototype, prototypes_for, reduced_composition
 from forcemill.validation.derived.host import Host
-from forcemill.validation.derived.levels import Level, Sum, counted, energy_of, quadrature
+from forcemill.validation.derived.levels import Level, Sum, energy_of, quadrature
 from forcemill.validation.derived.records import DataValue
 from forcemill.validation.derived.strains import HYDROSTATIC
 

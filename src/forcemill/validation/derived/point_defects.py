@@ -12,11 +12,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from forcemill.base.arrays import Floats
+from forcemill.data.record import counted
 from forcemill.validation.crystals.cells import deformed
 from forcemill.validation.crystals.matching import Match
 from forcemill.validation.derived.cells import ANHARMONIC, thermal_energy
 from forcemill.validation.derived.host import Host
-from forcemill.validation.derived.levels import Level, Sum, counted, energy_of, quadrature
+from forcemill.validation.derived.levels import Level, Sum, energy_of, quadrature
 from forcemill.validation.derived.records import DataValue, Kind
 
 _FEWEST_SITES = 15
