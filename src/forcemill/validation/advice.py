@@ -19,7 +19,9 @@ _DATA = {
     "surface": "relaxed slabs of the low-index surfaces",
     "fault": "cells with stacking faults, with the perfect cell",
 }
-_IN_WORDS = {"phonon_max_thz": "highest phonon"}
+_IN_WORDS = {"a": "lattice constant a", "phonon_max_thz": "highest phonon"} | {
+    key: f"the data's own {key}" for key in ("slabs", "defects", "phases", "faults", "compounds")
+}
 
 
 def data_to_add(hints: Iterable[Hint]) -> list[str]:

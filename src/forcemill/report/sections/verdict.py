@@ -55,7 +55,7 @@ def _tiles(result: Result) -> Iterator[Html]:
         if value := number(quantity.rmse(errors), quantity.factor):
             yield _tile(f"{quantity.name.title()} RMSE, {side}", value, quantity.unit)
     yield _tile("Fitted to", f"{summary.final.structures:,}", "structures")
-    if len(summary.rounds) > 1:
+    if len(summary.rounds) > 1 and summary.rounds[-1].source != "search":
         yield _tile("From round", summary.best_round, f"of {len(summary.rounds)}")
 
 

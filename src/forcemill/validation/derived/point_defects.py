@@ -12,7 +12,6 @@ import numpy as np
 from scipy.optimize import nnls
 
 from forcemill.base.arrays import Floats
-from forcemill.data.record import counted
 from forcemill.validation.crystals.cells import deformed
 from forcemill.validation.crystals.matching import Match
 from forcemill.validation.derived.cells import ANHARMONIC, thermal_energy
@@ -26,6 +25,7 @@ _LARGEST_STRAIN = 0.05
 _STRAIN_OF_PROPERTY = 0.025
 _HOTTEST = 0.13  # of a bond, in the scatter about the sites
 _STATIC = 0.03  # of the typical force, C11 Ω / bond, on the median atom of a cell that is not hot
+_FEWEST_HOT = 3  # cells; heat is subtracted rightly only on average, and a lone cell may be far from settled
 _MOST_FRAMES = 6  # of each kind in a difference, since a fit evaluates them at each step
 _BEYOND_GRIDS = 0.02  # eV/atom
 _LEAST_KNOWN = (0.12, 0.1)  # the largest uncertainty: as a share of the value, or in eV
@@ -69,7 +69,7 @@ def point_defects(host: Host) -> Iterator[DataValue]:
         name = "defects." + whole.label.replace(" + ", "+").replace(" ", "_")
         yield DataValue(
             "vacancy_formation_energy" if whole.is_property else name,
-            whole.label,
+            whole.label + ", as in the data" * (not whole.is_property),
             whole.kind,
             "eV",
             whole.relaxed,
@@ -187,6 +187,8 @@ def _hot(host: Host, matches: Sequence[Match]) -> _Estimate | None:
         return None
     coolest = np.percentile([match.scatter for match in matches], 10)
     matches = [match for match in matches if match.scatter < 1.35 * coolest]
+    if len(matches) < _FEWEST_HOT:
+        return None
     first, atoms = matches[0], len(matches[0].frame)
     heats, energies = _without_heat(host, matches)
     perfect = [
@@ -199,7 +201,7 @@ def _hot(host: Host, matches: Sequence[Match]) -> _Estimate | None:
         if 0.6 < thermal_energy(match) / len(match.frame) / heats.mean() < 1.6
     ]
     anharmonic = ANHARMONIC * heats.mean() * coolest * atoms
-    basis = f"{counted(len(matches), 'hot cell')} of {atoms} atoms"
+    basis = f"{len(matches)} hot cells of {atoms} atoms"
     noise = _error_of_mean(energies * atoms, anharmonic / atoms**0.5 * 3)
     if len(perfect) >= 2:
         own_heats, own = _without_heat(host, perfect)
