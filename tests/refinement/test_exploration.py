@@ -17,6 +17,7 @@ from forcemill.refinement.explore import explore, run_trajectory
 from forcemill.refinement.fitted_range import FittedRange
 from forcemill.refinement.plan import plan_trajectories
 from forcemill.refinement.trajectory import TrajectoryPlan
+from forcemill.validation.crystals.structure import Structure
 from forcemill.validation.records import Hint
 
 COPPER = {"Cu": bulk("Cu", cubic=True)}
@@ -51,6 +52,13 @@ def test_an_element_that_was_not_fitted_is_refused():
     config = complete({})
     with pytest.raises(forcemill.InputError, match="the training set has no Ni"):
         plan_trajectories(config, METALS, starting_cells(config, COPPER), 3)
+
+
+def test_a_collapsed_structure_is_widened_before_it_is_explored():
+    collapsed = Structure.of(bulk("Cu", "bcc", a=1.7))
+    hint = Hint(kind="structure", crystal="Cu", structure=collapsed, reason="")
+    start = plan(hints=[hint], trajectories=1)[0].structure
+    assert 0.7 < np.linalg.det(start.cell) / len(start.symbols) / (3.61**3 / 4) < 1
 
 
 def test_failed_checks_steer_half_of_the_plan():

@@ -18,6 +18,8 @@ _FORCE = 4.0  # eV/Å, the frame's RMS component: more than in any melt
 _STRESS = 40.0 / GPA_PER_EV_PER_A3  # eV/Å³, the largest component
 # A fit must still get far frames roughly right, or it leaves holes there. Its weights fall later and slower.
 _FIT_REACH = 3.0
+# Beyond these multiples of the three sizes, a frame is beyond any model, and must not bend the fit at all.
+_HOPELESS = np.array([100.0, 5.0, 100.0])
 _LOWEST = 0.1  # the quantile of the energies that stands for the lowest frames
 _PASSES = 20
 
@@ -41,7 +43,9 @@ def discounted(frames: Sequence[Frame], settings: FitSettings) -> tuple[list[Fra
 
 def fit_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
     """Return (frames, 3) factors on the squared errors of energy, forces and stress in a fit."""
-    return np.asarray(np.maximum(_sizes(frames, settings) / _FIT_REACH, 1.0) ** -1)
+    sizes = _sizes(frames, settings)
+    beyond = (sizes / _HOPELESS).max(axis=1, initial=1.0, keepdims=True)
+    return np.asarray(np.maximum(sizes / _FIT_REACH, 1.0) ** -1 * beyond**-6)
 
 
 def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:

@@ -15,6 +15,7 @@ from numpy.random import Generator
 from forcemill.base.arrays import Floats, Ints
 from forcemill.base.frames import Frame, elements_of
 from forcemill.engine.batch import Batch
+from forcemill.validation.crystals.cells import parted, shortest_distance
 
 _ANIONS = frozenset({"H", "N", "O", "F", "S", "Cl", "Se", "Br", "I"})
 _VACUUM = 10.0  # Å between a slab and its image
@@ -125,7 +126,7 @@ def with_interstitial(atoms: Atoms, random: Generator) -> Atoms:
         result.positions[chosen] = hole
     else:
         result += Atoms([atoms.numbers[chosen]], [hole])
-    return result
+    return parted(result, shortest_distance(atoms))
 
 
 def slab(crystal: Atoms, miller: Sequence[int], most_atoms: int) -> Atoms:

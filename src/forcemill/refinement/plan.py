@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 _FACES = ((1, 1, 1), (1, 0, 0), (1, 1, 0), (0, 0, 1))
 _LIQUID_STRETCH = 0.04  # room to melt at constant volume
+_WIDENING, _MOST_WIDENINGS = 1.03, 20  # of lengths
 _HINT_KINDS = {
     "rattle": "nvt",
     "compress": "nvt",
@@ -184,7 +185,7 @@ class _Planner:
 
     def _structure(self, choice: _Conditions, random: Generator) -> Atoms:
         kind, size, strain = choice.kind, self.settings.atoms, self.settings.strain
-        atoms = self.crystals[choice.crystal] if choice.structure is None else choice.structure
+        atoms = self.crystals[choice.crystal] if choice.structure is None else self._widened(choice.structure)
         if kind == "surface":
             atoms = geometry.slab(atoms, choice.face, size)
         elif atoms.pbc.all():
@@ -204,6 +205,15 @@ class _Planner:
                 return geometry.with_interstitial(atoms, random)
             case "swap":
                 return geometry.swapped(atoms, random, self.elements, self.volumes)
+        return atoms
+
+    def _widened(self, structure: Atoms) -> Atoms:
+        """A failed check may leave a structure that has collapsed. Its label would be of no use."""
+        atoms: Atoms = structure.copy()
+        for _ in range(_MOST_WIDENINGS):
+            if not self.fitted_range.objection(Frame.from_atoms(atoms)):
+                break
+            atoms.set_cell(_WIDENING * atoms.cell.array, scale_atoms=True)
         return atoms
 
     def _stages(self, choice: _Conditions) -> list[DynamicsStage]:

@@ -124,7 +124,7 @@ class Descent:
             elif not last:
                 step, at_once = self._shorten(model, step), False
                 continue
-            return Outcome(True, f"an iteration gained less than {negligible:.2g}")
+            return Outcome(True, f"an iteration lowered the cost by less than {negligible:.2g}")
         return Outcome(True, "no step lowers the cost")
 
     def _shorten(self, model: LocalModel, rejected: Floats) -> Floats:

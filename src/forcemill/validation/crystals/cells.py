@@ -19,6 +19,7 @@ os.environ.setdefault("SPGLIB_WARNING", "OFF")
 
 SYMMETRY_TOLERANCE = 0.01  # Å
 VOIGT_PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
+_CLOSEST, _PUSHES = 0.78, 30  # of a bond, and the most steps that may part atoms so far
 
 
 def neighbours(atoms: Atoms, cutoff: float) -> tuple[Ints, Ints, Floats]:
@@ -126,3 +127,14 @@ def _remembered(
     if result is None:
         raise ValueError("the symmetry of the cell cannot be determined")
     return result
+
+
+def parted(cell: Atoms, bond: float) -> Atoms:
+    """Push overlapping atoms apart, so that no relaxation or MD starts closer than any data go."""
+    for _ in range(_PUSHES):
+        first, _, vectors = neighbours(cell, _CLOSEST * bond)
+        if not len(first):
+            break
+        lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+        np.add.at(cell.positions, first, -0.5 * ((_CLOSEST + 0.01) * bond / lengths - 1) * vectors)
+    return cell

@@ -11,7 +11,13 @@ from scipy.spatial import Voronoi
 from forcemill.base.arrays import Floats
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check
-from forcemill.validation.crystals.cells import neighbours, point_group, shortest_distance, symmetry, widths
+from forcemill.validation.crystals.cells import (
+    parted,
+    point_group,
+    shortest_distance,
+    symmetry,
+    widths,
+)
 from forcemill.validation.definition import Property, ReferenceKey, Tolerance
 from forcemill.validation.point_defects import (
     DefectDetails,
@@ -27,8 +33,7 @@ from forcemill.validation.relaxed import Crystal
 from forcemill.validation.subject import Subject
 
 _DUMBBELL_AXES = ((1, 0, 0), (1, 1, 0), (1, 1, 1), (0, 0, 1))
-_DUMBBELL_LENGTH, _CLOSEST = 0.85, 0.78  # of a bond
-_PUSHES = 30
+_DUMBBELL_LENGTH = 0.85  # of a bond
 
 
 class Interstitials(PropertyResult):
@@ -58,17 +63,6 @@ def interstitial_cells(
             yield f"dumbbell [{''.join(map(str, indices))}]", parted(cell, bond)
     for place, (position, coordination) in enumerate(_voids(conventional)[: min(most, 2)]):
         yield f"void {place + 1}, {coordination}-fold", parted(perfect + Atoms(element, [position]), bond)
-
-
-def parted(cell: Atoms, bond: float) -> Atoms:
-    """Push overlapping atoms apart, so that no relaxation starts closer than any data go."""
-    for _ in range(_PUSHES):
-        first, _, vectors = neighbours(cell, _CLOSEST * bond)
-        if not len(first):
-            break
-        lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-        np.add.at(cell.positions, first, -0.5 * ((_CLOSEST + 0.01) * bond / lengths - 1) * vectors)
-    return cell
 
 
 def _voids(conventional: Atoms) -> list[tuple[Floats, int]]:

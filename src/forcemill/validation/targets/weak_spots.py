@@ -26,6 +26,7 @@ from forcemill.settings.validation import ValidateSettings
 from forcemill.validation.crystals.cells import (
     conventional_cell,
     neighbours,
+    parted,
     primitive_cell,
     scaled,
     shortest_distance,
@@ -36,7 +37,7 @@ from forcemill.validation.crystals.named import rival
 from forcemill.validation.crystals.prototypes import prototypes_for, reduced_composition, usual_radius
 from forcemill.validation.moving_crystal import MovingCrystal
 from forcemill.validation.properties.holes import dimers
-from forcemill.validation.properties.interstitials import interstitial_cells, parted
+from forcemill.validation.properties.interstitials import interstitial_cells
 from forcemill.validation.properties.stacking_fault import intrinsic_fault
 from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.subject import Failed, Subject
