@@ -19,11 +19,13 @@ from forcemill.fitting.far_frames import discounted, ordinary
 from forcemill.fitting.rows import Point
 from forcemill.fitting.scores import score
 from forcemill.settings.validation import ValidateSettings
-from forcemill.validation.crystals.cells import deformed, strained, symmetry
+from forcemill.validation.comparison import scalars
+from forcemill.validation.crystals.cells import deformed, strained, supercell, symmetry
 from forcemill.validation.crystals.prototypes import build_prototype
 from forcemill.validation.derived.derive import derive_references
 from forcemill.validation.derived.ground_states import ground_states
-from forcemill.validation.relax import relax_structure
+from forcemill.validation.relax import relax, relax_structure
+from forcemill.validation.run import properties_of
 from forcemill.validation.subject import Subject
 from forcemill.validation.targets import Targets
 
@@ -164,6 +166,14 @@ def test_far_off_frames_count_less(copper):
     assert discounted([*copper, crushed], complete({"fit": {"discount_far_frames": False}}).fit)[1] == []
 
 
+def test_a_label_beyond_all_reason_does_not_bend_the_fit(copper):
+    config = complete({"model": {"family": "eam"}, "uncertainty": {"ensemble": "none"}})
+    rattled = rattled_cells()
+    absurd = replace(rattled[0], energy=1500.0 * len(rattled[0]), forces=1e3 * rattled[0].forces)
+    clean, spoilt = (fit_potential(rattled + extra, config).potential for extra in ([], [absurd]))
+    assert score(spoilt, rattled).force_rmse < 1.5 * score(clean, rattled).force_rmse
+
+
 def test_a_soft_silicon_is_rejected_by_its_own_data():
     data = needs.shared("data/dft/si-train.extxyz.gz")
     found = forcemill.validate(
@@ -205,6 +215,19 @@ def test_formation_energies_come_from_a_compound_and_its_elements():
     assert found["formation_energy"].value == pytest.approx(formed(ordered, 0.75), abs=5e-4)
     assert found["compounds.Au3Cu"].value == pytest.approx(formed(other, 0.25), abs=5e-4)
     assert not any(each.kind == "compound" for each in values([*copper, *ordered, *other]).values())
+
+    # The pure elements also tell the two vacancies apart.
+    subject = Subject(EMT(), ValidateSettings(supercell_atoms=100))
+    known = properties_of(subject, {"x": compound}, ["vacancies"]).crystals[0]
+    perfect = supercell(ordered[0].to_atoms(), 100)
+    holed = [perfect[np.arange(len(perfect)) != perfect.symbols.index(name)] for name in ("Cu", "Au")]
+    defects = [labelled(relax(subject, each, 0.01)[0]) for each in holed]
+    found = values([*copper, *gold, *ordered, labelled(perfect), *defects])
+    for row in ("vacancy_formation_energy.Cu", "vacancy_formation_energy.Au"):
+        assert found[row].value == pytest.approx(scalars(known)[row], abs=0.01)
+    assert [name for name in values([*ordered, *defects]) if "vacancy" in name] == [
+        "defects.3_Cu_vacancy+Au_vacancy"
+    ]
 
 
 def test_a_fit_insists_twice_on_a_target_that_it_misses_by_far(copper):

@@ -1,7 +1,7 @@
 """The formation energies of compounds and alloys, where the data also hold the pure elements."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,7 +21,8 @@ _LEAST_KNOWN = 0.02  # eV/atom
 class Elements:
     """Each pure element in the data: a crystal that is validated, or else its usual structure."""
 
-    def __init__(self, bulk: Sequence[Frame], hosts: Mapping[str, Host]) -> None:
+    def __init__(self, frames: Sequence[Frame], bulk: Sequence[Frame], hosts: Mapping[str, Host]) -> None:
+        self._frames = frames
         self._bulk = [frame for frame in bulk if frame.energy is not None]
         self._hosts: dict[str, Host] = {}
         for element in names if len(names := elements_of(bulk)) > 1 else ():
@@ -34,10 +35,20 @@ class Elements:
             if levels:
                 self._hosts[element] = min(levels, key=lambda each: levels[each])
 
+    def level(self, element: str) -> Level | None:
+        """Return the element's crystal, or else its lowest cold frame, which may hold a molecule."""
+        if element in self._hosts:
+            return self._hosts[element].lowest
+        pure = [each for each in self._frames if set(each.species) == {element} and _is_calm(each)]
+        return Level.of(min(pure, key=_per_atom)) if pure else None
+
+    def are_at_rest(self, elements: Iterable[str]) -> bool:
+        return all(name in self._hosts and self._hosts[name].at_rest for name in elements)
+
     def of_crystal(self, host: Host) -> Iterator[DataValue]:
         elements = set(host.template.elements)
         if len(elements) > 1 and host.lowest and (formed := self._formed(host.lowest, host.zero_error)):
-            is_property = all(each.at_rest for each in (host, *(self._hosts[name] for name in elements)))
+            is_property = bool(host.at_rest) and self.are_at_rest(elements)
             name = "formation_energy" if is_property else "compounds.crystal"
             yield _value(name, "formation energy", *formed, is_property, "the crystal and its elements")
 
@@ -89,10 +100,14 @@ def _formula_unit(frame: Frame) -> int:
 def _is_calm_mixture(frame: Frame) -> bool:
     """A crystal with a point defect is no alloy, so each element must have a tenth of the sites."""
     counts = Counter(frame.species).values()
+    return (
+        len(counts) > 1 and min(counts) >= len(frame) / 10 and _formula_unit(frame) <= 16 and _is_calm(frame)
+    )
+
+
+def _is_calm(frame: Frame) -> bool:
     return bool(
-        len(counts) > 1
-        and min(counts) >= len(frame) / 10
-        and _formula_unit(frame) <= 16
+        frame.energy is not None
         and frame.forces is not None
         and np.sqrt(np.mean(frame.forces**2)) < _COLD
         and (frame.stress is None or np.abs(frame.stress).max() < _AT_REST)

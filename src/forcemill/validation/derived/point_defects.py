@@ -15,7 +15,8 @@ from forcemill.base.arrays import Floats
 from forcemill.validation.crystals.cells import deformed
 from forcemill.validation.crystals.matching import Match
 from forcemill.validation.derived.cells import ANHARMONIC, thermal_energy
-from forcemill.validation.derived.host import Host
+from forcemill.validation.derived.compounds import Elements
+from forcemill.validation.derived.host import GRID_ERROR, Host
 from forcemill.validation.derived.levels import Level, Sum, energy_of, quadrature
 from forcemill.validation.derived.records import DataValue, Kind
 
@@ -43,7 +44,7 @@ class _Defect(NamedTuple):
     basis: str
 
 
-def point_defects(host: Host) -> Iterator[DataValue]:
+def point_defects(host: Host, elements: Elements) -> Iterator[DataValue]:
     kinds: dict[str, dict[int, list[Match]]] = defaultdict(lambda: defaultdict(list))
     for match in host.matches:
         if _is_usable(host, match):
@@ -53,7 +54,7 @@ def point_defects(host: Host) -> Iterator[DataValue]:
         found = [each for matches in by_size.values() if (each := _defect(host, label, matches))]
         if best := min(found, key=lambda each: (not each.is_property, each.uncertainty), default=None):
             defects.append(best)
-    named = set()
+    named, is_sound = set(), False
     for defect in defects:
         if (whole := _balanced(host, defect, defects)) is None or whole.label in named:
             continue
@@ -66,19 +67,54 @@ def point_defects(host: Host) -> Iterator[DataValue]:
                 f"{whole.relaxed:.2f} ± {whole.uncertainty:.2f} eV"
             )
             continue
-        name = "defects." + whole.label.replace(" + ", "+").replace(" ", "_")
-        yield DataValue(
-            "vacancy_formation_energy" if whole.is_property else name,
-            whole.label + ", as in the data" * (not whole.is_property),
-            whole.kind,
-            "eV",
-            whole.relaxed,
-            whole.uncertainty,
-            whole.is_property,
-            whole.basis,
-            whole.difference.record,
-            whole.difference.value,
-        )
+        is_sound |= whole.kind == "vacancy"
+        yield _value(whole, "vacancy_formation_energy")
+    # Such a sum leaves open how the energy is shared between the vacancies. The pure elements settle that.
+    for defect in defects if len(host.template.elements) > 1 and is_sound else ():
+        if defect.is_single and defect.added.total() < 0 and (own := _from_elements(host, defect, elements)):
+            yield _value(own, f"vacancy_formation_energy.{next(iter(-defect.added))}")
+
+
+def _value(defect: _Defect, row: str) -> DataValue:
+    """``row`` is its name if it is a property of the crystal."""
+    return DataValue(
+        row if defect.is_property else "defects." + defect.label.replace(" + ", "+").replace(" ", "_"),
+        defect.label + ", as in the data" * (not defect.is_property),
+        defect.kind,
+        "eV",
+        defect.relaxed,
+        defect.uncertainty,
+        defect.is_property,
+        defect.basis,
+        defect.difference.record,
+        defect.difference.value,
+    )
+
+
+def _excess(host: Host, defect: _Defect) -> dict[str, float]:
+    """Return the atoms of each element that a defect adds, beyond the crystal's own composition."""
+    symbols = host.template.symbols
+    return {
+        name: defect.added[name] - defect.added.total() * float(np.mean(symbols == name))
+        for name in sorted(host.template.elements)
+    }
+
+
+def _from_elements(host: Host, defect: _Defect, elements: Elements) -> _Defect | None:
+    """Return the defect with its excess atoms taken from the pure elements, if the data hold those."""
+    terms = []
+    for name, count in _excess(host, defect).items():
+        if (level := elements.level(name)) is None:
+            return None
+        terms.append((-count / len(level.atoms), level))
+    taken = Sum.of(terms)
+    return defect._replace(
+        difference=Sum.of([*defect.difference.terms, *terms]),
+        relaxed=defect.relaxed + taken.value,
+        uncertainty=quadrature(defect.uncertainty, taken.uncertainty, GRID_ERROR),
+        is_property=defect.is_property and elements.are_at_rest(host.template.elements),
+        basis=f"{defect.basis}, and the pure elements",
+    )
 
 
 def _is_usable(host: Host, match: Match) -> bool:
@@ -110,9 +146,10 @@ def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
         return None
     match, difference, relaxed, uncertainty, basis = best
     sites, strain = match.cells * len(host.template.unit), np.linalg.norm(host.strain(match.deformation))
+    alike = host.template.symmetry.equivalent_atoms[np.isin(host.template.symbols, match.vacancies)]
     is_property = bool(
-        label == "vacancy"
-        and len(set(host.template.symmetry.equivalent_atoms)) == 1
+        match.defects == 1
+        and len(set(alike)) == 1
         and sites >= _DILUTE
         and host.fit
         and strain < _STRAIN_OF_PROPERTY
@@ -249,12 +286,9 @@ def _equally_hot(matches: Sequence[Match], heats: Floats, perfect: Sequence[Matc
 
 def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defect | None:
     """Return the defect with the vacancies that restore the composition, so no chemical potential enters."""
-    elements = sorted(host.template.elements)
-    shares = np.array([np.mean(host.template.symbols == element) for element in elements])
 
     def excess(each: _Defect) -> Floats:
-        added = np.array([each.added[element] for element in elements])
-        return np.asarray(added - added.sum() * shares)
+        return np.array([*_excess(host, each).values()])
 
     if np.allclose(excess(defect), 0):
         return defect
@@ -269,11 +303,14 @@ def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defec
             parts = [(1.0, defect)] + [
                 (n, each) for n, each in zip(counts, partners, strict=True) if n > 1e-9
             ]
+            least = min(n for n, _ in parts)  # so that one sum has one name, whichever defect leads to it
+            parts = [(n / least, each) for n, each in parts]
             return defect._replace(
                 label=" + ".join(
                     sorted(f"{n:.2g} " * bool(abs(n - 1) > 1e-6) + each.label for n, each in parts)
                 ),
                 difference=Sum.of(term for n, each in parts for term in each.difference.times(n).terms),
+                is_property=False,
                 relaxed=float(sum(n * each.relaxed for n, each in parts)),
                 uncertainty=float(sum(n * each.uncertainty for n, each in parts)),
             )

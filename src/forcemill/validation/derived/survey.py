@@ -30,7 +30,7 @@ class Survey:
         self._frames = frames
         self._bulk = list(filter(is_bulk, frames))
         self.hosts = {name: Host.among(Template(crystal), self._bulk) for name, crystal in crystals.items()}
-        self._elements = Elements(self._bulk, self.hosts)
+        self._elements = Elements(frames, self._bulk, self.hosts)
 
     def values(self, name: str) -> list[DataValue]:
         host = self.hosts[name]
@@ -51,7 +51,7 @@ class Survey:
             *(self._elements.of_alloys([*self.hosts.values()]) if name == next(iter(self.hosts)) else ()),
             *surfaces(host, stacks),
             *faults(host, stacks),
-            *point_defects(host),
+            *point_defects(host, self._elements),
         ]
 
 
