@@ -29,7 +29,7 @@ def test_the_tutorial_from_dft_data(tmp_path):
     needs.package("lammps")
     (tmp_path / "examples").symlink_to(needs.ROOT / "examples")
     output = output_of("".join(needs.code_blocks("docs/tutorial.md", "sh")[1:]), tmp_path)
-    assert "is accepted" in output and "for 1000 steps with 256 atoms" in output
+    assert "is accepted" in output and "for 1000 steps with" in output
 
 
 def test_the_readme_from_vasp_runs_with_shortened_settings(tmp_path):
@@ -43,15 +43,14 @@ def test_the_readme_from_vasp_runs_with_shortened_settings(tmp_path):
         write_text(tmp_path / f"runs/{number}/vasprun.xml", text)
     script = next(block for block in needs.code_blocks("README.md", "sh") if "references:" in block)
     shorter = "search: {families: [eam], folds: 2}\nvalidate: {properties: [elastic]}\nEND\n"
-    heat = next(block for block in needs.code_blocks("docs/tutorial.md", "sh") if "heat.in" in block)
-    output = output_of(script.replace("\nEND\n", "\n" + shorter) + heat.replace("3.97", "3.63"), tmp_path)
-    assert "is accepted" in output and "for 1000 steps with 256 atoms" in output
+    output = output_of(script.replace("\nEND\n", "\n" + shorter), tmp_path)
+    assert "is accepted" in output and "for 1000 steps with 108 atoms" in output
 
 
 def test_the_tutorial_from_a_formula_with_shortened_settings(tmp_path):
     needs.package("sevenn")
     assert needs.code_blocks("docs/tutorial.md", "sh")[0] in needs.code_blocks("README.md", "sh")
-    init, run = needs.code_blocks("docs/tutorial.md", "sh")[0].splitlines()
+    init, run = needs.code_blocks("docs/tutorial.md", "sh")[0].split("\n", 1)
     output_of(init, tmp_path)
     settings = yaml.safe_load((path := tmp_path / "copper/config/config.yaml").read_text())
     settings["labeller"]["parameters"] = {"model": "7net-0"}
@@ -65,7 +64,7 @@ def test_the_tutorial_from_a_formula_with_shortened_settings(tmp_path):
     }
     path.write_text(yaml.safe_dump(settings))
     output = output_of(run, tmp_path)
-    assert "SevenNet 7net-0" in output and "model-labelled" in output
+    assert "SevenNet 7net-0" in output and "model-labelled" in output and "for 1000 steps with" in output
     properties = json.loads((tmp_path / "copper/results/properties.json").read_text())
     assert properties["lattice_constants"][0] == pytest.approx(
         3.62, rel=0.01

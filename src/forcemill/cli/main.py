@@ -55,6 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"forcemill: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # as in `forcemill status | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except OSError as error:
         print(f"forcemill: {from_system(error)}", file=sys.stderr)
         return 2

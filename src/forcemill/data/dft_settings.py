@@ -13,7 +13,7 @@ labeller to repeat. Labels from a universal model have ``model`` and ``weights``
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import Any
 
 from forcemill.base.arrays import BOLTZMANN
@@ -24,7 +24,8 @@ DftSettings = Mapping[str, Any]
 FERMI_DIRAC, TETRAHEDRA = "Fermi-Dirac", "tetrahedra"
 NO_SPIN, COLLINEAR, NON_COLLINEAR, SPIN_ORBIT = "unpolarised", "polarised", "non-collinear", "spin-orbit"
 BY_ELEMENT = ("pseudopotentials", "hubbard")
-MIXED_REMEDY = "labels of different settings fit no single potential: recompute one part, or leave it out"
+_MESH_REMEDY = "unless the coarsest mesh is converged to a few meV/atom, compute its cells again"
+_MIXED_REMEDY = "labels of different settings fit no single potential: recompute one part, or leave it out"
 # Meshes come in whole numbers, so densities scatter even where one spacing was asked for.
 _DENSITY_RATIO = 4.0
 _FREE_ATOM_VOLUME = 200.0  # Å³
@@ -151,10 +152,15 @@ def mismatch(
     return None
 
 
+def remedy_for(mixing: str) -> str:
+    """Return what to do about a sentence of ``mixed_settings``."""
+    return _MESH_REMEDY if ": k-point density (" in mixing else _MIXED_REMEDY
+
+
 def doubts(frames: Iterable[Frame]) -> list[str]:
     """Return a warning, with its remedy, for each way in which the frames' settings endanger a fit."""
     frames = list(frames)
-    warnings = [f"{message}; {MIXED_REMEDY}" for message in mixed_settings(frames)]
+    warnings = [f"{message}; {remedy_for(message)}" for message in mixed_settings(frames)]
     runs = settings_in(frame for frame in frames if frame.forces is not None)
     if found := [run for run in runs if run.get("smearing") == TETRAHEDRA]:
         count = sum(run["frames"] for run in found)
@@ -187,11 +193,10 @@ def mixed_settings(frames: Iterable[Frame]) -> list[str]:
     meshes = sorted((run for run in runs if "kpoint_density" in run), key=lambda run: run["kpoint_density"])
     compared = [*reversed(kinds.values()), *meshes[:1], *meshes[-1:]]
     messages: dict[str, str] = {}
-    for index, first in enumerate(compared):
-        for second in compared[index + 1 :]:
-            for name, values in _differences(first, second):
-                where = f"{first['example']} against {second['example']}"
-                messages.setdefault(name, f"the set mixes DFT settings: {name} ({values}) in {where}")
+    for first, second in (*zip(meshes[:1], meshes[-1:], strict=True), *combinations(compared, 2)):
+        for name, values in _differences(first, second):
+            where = f"{first['example']} against {second['example']}"
+            messages.setdefault(name, f"the set mixes DFT settings: {name} ({values}) in {where}")
     temperatures = [te for run in runs if (te := electron_temperature(run)) is not None]
     if temperatures and max(temperatures) - min(temperatures) > MEANT_TE_SPREAD:
         messages.pop("smearing width", None)  # the fit warns if its model ignores them

@@ -22,15 +22,17 @@ NOT_EXPORTED = "NOT_EXPORTED.txt"
 def export(config: Config, format: str, potential: PathName, structures: PathName, folder: PathName) -> None:
     """Write the files of one format, or else a note that says why the potential has none."""
     from forcemill.formats.export import export_potential
+    from forcemill.formats.lammps.example import write_example
     from forcemill.formats.lammps.export import write_for_users
 
     model = _at_its_te(config, potential)
     try:
         with atomic_folder(folder) as scratch:
+            frames, tolerance = read_set(structures), config.export.tolerance
             if format == "lammps":
-                write_for_users(model, scratch, read_set(structures))
+                write_for_users(model, scratch, frames)
+                write_example(model, scratch, frames)
             else:
-                frames, tolerance = read_set(structures), config.export.tolerance
                 record = export_potential(model, format, scratch, frames=frames, tolerance=tolerance)
                 if record:
                     log.log(logging.INFO if record.passed else logging.WARNING, record.detail)

@@ -58,7 +58,11 @@ def explore(plan: TrajectoryPlan, calculator: Any, *more_checks: Check) -> list[
         reason = error.cause
     last_sane = dict(recent) if reason else {}
     if reason:
-        log.warning("Trajectory %s stopped after step %d of %d: %s", plan.name, max(last_sane), steps, reason)
+        log.warning(
+            "Trajectory %s stopped after step %d of %d: %s. Its last structures may be labelled, "
+            "to mend that.",
+            *(plan.name, max(last_sane), steps, reason),
+        )
     return [
         _candidate(plan, step, frame, reason if step in last_sane else None)
         for step, frame in sorted((kept | last_sane).items())

@@ -118,7 +118,7 @@ def decide(
         reason = reason or "the references hold a mistake, so no label is bought"
     if terms and len(rounds) < terms.paid:
         reason = None
-    _show(rounds[-1], reason)
+    _show(rounds[-1], reason, errors[-1].held_out, has_loop=config.labeller is not None)
     decision = Decision(reason, best_round(rounds, config.stop.min_gain), spent, rounds)
     return RoundOutcome(decision, verdict.explore, allowed)
 
@@ -221,11 +221,11 @@ def _rounds_without_gain(rounds: Sequence[Round], min_gain: float) -> int:
     return idle
 
 
-def _show(entry: Round, reason: str | None) -> None:
+def _show(entry: Round, reason: str | None, held_out: Scores | None, has_loop: bool) -> None:
     lines = [
         f"Round {entry.round} is fitted to {entry.structures} structures.",
-        f"Held-out errors: {in_words(entry.held_out)}",
+        f"Held-out errors: {in_words(held_out and held_out.figures)}",
         *(f"Failed check: {failure}" for failure in entry.reasons),
-        f"The loop stops ({reason})." if reason else "Another round follows.",
+        *[f"The loop stops ({reason})." if reason else "Another round follows."] * has_loop,
     ]
     log.log(PROGRESS, "\n  ".join(lines))

@@ -7,7 +7,6 @@ from forcemill.data.record import counted
 from forcemill.report.result import Result
 from forcemill.search.records import CLIMB
 from forcemill.validation.advice import TO_LABEL
-from forcemill.validation.records import row_name
 
 _OVERFITTED = 2.0  # held-out over training error, from which the data are too few
 
@@ -48,20 +47,15 @@ def how_to_verify(result: Result, shown: Path = Path("results")) -> str | None:
         return None
     count, path = counted(len(read_set(path)), "structure"), shown / TO_LABEL
     if result.provenance.labeller:
-        return f"More rounds, or a larger select.property_share, would label the {count} in {path}."
-    return f"Label the {count} in {path}, and add them to the references."
+        rounds = result.provenance.config["rounds"] + 2
+        return f"With `rounds: {rounds}`, the loop goes on to label the {count} in {path}."
+    return f"Compute the {count} in {path} with your DFT settings, and add the results to the references."
 
 
 def _is_too_stiff(result: Result) -> bool:
     summary, missed = result.summary, set(result.summary.missed)
-    fitted = {
-        row_name(row.property, record.crystal.name, place)
-        for place, record in enumerate(result.properties.crystals)
-        for row in record.comparison
-        if row.fitted
-    }
     fails_errors = any(each.passed is False and each.name.startswith("held-out") for each in summary.checks)
     held_out, train = summary.errors and summary.errors.force_rmse, summary.final.train.force_rmse
-    return bool(fitted & missed) or bool(
+    return bool(result.fitted_rows & missed) or bool(
         fails_errors and held_out and train and held_out < _OVERFITTED * train
     )

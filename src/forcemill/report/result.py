@@ -18,7 +18,8 @@ from forcemill.formats.native import read_native
 from forcemill.report.details import DataRecord, JudgedErrors, Provenance, Published
 from forcemill.report.summary import MeanFigures, Summary, read_summary
 from forcemill.search.records import PooledErrors, SearchRecord
-from forcemill.validation.records import CONFIGURATION, Properties
+from forcemill.validation.advice import checked_in_words
+from forcemill.validation.records import CONFIGURATION, Properties, row_name
 from forcemill.validation.stored import read_properties
 
 # Figures are drawn from at most about this many atoms of a set. Errors in tables are those of all of it.
@@ -116,6 +117,25 @@ class Result:
     def published(self) -> list[Published]:
         path = self.folder / "details/published.json"
         return read_record(path, list[Published]) if path.exists() else []
+
+    @property
+    def fitted_rows(self) -> set[str]:
+        """The names of the properties that were targets of the fit."""
+        return {
+            row_name(row.property, record.crystal.name, place)
+            for place, record in enumerate(self.properties.crystals)
+            for row in record.comparison
+            if row.fitted
+        }
+
+    @property
+    def checked_in_words(self) -> str:
+        verified = self.summary.verified
+        fitted = len(self.fitted_rows.intersection(verified))
+        share = "all" if fitted == len(verified) else fitted
+        return checked_in_words(verified, self.labels_in_words) + f"; the fit aimed at {share} of them" * (
+            fitted > 0
+        )
 
     @property
     def labels_in_words(self) -> str:

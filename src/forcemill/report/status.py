@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from forcemill.base.arrays import PathName
 from forcemill.base.locks import Locked, locked
 from forcemill.base.text import read_text
+from forcemill.data.record import counted
 from forcemill.fitting.records import in_words
 from forcemill.report.summary import read_summary
 
@@ -45,12 +46,13 @@ def describe(results: PathName) -> str:
     rows = [("failed check", reason) for reason in summary.reasons]
     if summary.declined:
         rows.append(("refit declined", f"{summary.declined.reason}; the earlier potential stays"))
-    rounds = f"round {summary.best_round} of {len(summary.rounds)}"
     export, check = Path(results, "lammps"), summary.lammps.detail
+    has_loop = len(summary.rounds) > 1 or summary.labels > 0
+    origin = f" (from round {summary.best_round} of {len(summary.rounds)})" * summary.is_from_a_round
     rows += [
-        ("potential", f"{Path(results, 'potential.json')} (from {rounds})"),
+        ("potential", f"{Path(results, 'potential.json')}{origin}"),
         ("held-out errors", in_words(summary.errors)),
-        ("stopped because", summary.stopped_because),
+        *[("stopped because", summary.stopped_because)] * has_loop,
         ("LAMMPS", f"{export} ({check})" if export.is_dir() else check),
         ("report", str(Path(results, "report.html"))),
     ]
@@ -72,14 +74,16 @@ def _main_properties(result: "Result") -> Iterator[str]:
         if rows:
             yield f"  {record.crystal.name:<{width}} {'potential':>10} {'reference':>10}"
         for row in rows:
-            yield f"  {row.label:<{width}} {row.value:10.4g} {row.reference:10.4g} {row.unit}"
+            unit = f"{row.unit:7} fitted" if row.fitted else row.unit
+            yield f"  {row.label:<{width}} {row.value:10.4g} {row.reference:10.4g} {unit}"
 
 
 def _what_was_checked(result: "Result") -> Iterator[str]:
-    from forcemill.validation.advice import checked_in_words, rows_in_words
+    from forcemill.report.sections.data import warnings_of
+    from forcemill.validation.advice import rows_in_words
 
     summary = result.summary
-    yield f"Checked {checked_in_words(summary.verified, result.labels_in_words)}."
+    yield f"Checked {result.checked_in_words}."
     if summary.unverified:
         own = [name for name in summary.unverified if ": " not in name]
         others = f"{len(summary.unverified) - len(own)} of the other crystals" * (own != summary.unverified)
@@ -87,6 +91,8 @@ def _what_was_checked(result: "Result") -> Iterator[str]:
         yield f"Unverified, for lack of a reference value: {listed}."
     if caveat := result.caveat_on_labels:
         yield caveat
+    if warnings := warnings_of(result):
+        yield f"The report's section on the data has {counted(len(warnings), 'warning')}."
 
 
 def _next_steps(result: "Result") -> Iterator[str]:
@@ -99,7 +105,7 @@ def _next_steps(result: "Result") -> Iterator[str]:
         yield "Next: change the configuration or the data, and run the same command again."
         return
     yield from filter(None, [how_to_verify(result, result.folder)])
-    if (script := result.folder / "lammps/pair.in").exists():
-        yield f"Next: run LAMMPS in a copy of {script.parent}, with `include pair.in` in your input."
+    if (script := result.folder / "lammps/example.in").exists():
+        yield f"Next: copy {script.parent} to where you run MD, and try `lmp -in {script.name}` there."
     else:
         yield f"Next: open {result.folder / 'report.html'}, which shows how to use the potential."

@@ -81,6 +81,11 @@ class Summary(Record, kw_only=True):
     reused: int = 0  # of the labels: those that earlier runs bought
     teacher: str | None = None  # the model that made the labels, if they are not DFT
 
+    @property
+    def is_from_a_round(self) -> bool:
+        """Whether the potential is that of one round among several, and not of a search after them."""
+        return len(self.rounds) > 1 and self.rounds[-1].source != "search"
+
 
 class _Versioned(Record):
     format_version: int

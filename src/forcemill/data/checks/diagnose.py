@@ -20,7 +20,7 @@ from forcemill.data.checks.records import (
     Leak,
     OffsetRank,
 )
-from forcemill.data.dft_settings import MIXED_REMEDY, mixed_settings, settings_in
+from forcemill.data.dft_settings import mixed_settings, remedy_for, settings_in
 from forcemill.data.identity import StructureIndex, same_temperature
 from forcemill.data.record import counted
 from forcemill.settings.config import Config
@@ -77,7 +77,7 @@ def diagnose(
         *_on_distances(found),
         *_on_energy_zero(found, train, config.isolated_atom_energies),
         *_on_test_set(found, test),
-        *(("mixed_settings", message, MIXED_REMEDY) for message in mixed_settings(train + test)),
+        *(("mixed_settings", message, remedy_for(message)) for message in mixed_settings(train + test)),
     ]
     found.warnings = [DataWarning(*parts) for parts in findings]
     for name, pair in pairs.items():

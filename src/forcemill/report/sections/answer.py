@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from forcemill.report.advice import advice_on_rejection, how_to_verify
 from forcemill.report.markup import Html, bullets, code, join, side_by_side, tag
 from forcemill.report.result import Result
-from forcemill.validation.advice import checked_in_words, rows_in_words
+from forcemill.validation.advice import rows_in_words
 
 
 def answer(result: Result) -> Html:
@@ -16,7 +16,7 @@ def answer(result: Result) -> Html:
 def _uses(result: Result) -> Iterator[object]:
     summary = result.summary
     passed = [name for name in summary.verified if name not in summary.missed]
-    yield tag("p", f"We checked {checked_in_words(summary.verified, result.labels_in_words)}.")
+    yield tag("p", f"We checked {result.checked_in_words}.")
     for heading, names in (
         ("It gets right:", passed),
         ("It misses:", summary.missed),

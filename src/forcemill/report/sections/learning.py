@@ -29,7 +29,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         yield gallery.grid(_learning_curve(quantity, rounds) for quantity in QUANTITIES)
         yield aside(
             "The next round's labels are structures that a round's potential reached in dynamics, measured "
-            "before anything was fitted to them: the hardest test. The table gives the held-out RMSE."
+            "before anything was fitted to them: the hardest test. The table measures every round on the "
+            "structures that were held out in the end, so early rounds look worse than they did "
+            "during the run."
         )
         yield _rounds(rounds, summary.best_round)
     failures = [

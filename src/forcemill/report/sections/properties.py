@@ -39,8 +39,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     if any(record.error_bars for record in records):
         yield aside(
             "± is the half-width of a 95% interval. It is the ensemble's spread, scaled to the errors of "
-            "held-out stresses or energies, and widened by any known miss. It leaves out the errors of the "
-            "reference method. A fitted property was a target of the fit; a predicted one was not."
+            "held-out stresses or energies. Where there is a reference value, the distance to it is added. "
+            "It leaves out the errors of the reference method. A fitted property was a target of the fit; "
+            "a predicted one was not."
         )
     if records and not any(row.source for record in records for row in record.comparison):
         yield aside(
@@ -141,7 +142,10 @@ def _deviation(record: CrystalProperties, row: Row) -> float | None:
 
 
 def _in_unit(value: float | None, unit: str) -> Number | None:
-    return fixed(value, _DECIMALS[unit]) if unit in _DECIMALS else number(value)
+    if unit not in _DECIMALS:
+        return number(value)
+    is_tiny = bool(value and abs(value) < 10 ** -_DECIMALS[unit])  # its sign may still matter
+    return fixed(value, _DECIMALS[unit] + is_tiny)
 
 
 def _comparison(record: CrystalProperties) -> Html:

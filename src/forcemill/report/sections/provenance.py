@@ -69,10 +69,7 @@ def _methods(result: Result) -> str:
     if summary.teacher:
         text += f" The structures were model-labelled with {summary.teacher}."
     if targets := [
-        row.label
-        for each in result.properties.crystals[:1]
-        for row in each.comparison
-        if row.fitted and not row.like_with_like
+        row.label for each in result.properties.crystals[:1] for row in each.comparison if row.fitted
     ]:
         text += f" These properties were targets of the fit too: {', '.join(targets)}."
     if not errors:

@@ -47,8 +47,8 @@ def _on_the_spectrum(eigenvalues: list[float], gauge_directions: int) -> str:
     gauge = f", with {counted(gauge_directions, 'gauge direction')} removed" * bool(gauge_directions)
     return (
         f"The {len(eigenvalues)} eigenvalues of the Fisher information span a factor of "
-        f"{number(span, digits=1)}{gauge}. Below 1, the data let a combination of parameters change by "
-        f"more than its size: that holds for {loose or 'none'} of them."
+        f"{number(span, digits=1)}{gauge}. For {loose or 'none'} of them, the eigenvalue is below 1, "
+        "which means that the data hardly determine that combination of parameters."
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from forcemill.data.record import counted
 from forcemill.families.registry import family_named
 from forcemill.report.gallery import Gallery
-from forcemill.report.markup import Html, badge, bullets, folded, join, notice, number, table, tag
+from forcemill.report.markup import Html, aside, badge, bullets, folded, join, notice, number, table, tag
 from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.answer import answer
 from forcemill.report.sections.data import warnings_of
@@ -45,7 +45,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
         for check in alike
     ]
     if rows:
-        yield folded("Every check", table(["Outcome", "Check", "Finding"], rows))
+        note = "Structures with huge energies, forces or stresses count less in the errors that are checked."
+        listed = table(["Outcome", "Check", "Finding"], rows)
+        yield folded("Every check", [listed, aside(note) if summary.errors else None])
 
 
 def _tiles(result: Result) -> Iterator[Html]:
@@ -55,7 +57,7 @@ def _tiles(result: Result) -> Iterator[Html]:
         if value := number(quantity.rmse(errors), quantity.factor):
             yield _tile(f"{quantity.name.title()} RMSE, {side}", value, quantity.unit)
     yield _tile("Fitted to", f"{summary.final.structures:,}", "structures")
-    if len(summary.rounds) > 1 and summary.rounds[-1].source != "search":
+    if summary.is_from_a_round:
         yield _tile("From round", summary.best_round, f"of {len(summary.rounds)}")
 
 
