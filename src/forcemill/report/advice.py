@@ -27,7 +27,7 @@ def advice_on_rejection(result: Result) -> Advice:
         cause = "The model cannot follow these data, since it misses what it was fitted to."
         if not (result.search and any(trial.name.startswith(f"{CLIMB}-") for trial in result.search.trials)):
             return Advice(cause, ["Let the search choose a more flexible one."], "model: {family: auto}")
-        steps = ["No family could, so see whether all labels come from the same settings and spin state."]
+        steps = ["No other family did better. Check that all labels have the same settings and spin state."]
         return Advice(cause, steps + [f"Add {data}." for data in summary.data_to_add])
     if config["labeller"]:
         lines = f"rounds: {config['rounds'] + 3}"

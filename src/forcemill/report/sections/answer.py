@@ -24,12 +24,9 @@ def _uses(result: Result) -> Iterator[object]:
     ):
         if names:
             yield tag("p", tag("b", heading), f" {rows_in_words(names)}.")
-    yield tag(
-        "p",
-        "It holds for structures like its data, within the ",
-        tag("a", "range of validity", href="#use"),
-        ".",
-    )
+    if summary.accepted:
+        where = tag("a", "range of validity", href="#use")
+        yield tag("p", "It holds for structures like its data, within the ", where, ".")
 
 
 def _next(result: Result) -> Iterator[object]:

@@ -10,6 +10,7 @@ from forcemill.report.result import QUANTITIES, Result
 from forcemill.report.sections.answer import answer
 from forcemill.report.sections.data import warnings_of
 
+_FIRST_REASONS = 5  # so that what to do next stays in view
 _OUTCOMES = {False: ("bad", "failed"), None: ("neutral", "not run"), True: ("good", "passed")}
 
 
@@ -26,7 +27,9 @@ def section(result: Result, gallery: Gallery) -> Iterator[object]:
     if summary.accepted:
         yield notice("good", "Accepted", tally)
     else:
-        yield notice("bad", "Rejected", tally, " Do not use it as it is:", bullets(summary.reasons))
+        first, rest = summary.reasons[:_FIRST_REASONS], summary.reasons[_FIRST_REASONS:]
+        more = folded(counted(len(rest), "more reason"), bullets(rest)) if rest else None
+        yield notice("bad", "Rejected", tally, " Do not use it as it is:", bullets(first), more)
     if declined := summary.declined:
         yield notice(
             "warning",
