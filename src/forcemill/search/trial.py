@@ -110,9 +110,10 @@ def run_trial(
             data=data,
             fitted=fits_data(config),
         )
-        verdict = judge(
-            config.accept, pooled.as_figures(sum(each.structures for each in on_test)), properties
-        )
+        held_out = pooled.as_figures(sum(each.structures for each in on_test))
+        # The frames that are never held out may be the only ones with sizeable forces.
+        held_out.force_rms = max(held_out.force_rms or 0.0, on_train[0].force_rms or 0.0) or None
+        verdict = judge(config.accept, held_out, properties)
         trial.accepted, trial.reasons = verdict.accepted, verdict.reasons
         trial.loose = [
             f"{row.label} of {record.crystal.name}"

@@ -1,6 +1,7 @@
 """Rows that keep a fit away from the weak spots that it has shown. A bound that is kept costs nothing."""
 
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -24,6 +25,8 @@ from forcemill.validation.targets.weak_spots import Bound, WeakSpots, dimer_hole
 
 logger = logging.getLogger(__name__)
 
+_MOST_TRIES = 2  # for a bound that may be wrong; a phase can evade the first by relaxing elsewhere
+
 
 class Guards:
     """``weight`` is the cost of falling one standard deviation short of a bound."""
@@ -42,8 +45,8 @@ class Guards:
 
     def tighten(self, potential: Potential, finished: Potential) -> bool:
         """Add the weak spots of the ``finished`` potential, which has its core. Return whether it has any."""
-        tried = {each.what for each in self.bounds if not each.is_certain}
-        new = (each for each in self._weak_spots(finished) if each.what not in tried)
+        tries = Counter(each.what for each in self.bounds if not each.is_certain)
+        new = (each for each in self._weak_spots(finished) if tries[each.what] < _MOST_TRIES)
         found = [_without_core(each, potential, finished) for each in new]
         for what in dict.fromkeys(each.what for each in found):
             logger.info("The potential has %s, so the fit goes on with a penalty on it", what)

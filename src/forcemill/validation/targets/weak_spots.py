@@ -66,7 +66,7 @@ class Bound(NamedTuple):
     base: Atoms
     least: float
     sigma: float  # eV: a shortfall of this much counts like a target that is one standard deviation off
-    is_certain: bool = True  # if not, it is set only once
+    is_certain: bool = True  # if not, the fit soon gives it up
     is_property: bool = False  # it concerns the crystal near rest, which a good model gets right unaided
 
 
