@@ -2,7 +2,7 @@
 core.
 
 valgrind counts how often each machine instruction runs, and objdump tells how many operations it holds.
-valgrind knows no AVX-512, so the counts are always those of the AVX2 build.
+valgrind knows no AVX-512, so the counts are those of the AVX2 build. Its version 3.19 is too old for that.
 """
 
 import os
