@@ -89,6 +89,16 @@ def test_relaxed_cells_give_the_vacancy_and_the_surfaces(copper):
     assert values["surface_energies.111"] == pytest.approx(SURFACE_111, rel=0.02)
 
 
+def test_a_vacancy_that_is_far_from_relaxed_is_compared_as_it_is():
+    perfect = bulk("Cu", a=A, cubic=True).repeat(2)
+    shaken = perfect[1:]
+    shaken.positions[0] += [0.15, 0.1, 0.1]
+    values = values_of([*strained_cells(), labelled(perfect), labelled(shaken)])
+    exact = labelled(shaken).energy - 31 / 32 * labelled(perfect).energy
+    assert values["defects.vacancy"] == pytest.approx(exact, abs=0.005)
+    assert "vacancy_formation_energy" not in values
+
+
 def test_what_the_data_do_not_determine_is_left_out():
     values = values_of([labelled(bulk("Cu", a=a)) for a in np.linspace(3.5, 3.7, 9)])
     assert "bulk_modulus" in values and not {"C11", "C44", "vacancy_formation_energy"} & set(values)

@@ -37,7 +37,7 @@ PROPERTIES = {
 _FIRST_ROWS = (LATTICE, "formation")
 FIRST_CHECKS = (LATTICE, "elastic", "phonons", "vacancies", "ranking", "holes", "stability")
 # DFT labels are spent on these first.
-FIRST_PROBES = ("elastic", "ranking", "vacancies", "surfaces", "stacking_fault", "formation", "interstitials")
+FIRST_PROBES = ("elastic", "formation", "ranking", "vacancies", "surfaces", "stacking_fault", "interstitials")
 
 
 def property_named(name: str) -> "Property":

@@ -26,8 +26,14 @@ _LARGEST_STRAIN = 0.05
 _STRAIN_OF_PROPERTY = 0.025
 _HOTTEST = 0.13  # of a bond, in the scatter about the sites
 _STATIC = 0.03  # of the typical force, C11 Ω / bond, on the median atom of a cell that is not hot
+_NEARLY_STATIC = 0.1  # likewise; such a cell serves where there is no better one
+_UNRELAXED = (
+    0.1,
+    0.35,
+)  # what relaxing would gain, as shares of the energy: cells between are compared as they are
 _FEWEST_HOT = 3  # cells; heat is subtracted rightly only on average, and a lone cell may be far from settled
 _MOST_FRAMES = 6  # of each kind in a difference, since a fit evaluates them at each step
+_LEAST_ERROR = 0.01  # eV
 _BEYOND_GRIDS = 0.02  # eV/atom
 _LEAST_KNOWN = (0.12, 0.1)  # the largest uncertainty: as a share of the value, or in eV
 
@@ -139,16 +145,21 @@ def _label(host: Host, match: Match) -> str:
 
 def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
     """Return the defect from its lowest static cell, or else from its coolest hot ones."""
-    static = [match for match in matches if _is_static(host, match)]
-    found = [_static(host, static) if static else None]
-    found.append(_hot(host, [match for match in matches if match not in static]))
-    if (best := min(filter(None, found), key=lambda each: each[3], default=None)) is None:
+    static = [match for match in matches if _is_static(host, match, _STATIC)]
+    found = [_static(host, static), _hot(host, [match for match in matches if match not in static])]
+    if not any(found):
+        found = [_static(host, [match for match in matches if _is_static(host, match, _NEARLY_STATIC)])]
+    if (best := min(filter(None, found), key=lambda each: each.uncertainty, default=None)) is None:
         return None
-    match, difference, relaxed, uncertainty, basis = best
+    match, difference, relaxed, uncertainty, basis, is_static = best
+    is_unrelaxed = is_static and _UNRELAXED[0] < 1 - relaxed / max(difference.value, 1e-9) < _UNRELAXED[1]
+    if is_unrelaxed:
+        relaxed, uncertainty = difference.value, quadrature(difference.uncertainty, _LEAST_ERROR)
     sites, strain = match.cells * len(host.template.unit), np.linalg.norm(host.strain(match.deformation))
     alike = host.template.symmetry.equivalent_atoms[np.isin(host.template.symbols, match.vacancies)]
     is_property = bool(
         match.defects == 1
+        and not is_unrelaxed
         and len(set(alike)) == 1
         and sites >= _DILUTE
         and host.fit
@@ -166,20 +177,26 @@ def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
     )
 
 
-def _is_static(host: Host, match: Match) -> bool:
+def _is_static(host: Host, match: Match, share: float) -> bool:
     """Whether the forces are small on most atoms, as they are in a cell that is relaxed or cut from rest."""
     if match.frame.forces is None:
         return bool(np.median(np.linalg.norm(match.displacements, axis=1)) < 0.02 * host.template.bond)
     typical = np.median(np.linalg.norm(match.frame.forces, axis=1))
-    return bool(typical < _STATIC * host.stiffness / host.template.bond * 0.5)
+    return bool(typical < share * host.stiffness / host.template.bond * 0.5)
 
 
-_Estimate = tuple[
-    Match, Sum, float, float, str
-]  # a cell, the difference, the energy at rest, its error, basis
+class _Estimate(NamedTuple):
+    match: Match
+    difference: Sum
+    relaxed: float  # eV, the energy at rest
+    uncertainty: float
+    basis: str
+    is_static: bool = False
 
 
 def _static(host: Host, matches: Sequence[Match]) -> _Estimate | None:
+    if not matches:
+        return None
     match = min(matches, key=lambda match: energy_of(match.frame) - _strain_energy(host, match))
     if (bulk := _bulk_like(host, match)) is None:
         return None
@@ -187,7 +204,8 @@ def _static(host: Host, matches: Sequence[Match]) -> _Estimate | None:
     gain = np.nan_to_num(host.relaxation(match.frame.forces))
     state = "relaxed" if gain < 0.01 and match.frame.forces is not None else "static"
     basis = f"a {state} cell of {len(match.frame)} atoms"
-    return match, difference, difference.value - gain, quadrature(difference.uncertainty, gain, 0.01), basis
+    error = quadrature(difference.uncertainty, gain, _LEAST_ERROR)
+    return _Estimate(match, difference, difference.value - gain, error, basis, is_static=True)
 
 
 def _strain_energy(host: Host, match: Match) -> float:
@@ -247,14 +265,16 @@ def _hot(host: Host, matches: Sequence[Match]) -> _Estimate | None:
         # The atoms around the defect are more anharmonic than the rest.
         error = quadrature(noise, _error_of_mean(own * atoms, 0), mismatch, 12 * anharmonic / atoms)
         difference = _equally_hot(matches, heats, perfect, own_heats)
-        return first, difference, relaxed, error, f"{basis}, against {len(perfect)} perfect ones as hot"
+        return _Estimate(
+            first, difference, relaxed, error, f"{basis}, against {len(perfect)} perfect ones as hot"
+        )
     if (bulk := _bulk_like(host, first)) is None:
         return None
     relaxed = (energies.mean() - bulk.energy / len(bulk.atoms)) * atoms + _strain_energy(host, first)
     middle = int(np.argsort(energies)[len(energies) // 2])
     cooled = Level.of(matches[middle].frame)
     error = quadrature(noise, anharmonic, bulk.uncertainty * atoms / len(bulk.atoms))
-    return first, Sum.of([(1, cooled), (-atoms / len(bulk.atoms), bulk)]), relaxed, error, basis
+    return _Estimate(first, Sum.of([(1, cooled), (-atoms / len(bulk.atoms), bulk)]), relaxed, error, basis)
 
 
 def _without_heat(host: Host, matches: Sequence[Match]) -> tuple[Floats, Floats]:
