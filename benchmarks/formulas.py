@@ -23,11 +23,17 @@ from forcemill.refinement.labellers.universal import SevenNet
 from forcemill.validation.comparison import scalars
 from forcemill.validation.crystals.cells import conventional_cell, supercell
 from forcemill.validation.run import labeller_subject, properties_of
-from forcemill.validation.short_runs import rough_melting_point
 from forcemill.validation.stored import read_properties
 
-STUDIED = ["Al", "Na", "W", "Mg", "Si", "C", "NiAl", "MgO"]  # the defaults were developed with these in view
-UNSEEN = ["Pt", "Zr", "GaAs", "Ag0.5Au0.5"]
+# With their measured melting points in K; for carbon, that of diamond under pressure.
+STUDIED = {"Cu": 1358, "Na": 371, "W": 3695, "Mg": 923, "Si": 1687, "C": 4400, "NiAl": 1911, "MgO": 3098}
+UNSEEN = {
+    "Pt": 2041,
+    "Zr": 2128,
+    "GaAs": 1511,
+    "Ag0.5Au0.5": 1300,
+}  # no default was developed with these in view
+NEAR_MELTING = 0.85
 PROPERTIES = ["elastic", "vacancies", "surfaces"]
 MOST_STRUCTURES = 300
 
@@ -89,14 +95,14 @@ def describe(formula, out, cores, with_md):
             f"  {name:32}{ours.get(name, float('nan')):9.4g}{known[name]:9.4g}{'  missed' * (not met[name])}"
         )
     if with_md:
-        hot_dynamics(results, cell, rough_melting_point(labeller_subject(calculator, complete({})), crystal))
+        hot_dynamics(results, cell, NEAR_MELTING * (STUDIED | UNSEEN)[formula])
     return summary["accepted"] and all(met.values()) and summary["final"]["structures"] <= MOST_STRUCTURES
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--formulas", nargs="+", default=STUDIED + UNSEEN)
+    parser.add_argument("--formulas", nargs="+", default=[*STUDIED, *UNSEEN])
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--md", action="store_true", help="also run 100 ps near the melting point in LAMMPS")
     options = parser.parse_args()

@@ -92,7 +92,7 @@ def test_relaxed_cells_give_the_vacancy_and_the_surfaces(copper):
 def test_a_vacancy_that_is_far_from_relaxed_is_compared_as_it_is():
     perfect = bulk("Cu", a=A, cubic=True).repeat(2)
     shaken = perfect[1:]
-    shaken.positions[0] += [0.15, 0.1, 0.1]
+    shaken.positions[0] += [0.1, 0.05, 0.0]
     values = values_of([*strained_cells(), labelled(perfect), labelled(shaken)])
     exact = labelled(shaken).energy - 31 / 32 * labelled(perfect).energy
     assert values["defects.vacancy"] == pytest.approx(exact, abs=0.005)

@@ -17,7 +17,10 @@ _LEFT_SITES = 0.3  # of a bond, the median move
 
 
 def rough_melting_point(subject: Subject, atoms: Atoms) -> float:
-    """Return a guess in K, good to about a factor of two."""
+    """Return a guess in K.
+
+    It is within a factor of two for metals, and up to three times too low for oxides.
+    """
     tensions = [subject.stress(scaled(atoms, factor))[:3].mean() for factor in (0.99, 1.01)]
     energy = (tensions[1] - tensions[0]) / 0.06 * atoms.get_volume() / len(atoms)
     return float(np.clip(round(energy / (_STIFFNESS_AT_MELTING * BOLTZMANN), -1), *_HOT_RANGE))
