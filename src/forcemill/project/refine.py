@@ -56,16 +56,16 @@ def plan(
     hints: PathName,
     plan: PathName,
 ) -> None:
+    from forcemill.refinement.melting import melting_point_for_exploring
     from forcemill.refinement.plan import USUAL_MELTING_POINT, plan_trajectories
     from forcemill.validation.run import relax_crystals
-    from forcemill.validation.short_runs import rough_melting_point
     from forcemill.validation.subject import Subject
 
     named, melting = load_crystals(crystals), USUAL_MELTING_POINT
     subject = Subject.of_potential(read_native(potential), config.validate)
     for relaxation in relax_crystals(subject, dict(list(named.items())[:1])).values():
         if relaxation.primitive:
-            melting = config.validate.hot_temperature or rough_melting_point(
+            melting = config.validate.hot_temperature or melting_point_for_exploring(
                 subject, relaxation.primitive.to_atoms()
             )
     log.info("The melting point is roughly %.0f K", melting)
