@@ -15,6 +15,7 @@ from forcemill.engine.dynamics import safe_timestep
 from forcemill.refinement import geometry
 from forcemill.refinement.cells import explored_elements
 from forcemill.refinement.fitted_range import FittedRange
+from forcemill.refinement.melting import LIQUID_STRETCH, MELT
 from forcemill.refinement.trajectory import DynamicsStage, StartingStructure, TrajectoryPlan
 from forcemill.settings.config import Config
 from forcemill.validation.records import Hint
@@ -22,7 +23,6 @@ from forcemill.validation.records import Hint
 T = TypeVar("T")
 
 _FACES = ((1, 1, 1), (1, 0, 0), (1, 1, 0), (0, 0, 1))
-_LIQUID_STRETCH = 0.04  # room to melt at constant volume
 _WIDENING, _MOST_WIDENINGS = 1.03, 20  # of lengths
 _HINT_KINDS = {
     "rattle": "nvt",
@@ -32,7 +32,7 @@ _HINT_KINDS = {
     "fault": "strain",
     "close": "melt",
 }
-_SHARES_OF_MELTING, _MELT = (0.25, 0.6, 0.9), 2.0
+_SHARES_OF_MELTING = (0.25, 0.6, 0.9)
 USUAL_MELTING_POINT = 1250.0  # K, where there is no crystal to estimate it from
 
 
@@ -100,7 +100,7 @@ class _Planner:
         self.temperatures = (
             [share * melting_point for share in _SHARES_OF_MELTING] if given == "auto" else given
         )
-        self.melt_temperature = _MELT * melting_point if melt == "auto" else melt
+        self.melt_temperature = MELT * melting_point if melt == "auto" else melt
         self.elements = elements_of(train)
         if unknown := sorted(set(explored_elements(config, crystals)) - set(self.elements)):
             raise InputError(
@@ -198,7 +198,7 @@ class _Planner:
             case "strain":
                 return geometry.deformed(atoms, random, random.uniform(-strain, strain), strain / 2)
             case "melt" | "quench":
-                return geometry.deformed(atoms, random, _LIQUID_STRETCH)
+                return geometry.deformed(atoms, random, LIQUID_STRETCH)
             case "vacancy":
                 return geometry.with_vacancy(atoms, random)
             case "interstitial":
