@@ -50,12 +50,22 @@ def test_init_refuses_a_solution_of_no_elements(tmp_path, capsys):
 
 
 def test_a_universal_model_labels_more_unless_the_user_says_how_many():
-    copper = {"formula": "Cu"}
+    copper = {"formula": "Cu", "structure": "fcc"}
     assert project(copper, labeller="sevennet").select.per_round > project(copper).select.per_round == 20
-    assert project({"formula": "K"}, labeller="sevennet").starting_cells.rattle == pytest.approx(
-        0.29, abs=0.01
-    )
+    large_atoms = project({"formula": "K", "structure": "bcc"}, labeller="sevennet")
+    assert large_atoms.starting_cells.rattle == pytest.approx(0.29, abs=0.01)
     assert project(copper, labeller="sevennet", select={"per_round": 20}).select.per_round == 20
+
+
+@pytest.mark.slow
+def test_an_element_leaves_its_natural_structure_only_if_the_model_makes_it_unstable(
+    tmp_path, monkeypatch, caplog
+):
+    needs.package("sevenn")
+    monkeypatch.chdir(tmp_path)
+    copper, sodium = project({"formula": "Cu"}, {"formula": "Na"}, labeller="sevennet").crystals
+    assert (copper.structure, sodium.structure) == (None, "fcc")
+    assert "Na is bcc in nature, but that structure is unstable in this model" in caplog.text
 
 
 def test_the_first_version_of_a_campaign_opens(tmp_path, monkeypatch):

@@ -1,4 +1,7 @@
-"""The structure of a compound that is named by its formula alone: the labeller's lowest prototype."""
+"""The structure of a crystal that is named by its formula alone: the labeller's lowest prototype.
+
+An element keeps its natural structure, unless that is unstable in a universal model.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -18,7 +21,9 @@ from forcemill.refinement.labelling import Labeller
 from forcemill.settings.validation import CrystalSettings
 from forcemill.validation.crystals.cells import conventional_cell, primitive_cell
 from forcemill.validation.crystals.named import composition_in
-from forcemill.validation.crystals.prototypes import build_prototype, prototypes_for
+from forcemill.validation.crystals.prototypes import build_prototype, prototypes_for, usual_structure
+from forcemill.validation.crystals.tensors import is_stable
+from forcemill.validation.properties.elastic import stiffness
 from forcemill.validation.relax import relax_structure
 from forcemill.validation.subject import COARSE, Failed, Subject
 
@@ -37,15 +42,18 @@ def with_structure(entry: str | CrystalSettings, labeller: Labeller) -> str | Cr
     if isinstance(entry, str) or entry.file or entry.structure or not entry.formula:
         return entry
     composition = composition_in(entry.formula)
-    if len(composition) == 1:
+    if len(composition) == 1 and not labeller.is_universal:
         return entry
     formula = "".join(f"{name}{count}" for name, count in composition.items())
     if not (path := _FOLDER / f"{formula}-{labeller.fingerprint}.json").exists():
-        log.warning("%s has no structure, so the labeller ranks the prototypes.", entry.formula)
-        write_json(path, ranking := _ranking(composition, labeller))
+        subject = Subject(_Unstored(labeller), labeller.config.validate, COARSE)
+        reason = _reason_to_rank(composition, subject)
+        write_json(path, ranking := _ranking(composition, subject) if reason else [])
         if ranking:
-            above = (f"{each.structure} {each.energy - ranking[0].energy:.3f}" for each in ranking)
-            log.warning("It takes the lowest of these, in eV/atom: %s.", ", ".join(above))
+            above = ", ".join(f"{each.structure} {each.energy - ranking[0].energy:.3f}" for each in ranking)
+            log.warning(
+                "%s %s. The labeller's lowest is taken, in eV/atom: %s.", entry.formula, reason, above
+            )
     for lowest in read_record(path, list[_Ranked])[:1]:
         return replace(
             entry, name=entry.name or entry.formula, structure=lowest.structure, a=entry.a or lowest.a
@@ -53,8 +61,20 @@ def with_structure(entry: str | CrystalSettings, labeller: Labeller) -> str | Cr
     return entry
 
 
-def _ranking(composition: dict[str, int], labeller: Labeller) -> list[_Ranked]:
-    subject, found = Subject(_Unstored(labeller), labeller.config.validate, COARSE), []
+def _reason_to_rank(composition: dict[str, int], subject: Subject) -> str | None:
+    if len(composition) > 1:
+        return "has no structure"
+    if not (usual := usual_structure(*composition)):
+        return None
+    with suppress(Failed, LabelFailed, InputError):
+        atoms, _ = relax_structure(subject, primitive_cell(build_prototype(usual, composition)))
+        if is_stable(stiffness(subject, atoms)):
+            return None
+    return f"is {usual} in nature, but that structure is unstable in this model"
+
+
+def _ranking(composition: dict[str, int], subject: Subject) -> list[_Ranked]:
+    found = []
     for name in prototypes_for(composition):
         with suppress(Failed, LabelFailed, InputError):
             start = build_prototype(name, composition)

@@ -1,5 +1,6 @@
 """Why a potential was probably rejected, and what to do next."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,12 @@ def advice_on_rejection(result: Result) -> Advice:
     if any(check.passed is False and check.name.startswith("labels") for check in summary.checks):
         return Advice(
             "The reference data hold a mistake.", ["`forcemill check` prints the lines that repair it."]
+        )
+    if _is_unstable_in_references(result):
+        return Advice(
+            "The potential meets the reference elastic constants, so they leave the crystal unstable, "
+            "or nearly so.",
+            ["Name a structure that is stable, or check the labels' k-points, smearing and spin state."],
         )
     if _is_too_stiff(result):
         cause = "The model cannot follow these data, since it misses what it was fitted to."
@@ -50,6 +57,17 @@ def how_to_verify(result: Result, shown: Path = Path("results")) -> str | None:
         rounds = result.provenance.config["rounds"] + 2
         return f"With `rounds: {rounds}`, the loop goes on to label the {count} in {path}."
     return f"Compute the {count} in {path} with your DFT settings, and add the results to the references."
+
+
+def _is_unstable_in_references(result: Result) -> bool:
+    summary = result.summary
+    if not any(each.passed is False and each.name.startswith("elastic stability") for each in summary.checks):
+        return False
+    met, missed, unknown = (
+        any(re.search(r"\bC\d\d$", name) for name in names)
+        for names in (summary.verified, summary.missed, summary.unverified)
+    )
+    return met and not (missed or unknown)
 
 
 def _is_too_stiff(result: Result) -> bool:
