@@ -44,7 +44,11 @@ def measured(calculator, crystals):
     subject = replace(subject, precision=replace(subject.precision, defect_force=0.03))
     record = properties_of(subject, dict([*crystals.items()][:1]), PROPERTIES).crystals[0]
     cell, values = record.crystal.primitive_cell.to_atoms(), scalars(record)
-    wanted = {name: values[name] for name in values if name.startswith(("C", "surface", "vacancy_formation"))}
+    wanted = {
+        name: values[name]
+        for name in values
+        if name.startswith(("C", "surface", "vacancy_formation", "mean_vacancy"))
+    }
     if len(crystals) > 1:
         alloys = scalars(properties_of(subject, crystals, ["alloys"]).crystals[0])
         wanted |= {name: alloys[name] for name in alloys if name.startswith("alloy")}

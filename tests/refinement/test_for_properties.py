@@ -28,7 +28,7 @@ def ordered():
 
 @pytest.mark.parametrize(
     ("force", "times", "is_missed", "again"),
-    [(0.0, 1, False, False), (0.3, 1, False, True), (0.3, 2, False, False), (0.0, 2, True, True)],
+    [(0.0, 1, False, False), (0.3, 1, False, True), (0.3, 3, False, False), (0.0, 2, True, True)],
 )
 def test_a_probe_is_labelled_again_if_it_was_unrelaxed_or_is_missed(ordered, force, times, is_missed, again):
     first = ordered(unverified=[VACANCY])

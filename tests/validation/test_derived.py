@@ -233,11 +233,9 @@ def test_formation_energies_come_from_a_compound_and_its_elements():
     holed = [perfect[np.arange(len(perfect)) != perfect.symbols.index(name)] for name in ("Cu", "Au")]
     defects = [labelled(relax(subject, each, 0.01)[0]) for each in holed]
     found = values([*copper, *gold, *ordered, labelled(perfect), *defects])
-    for row in ("vacancy_formation_energy.Cu", "vacancy_formation_energy.Au"):
+    for row in ("vacancy_formation_energy.Cu", "vacancy_formation_energy.Au", "mean_vacancy_energy"):
         assert found[row].value == pytest.approx(scalars(known)[row], abs=0.01)
-    assert [name for name in values([*ordered, *defects]) if "vacancy" in name] == [
-        "defects.3_Cu_vacancy+Au_vacancy"
-    ]
+    assert [name for name in values([*ordered, *defects]) if "vacancy" in name] == ["mean_vacancy_energy"]
 
 
 def test_a_fit_insists_twice_on_a_target_that_it_misses_by_far(copper):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 _UNRELAXED = 0.04  # eV/Å, the RMS force
-_MOST_TRIES = 2  # at a relaxed geometry, unless the row is missed
+_MOST_TRIES = 3  # at a relaxed geometry, unless the row is missed
 
 
 def property_frames(

@@ -19,6 +19,7 @@ from forcemill.validation.subject import Failed, Subject
 # Yields a name and an unrelaxed cell for each way to make the defect with one element.
 Maker = Callable[[Atoms, Atoms, str, int], Iterator[tuple[str, Atoms]]]
 _RESTLESS = 0.12  # of a bond; if half the atoms move further, the crystal has transformed
+_NUDGE, _DEEPER = 0.015, 0.1  # of a bond, and eV
 
 DefectEnergy = float | dict[str, float | None] | None  # eV: one number, or by element for a compound
 
@@ -89,11 +90,29 @@ def defect_probes(subject: Subject, crystal: Crystal, maker: Maker, quantity: Qu
         for start in starts:
             with suppress(Failed):
                 ends.append(relaxed_defect(subject, start, bond))
-        cell = min(ends, key=lambda end: end[1])[0] if ends else min(starts, key=subject.energy)
+        cell = (
+            _deepest(subject, *min(ends, key=lambda end: end[1]), bond)
+            if ends
+            else min(starts, key=subject.energy)
+        )
         if is_element:
             yield Probe(quantity.label, [quantity.key], [perfect, cell], [-len(cell) / len(perfect), 1])
         else:
             yield Probe(f"{element} {quantity.label}", [f"{quantity.key}.{element}"], [perfect, cell])
+
+
+def _deepest(subject: Subject, cell: Atoms, energy: float, bond: float) -> Atoms:
+    """Return the relaxed cell, or a lower one that a nudge leads to.
+
+    Only a label can tell if that is real.
+    """
+    nudged = cell.copy()
+    nudged.rattle(_NUDGE * bond, seed=0)
+    with suppress(Failed):
+        other, lower = relaxed_defect(subject, nudged, bond)
+        if lower < energy - _DEEPER:
+            return other
+    return cell
 
 
 def relaxed_defect(subject: Subject, start: Atoms, bond: float) -> tuple[Atoms, float]:

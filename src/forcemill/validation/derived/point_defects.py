@@ -27,10 +27,8 @@ _STRAIN_OF_PROPERTY = 0.025
 _HOTTEST = 0.13  # of a bond, in the scatter about the sites
 _STATIC = 0.03  # of the typical force, C11 Ω / bond, on the median atom of a cell that is not hot
 _NEARLY_STATIC = 0.1  # likewise; such a cell serves where there is no better one
-_UNRELAXED = (
-    0.1,
-    0.35,
-)  # what relaxing would gain, as shares of the energy: cells between are compared as they are
+# What relaxing would gain, as shares of the energy. Cells between these are compared as they are.
+_UNRELAXED = (0.1, 0.35)
 _FEWEST_HOT = 3  # cells; heat is subtracted rightly only on average, and a lone cell may be far from settled
 _MOST_FRAMES = 6  # of each kind in a difference, since a fit evaluates them at each step
 _LEAST_ERROR = 0.01  # eV
@@ -74,7 +72,7 @@ def point_defects(host: Host, elements: Elements) -> Iterator[DataValue]:
             )
             continue
         is_sound |= whole.kind == "vacancy"
-        yield _value(whole, "vacancy_formation_energy")
+        yield _value(whole, "vacancy_formation_energy" if whole is defect else "mean_vacancy_energy")
     # Such a sum leaves open how the energy is shared between the vacancies. The pure elements settle that.
     for defect in defects if len(host.template.elements) > 1 and is_sound else ():
         if defect.is_single and defect.added.total() < 0 and (own := _from_elements(host, defect, elements)):
@@ -323,15 +321,21 @@ def _balanced(host: Host, defect: _Defect, defects: Sequence[_Defect]) -> _Defec
             parts = [(1.0, defect)] + [
                 (n, each) for n, each in zip(counts, partners, strict=True) if n > 1e-9
             ]
-            least = min(n for n, _ in parts)  # so that one sum has one name, whichever defect leads to it
-            parts = [(n / least, each) for n, each in parts]
-            return defect._replace(
-                label=" + ".join(
-                    sorted(f"{n:.2g} " * bool(abs(n - 1) > 1e-6) + each.label for n, each in parts)
-                ),
-                difference=Sum.of(term for n, each in parts for term in each.difference.times(n).terms),
-                is_property=False,
-                relaxed=float(sum(n * each.relaxed for n, each in parts)),
-                uncertainty=float(sum(n * each.uncertainty for n, each in parts)),
-            )
+            return _combined(parts)
     return None
+
+
+def _combined(parts: Sequence[tuple[float, _Defect]]) -> _Defect:
+    """Return the sum of so many of each defect. If all are well-known vacancies, return their mean."""
+    is_property = all(each.is_property for _, each in parts)
+    # One sum has one name, whichever defect leads to it.
+    unit = (sum if is_property else min)(n for n, _ in parts)
+    parts = [(n / unit, each) for n, each in parts]
+    label = " + ".join(sorted(f"{n:.2g} " * bool(abs(n - 1) > 1e-6) + each.label for n, each in parts))
+    return parts[0][1]._replace(
+        label="mean vacancy" if is_property else label,
+        difference=Sum.of(term for n, each in parts for term in each.difference.times(n).terms),
+        is_property=is_property,
+        relaxed=float(sum(n * each.relaxed for n, each in parts)),
+        uncertainty=float(sum(n * each.uncertainty for n, each in parts)),
+    )

@@ -1,14 +1,14 @@
 """The formation energy of a vacancy, and the check that no defect gives energy."""
 
 from collections.abc import Iterator
-from functools import partial
+from statistics import fmean
 
 import numpy as np
 from ase import Atoms
 
 from forcemill.settings.validation import AcceptSettings
 from forcemill.validation.checks import Check, excused
-from forcemill.validation.definition import Property, ReferenceKey, Tolerance
+from forcemill.validation.definition import Probe, Property, ReferenceKey, Tolerance
 from forcemill.validation.point_defects import (
     DefectDetails,
     DefectEnergy,
@@ -26,11 +26,21 @@ from forcemill.validation.subject import Subject
 class Vacancies(PropertyResult):
     vacancy_formation_energy: DefectEnergy
     vacancy_details: DefectDetails
+    # In eV, over the atoms of a compound. The chemical potentials cancel, as for a Schottky defect.
+    mean_vacancy_energy: float | None = None
 
 
 def vacancies(subject: Subject, crystal: Crystal) -> Vacancies:
     details, failures = defect_energies(subject, crystal, _vacancy_cells)
-    return Vacancies(details.lowest, details, failures=failures)
+    own, mean = details.energies, None
+    if len(own) > 1 and all(own.values()):
+        mean = fmean(min(own[element].values()) for element in crystal.primitive.symbols)
+    return Vacancies(details.lowest, details, mean, failures=failures)
+
+
+def _probes(subject: Subject, crystal: Crystal) -> Iterator[Probe]:
+    for probe in defect_probes(subject, crystal, _vacancy_cells, _ENERGY):
+        yield probe._replace(rows=[*probe.rows, _MEAN.key]) if len(crystal.elements) > 1 else probe
 
 
 def _vacancy_cells(
@@ -59,18 +69,20 @@ def _defect_check(record: CrystalProperties) -> Check:
     return check
 
 
+_TOLERANCE = Tolerance("defects", "vacancy", share=0.15, floor=0.1)
 _ENERGY = DefectQuantity(
     "vacancy_formation_energy",
     "vacancy",
     "eV",
     reference=ReferenceKey("In eV; by element for a compound.", float | dict[str, float]),
-    tolerance=Tolerance("defects", "vacancy", share=0.15, floor=0.1),
+    tolerance=_TOLERANCE,
 )
+_MEAN = DefectQuantity("mean_vacancy_energy", "mean vacancy", "eV", tolerance=_TOLERANCE)
 VACANCIES = Property(
     Vacancies,
     vacancies,
-    [_ENERGY],
-    probes=partial(defect_probes, maker=_vacancy_cells, quantity=_ENERGY),
+    [_ENERGY, _MEAN],
+    probes=_probes,
     ground_state_checks=_checks,
     labeller=True,
 )

@@ -29,6 +29,9 @@ _SHARE_OF_STIFFEST = 0.01
 _INDEPENDENT = 5  # values of one kind; any more tell much the same, and share the weight of so many
 DOUBTED = 3.0  # standard deviations, beyond which a miss pulls no harder
 _INSISTENCE, _MOST_INSISTENCE = 4.0, 16.0  # factors on the cost of a target that is missed by more than that
+# The verdict allows a lattice constant twice as many. Insisting sooner would spoil the energies of a set
+# whose stresses are offset, as they are with a low plane-wave cutoff.
+_DOUBTED_LATTICE = 2 * DOUBTED
 
 
 def weight_of_a_miss(cost: float, crystals: int) -> float:
@@ -69,7 +72,8 @@ class DataRows:
 
     def insist(self, point: Point) -> list[DataValue]:
         """Raise the weights of the targets that are missed by far, and return those."""
-        raised = (np.abs(self._misses(point)) > DOUBTED) & (self._insistence < _MOST_INSISTENCE)
+        limits = [_DOUBTED_LATTICE if each.kind == "lattice" else DOUBTED for each in self.values]
+        raised = (np.abs(self._misses(point)) > limits) & (self._insistence < _MOST_INSISTENCE)
         self._insistence[raised] *= _INSISTENCE
         return list(compress(self.values, raised))
 
