@@ -4,11 +4,13 @@ import needs
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.calculators.emt import EMT
 from labelled import cells, fit
 
 import forcemill
 from forcemill import Calculator, InputError
+from forcemill.data.sets import read_set
 from forcemill.families.cost import typical_cell
 from forcemill.families.linear.ace.labels import ladder
 from forcemill.families.registry import family_named
@@ -35,6 +37,18 @@ def test_the_core_keeps_atoms_apart(fitted):
     calculator = Calculator(fitted.potential)
     pairs = (Atoms("CuAu", [[0, 0, 0], [r, 0, 0]]) for r in np.arange(1.6, 0.3, -0.05))
     assert (np.diff([calculator.get_potential_energy(pair) for pair in pairs]) > 0).all()
+
+
+@pytest.mark.slow
+def test_neighbours_repel_all_the_way_where_only_squeezed_crystals_show_short_bonds():
+    """Without the prior on close atoms, this path falls by 10 eV below 1.8 Å."""
+    frames = read_set(needs.shared("data/dft/ta-train.extxyz.gz"))
+    calculator = Calculator(fit(frames, **PLAIN, uncertainty={"ensemble": "none"}).potential)
+    cell, energies = bulk("Ta", a=3.316, cubic=True).repeat(3), []
+    for distance in np.arange(2.6, 1.0, -0.05):
+        cell.set_distance(0, 1, distance)
+        energies.append(calculator.get_potential_energy(cell))
+    assert (np.diff(energies) > 0).all()
 
 
 def test_lammps_agrees_with_a_fit_and_its_core(fitted, tmp_path):

@@ -17,6 +17,7 @@ from forcemill.families.cost import typical_cell
 from forcemill.families.learned.prepare import check_cutoff, without_learned
 from forcemill.families.linear import ENERGY_FACTOR
 from forcemill.families.linear.ace import FOLDS, AceSettings
+from forcemill.families.linear.ace.close_calls import close_calls
 from forcemill.families.linear.ace.cost import ladder_costs
 from forcemill.families.linear.ace.labels import ladder
 from forcemill.families.linear.ace.ladder import (
@@ -90,6 +91,8 @@ class AceDriver(LinearDriver):
             "Solving for up to %d functions, with a cutoff of %g Å", len(term.coefficients), term.cutoff
         )
         whole = Ladder(term, bench)
+        if self.config.model.core and (prior := close_calls(whole, bench, scales.bonds)):
+            whole.add_prior(prior, bench)
         weights, size = self._chosen(whole, bench, keeps_basis or bool(self.settings.functions))
         self._validation = _held_out_errors(whole, bench, weights, size)
         term = term.truncated(size)

@@ -115,6 +115,21 @@ class Ladder:
         """Return those of the whole basis, fitted to all parts."""
         return self.regression.minimum(self.best_weights.ridge).x[self._others :]
 
+    def fitted(self, weights: Weights, size: int) -> Potential:
+        """Return a copy of the potential with the first so many functions, fitted to all parts."""
+        equations, potential = self.equations, self.potential
+        minimum = self.regression.minimum(weights.ridge, equations.gram(emphasis=weights.emphasis))
+        potential.assign(equations.free, equations.start + minimum.nested_steps([self._others + size])[:, 0])
+        copy = replace(potential, terms=[self.term.truncated(size), *potential.terms[1:]]).copy()
+        potential.assign(equations.free, equations.start)
+        return copy
+
+    def add_prior(self, frames: Sequence[Frame], bench: Bench) -> None:
+        """Their forces become a further part that is never held out."""
+        prior = Equations.of(self.potential, self.equations.free, [frames], bench.weighting, bench.ranks)
+        self.equations.grams += prior.grams
+        self.errors.cache_clear()
+
     def _errors(self, weights: Weights) -> Floats:
         """Return (2, sizes): the weighted errors of forces and stresses, and those of energies."""
         found = [self.equations.costs(*each) for each in enumerate(self.held_out_steps(weights, self.sizes))]
