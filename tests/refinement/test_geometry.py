@@ -50,7 +50,10 @@ def test_supercells_are_compact(crystal, most, count, reach):
 def test_an_interstitial_in_fcc_takes_the_octahedral_hole(random):
     atoms = geometry.with_interstitial(bulk("Cu", a=3.6, cubic=True) * 2, random)
     assert len(atoms) == 33
-    assert shortest(atoms) == pytest.approx(1.8, abs=0.08)
+    # The hole is 1.8 Å wide, and its neighbours then make some room.
+    assert np.sort(atoms.get_distances(32, range(32), mic=True))[:7] == pytest.approx(
+        [2.05] * 6 + [3.1], abs=0.15
+    )
 
 
 def test_ionic_crystals_stay_neutral(random):
