@@ -171,6 +171,8 @@ def test_far_off_frames_count_less(copper):
     config = complete({"model": {"family": "pair"}, "uncertainty": {"ensemble": "none"}})
     assert [each.origin for each in discounted([*copper, crushed], config.fit)[1]] == ["crushed"]
     assert crushed not in ordinary([*copper, crushed], config.fit)
+    probes = [replace(each, info={"for_property": "a phase"}) for each in copper * 2]
+    assert ordinary([*copper, *probes], config.fit) == ordinary(copper, config.fit)
     errors = score(fit_potential(copper, config).potential, [*copper, crushed], config.fit)
     assert errors.judged.energy_rmse < 0.2 * errors.energy_rmse
     assert discounted([*copper, crushed], complete({"fit": {"discount_far_frames": False}}).fit)[1] == []

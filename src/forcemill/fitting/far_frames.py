@@ -54,13 +54,18 @@ def judging_factors(frames: Sequence[Frame], settings: FitSettings) -> Floats:
 
 
 def ordinary(frames: Sequence[Frame], settings: FitSettings) -> list[Frame]:
-    """Return the frames on which a model may be tested, or all if those hold the minority of the atoms.
+    """Return the frames on which a model may be tested.
 
-    They are not far off in any label, and were not labelled for a property: each of those is one of a kind.
+    They were not labelled for a property, since each of those is one of a kind, and are not far off in any
+    label. Either condition is dropped if it would leave too few atoms.
     """
-    near = (frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1)
-    usual = [frame for frame in near if FOR_PROPERTY not in frame.info]
-    return usual if 2 * sum(map(len, usual)) > sum(map(len, frames)) else list(frames)
+    near = {frame for frame, own in zip(frames, _sizes(frames, settings), strict=True) if own.max() <= 1}
+    plain = _if_enough([frame for frame in frames if FOR_PROPERTY not in frame.info], frames, 0.25)
+    return _if_enough([frame for frame in plain if frame in near], plain, 0.5)
+
+
+def _if_enough(some: list[Frame], frames: Sequence[Frame], share: float) -> list[Frame]:
+    return some if sum(map(len, some)) > share * sum(map(len, frames)) else list(frames)
 
 
 def _sizes(frames: Sequence[Frame], settings: FitSettings) -> Floats:
