@@ -53,6 +53,7 @@ class Ranks:
             parcels = [b"", *map(pickle.dumps, arguments[1:])]
             self._communicator.bcast(("create", handle, factory, ()))
             self._communicator.scatter(parcels)
+            del parcels  # they are as large as the other ranks' frames
         _raise_failures(self._gather(_attempt(lambda: self._store(handle, factory(*arguments[0])))))
         return Remote(self, handle)
 
@@ -87,7 +88,11 @@ class Ranks:
         self._objects[handle] = made
 
     def _gather(self, own: Any) -> Any:
-        return self._communicator.gather(own) if self._communicator else [own]
+        if not self._communicator:
+            return [own]
+        if self._communicator.rank:
+            return self._communicator.gather(own)
+        return [own, *self._communicator.gather(None)[1:]]  # mpi4py would copy the first rank's own twice
 
 
 @dataclass

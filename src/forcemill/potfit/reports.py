@@ -64,7 +64,7 @@ class Reports:
             yield "stress", [self.stress_table()]
         if self.job.bands:
             densities = np.concatenate([predicted.densities for predicted in self.predictions], axis=1)
-            yield "rho_loc", [self.density_table(densities[0])]
+            yield "rho_loc", self.density_table(densities[0])
             if "nopunish" not in self.job.options:
                 yield "punish", [self.penalty_table(densities)]
 
@@ -114,19 +114,23 @@ class Reports:
             _ratio(self.stress_errors, references),
         )
 
-    def density_table(self, densities: Floats) -> str:
+    def density_table(self, densities: Floats) -> Iterator[str]:
         types, count = self.job.data.types, len(self.job.data.elements)
         means = _ratio(np.bincount(types, densities, count), np.bincount(types, minlength=count))
         columns = {"rho": densities}
         if self.job.file.interaction == "MEAM":
             radial = radial_densities(self.job)
             columns |= {"rho_eam": radial, "rho_meam": densities - radial}
-        text = "\t".join(["#    atomtype", *columns]) + "\n"
-        text += _rows(
-            "%d\t%d" + "\t%f" * len(columns) + "\n", np.arange(len(types)), types, *columns.values()
+        yield "\t".join(["#    atomtype", *columns]) + "\n"
+        table = np.arange(len(types)), types, *columns.values()
+        for first in range(0, len(types), _ROWS_AT_ONCE):
+            yield _rows(
+                "%d\t%d" + "\t%f" * len(columns) + "\n",
+                *(each[first : first + _ROWS_AT_ONCE] for each in table),
+            )
+        yield "\n" + _rows(
+            "Average local electron density at atom sites type %d: %f\n", np.arange(count), means
         )
-        line = "Average local electron density at atom sites type %d: %f\n"
-        return text + "\n" + _rows(line, np.arange(count), means)
 
     def penalty_table(self, densities: Floats) -> str:
         job, gauges = self.job, gauges_of(self.job)
@@ -197,6 +201,4 @@ def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
 def _rows(template: str, *columns: Floats | Ints) -> str:
     """Fill in the template, of one line or several, as often as the columns' rows require."""
     table = np.column_stack([column.ravel() for column in columns])
-    lines = template.count("\n")
-    pieces = np.split(table, range(lines * _ROWS_AT_ONCE, len(table), lines * _ROWS_AT_ONCE))
-    return "".join(template * (len(piece) // lines) % tuple(piece.ravel().tolist()) for piece in pieces)
+    return template * (len(table) // template.count("\n")) % tuple(table.ravel().tolist())

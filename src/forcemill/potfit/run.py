@@ -1,5 +1,6 @@
 """A whole run: read, fit, and write what potfit writes."""
 
+import ctypes
 import logging
 import signal
 import sys
@@ -82,6 +83,9 @@ def _warn_of_extrapolation(job: PotfitJob, ranges: dict[Function, tuple[float, f
 
 
 def _write_results(job: PotfitJob, predictions: list[Labels], total: float) -> None:
+    # glibc keeps the pages of the neighbour lists, whose holes are too small for the reports' arrays.
+    if return_free_pages := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        return_free_pages(0)
     settings, reports = job.settings, Reports(job, predictions, total)
     write_file(settings["endpot"], job.file)
     prefix, summary = settings["output_prefix"], reports.summary()
