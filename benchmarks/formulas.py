@@ -12,6 +12,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from common import finished_project, read_json
 from hot_md import hot_dynamics
 from md_cost import step_cost
@@ -21,7 +22,8 @@ from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
 from forcemill.refinement.labellers.universal import SevenNet
 from forcemill.validation.comparison import scalars
-from forcemill.validation.crystals.cells import conventional_cell, supercell
+from forcemill.validation.crystals.cells import conventional_cell, primitive_cell, supercell
+from forcemill.validation.crystals.named import solution_in
 from forcemill.validation.run import labeller_subject, properties_of
 from forcemill.validation.stored import read_properties
 
@@ -40,7 +42,9 @@ MOST_STRUCTURES = 300
 
 def measured(calculator, crystals):
     """Return the first crystal's values and, if there are more, the formation energies of their alloys."""
-    subject = labeller_subject(calculator, complete({}))
+    # These zeros serve only where a pure element does not relax, and cancel in the mean vacancy energy.
+    zeros = {element: 0.0 for atoms in crystals.values() for element in atoms.symbols}
+    subject = labeller_subject(calculator, complete({"isolated_atom_energies": zeros}))
     subject = replace(subject, precision=replace(subject.precision, defect_force=0.03))
     record = properties_of(subject, dict([*crystals.items()][:1]), PROPERTIES).crystals[0]
     cell, values = record.crystal.primitive_cell.to_atoms(), scalars(record)
@@ -65,6 +69,15 @@ def of_teacher(folder, crystals):
     return read_json(path)
 
 
+def md_cell(formula, crystal):
+    """Return about 128 atoms, which a solid solution gets at random."""
+    unit = primitive_cell(crystal)
+    cell = unit.repeat(round((128 / len(unit)) ** (1 / 3)))
+    if shares := solution_in(formula):
+        cell.symbols = np.random.default_rng(0).choice(list(shares), len(cell), p=list(shares.values()))
+    return cell
+
+
 def is_met(name, value, known):
     limit = {"volume": 0.015}.get(name, 0.1) * abs(known[name])
     floor = 0.05 * known["C11"] if name.startswith("C") else 0.01 * name.startswith("alloy")  # GPa, eV/atom
@@ -83,7 +96,7 @@ def describe(formula, out, cores, with_md):
     }
     (known, teachers_cost), calculator = of_teacher(results.parent, crystals), forcemill.Calculator(potential)
     ours, crystal = measured(calculator, crystals), next(iter(crystals.values()))
-    cell = supercell(crystal, 100)
+    cell = md_cell(formula, crystal)
     own_cost = step_cost(potential, Frame.from_atoms(cell))
     print(
         f"\n{formula}: {'accepted' if summary['accepted'] else 'rejected'}, {summary['family']}, "
