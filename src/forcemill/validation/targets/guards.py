@@ -78,6 +78,7 @@ class Guards:
                 if name not in self._metastable and place == 0:
                     yield from spots.lower_phases()
                     yield from spots.cheap_defects()
+                    yield from spots.caving_vacancies()
                     yield from spots.fusing_interstitials()
                     yield from spots.negative_faults(name in self._with_faults)
 

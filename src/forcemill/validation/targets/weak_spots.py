@@ -55,6 +55,7 @@ _WITHIN_BOND = 0.85
 _STRAIN = 0.02
 # In k·T at melting. A real vacancy costs about 10, and an interstitial 15 to 35.
 _VACANCY, _INTERSTITIAL, _TOUCHING, _PHASE = 4.0, 10.0, 15.0, 0.03
+_RELAXATION = 60.0  # a vacancy in an ionic crystal gains about 15
 _FAULT, _MEASURED_FAULT = 0.07, 0.01  # for each cell of its plane; the first is silver's, among the lowest
 
 
@@ -165,6 +166,15 @@ class WeakSpots:
             if self._excess(relaxed) < least / 2:
                 what = f"{what} that costs too little"
                 yield Bound(what, relaxed, self._primitive, least, least / 8, is_property=True)
+
+    def caving_vacancies(self) -> Iterator[Bound]:
+        """A compound's single vacancy has no energy of its own, but relaxing it can gain only so much."""
+        elements, most = sorted(set(self._cell.symbols)), _RELAXATION * self._kt
+        for element in elements if len(elements) > 1 else ():
+            start = self._cell[np.arange(len(self._cell)) != self._cell.symbols.index(element)]
+            floor = self._excess(start) - most
+            if self._excess(relaxed := self._descended(start, 0.02, floor)) < floor:
+                yield Bound("a vacancy that caves in", relaxed, start, -most / 4, most / 8)
 
     def fusing_interstitials(self) -> Iterator[Bound]:
         for element in sorted(set(self._cell.symbols)):

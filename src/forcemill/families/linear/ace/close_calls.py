@@ -6,6 +6,7 @@ it settles only what the data leave open.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
@@ -19,11 +20,13 @@ _GENTLE_FUNCTIONS = 12  # for each pair of elements
 _ATOMS = 1500  # for one element; they grow with the square root of the number of elements
 _PUSHED = 0.15  # of the atoms
 _CLOSE = (0.5, 0.85)  # of a bond
+_REMOVED = 0.06  # of the atoms
+_SQUEEZE = 0.1  # of the lengths, at most
 _LEEWAY = 0.5  # a deviation by this share of an atom's force counts like an ordinary error
 
 
 def close_calls(ladder: Ladder, bench: Bench, bonds: Mapping[str, float]) -> list[Frame]:
-    """Return copies of some frames with atoms pushed together, and a small basis's forces as their labels."""
+    """Return squeezed copies of frames with close and missing atoms, labelled by a small basis's forces."""
     frames = [frame for part in bench.parts[: bench.folds] for frame in part if frame.forces is not None]
     elements, sizes = bench.potential.elements, np.array([len(frame) for frame in frames])
     few = _GENTLE_FUNCTIONS * len(elements) * (len(elements) + 1) // 2
@@ -51,4 +54,7 @@ def _pushed(frame: Frame, elements: Sequence[str], bonds: Mapping[str, float], r
         move = near.vectors[index] * max(1 - wanted / near.distances[index], 0.0) / 2
         positions[one] += move
         positions[other] -= move
-    return Frame(frame.species, positions, frame.cell, frame.pbc, te=frame.te)
+    kept, scale = random.random(len(frame)) > _REMOVED, 1 - _SQUEEZE * random.random()
+    kept[0] = True
+    species = tuple(compress(frame.species, kept))
+    return Frame(species, scale * positions[kept], scale * frame.cell, frame.pbc, te=frame.te)
