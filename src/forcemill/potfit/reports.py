@@ -122,7 +122,7 @@ class Reports:
             radial = radial_densities(self.job)
             columns |= {"rho_eam": radial, "rho_meam": densities - radial}
         yield "\t".join(["#    atomtype", *columns]) + "\n"
-        table = np.arange(len(types)), types, *columns.values()
+        table: list[Floats | Ints] = [np.arange(len(types)), types, *columns.values()]
         for first in range(0, len(types), _ROWS_AT_ONCE):
             yield _rows(
                 "%d\t%d" + "\t%f" * len(columns) + "\n",
