@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 import forcemill
 from forcemill.api.configuration import complete
 from forcemill.base.frames import Frame
+from forcemill.data.sets import read_set
 from forcemill.engine.engine import Engine
 from forcemill.families.fit import fit_potential
 from forcemill.fitting.far_frames import discounted, ordinary
@@ -97,6 +98,13 @@ def test_a_vacancy_that_is_far_from_relaxed_is_compared_as_it_is():
     exact = labelled(shaken).energy - 31 / 32 * labelled(perfect).energy
     assert values["defects.vacancy"] == pytest.approx(exact, abs=0.005)
     assert "vacancy_formation_energy" not in values
+
+
+def test_a_hot_vacancy_without_partners_of_its_heat_is_compared_as_it_is():
+    frames = read_set(needs.shared("data/dft/cu-train.extxyz.gz"))
+    found = values_of(frames)["defects.vacancy"]
+    assert not found.is_property
+    assert found.value == pytest.approx(1.15, rel=0.15)  # the published value at rest
 
 
 def test_what_the_data_do_not_determine_is_left_out():

@@ -64,8 +64,7 @@ def point_defects(host: Host, elements: Elements) -> Iterator[DataValue]:
             continue
         named.add(whole.label)
         # A defect that lowers the energy of the ground state points to two energy zeros.
-        is_doubtful = whole.uncertainty > max(_LEAST_KNOWN[0] * whole.relaxed, _LEAST_KNOWN[1])
-        if is_doubtful or whole.relaxed <= 0:
+        if _is_vague(whole.relaxed, whole.uncertainty) or whole.relaxed <= 0:
             host.notes.append(
                 f"the {whole.label} is left out: {whole.basis} give only "
                 f"{whole.relaxed:.2f} ± {whole.uncertainty:.2f} eV"
@@ -77,6 +76,10 @@ def point_defects(host: Host, elements: Elements) -> Iterator[DataValue]:
     for defect in defects if len(host.template.elements) > 1 and is_sound else ():
         if defect.is_single and defect.added.total() < 0 and (own := _from_elements(host, defect, elements)):
             yield _value(own, f"vacancy_formation_energy.{next(iter(-defect.added))}")
+
+
+def _is_vague(energy: float, uncertainty: float) -> bool:
+    return uncertainty > max(_LEAST_KNOWN[0] * energy, _LEAST_KNOWN[1])
 
 
 def _value(defect: _Defect, row: str) -> DataValue:
@@ -149,8 +152,7 @@ def _defect(host: Host, label: str, matches: Sequence[Match]) -> _Defect | None:
         found = [_static(host, [match for match in matches if _is_static(host, match, _NEARLY_STATIC)])]
     if (best := min(filter(None, found), key=lambda each: each.uncertainty, default=None)) is None:
         return None
-    match, difference, relaxed, uncertainty, basis, is_static = best
-    is_unrelaxed = is_static and _UNRELAXED[0] < 1 - relaxed / max(difference.value, 1e-9) < _UNRELAXED[1]
+    match, difference, relaxed, uncertainty, basis, is_unrelaxed = best
     if is_unrelaxed:
         relaxed, uncertainty = difference.value, quadrature(difference.uncertainty, _LEAST_ERROR)
     sites, strain = match.cells * len(host.template.unit), np.linalg.norm(host.strain(match.deformation))
@@ -189,7 +191,7 @@ class _Estimate(NamedTuple):
     relaxed: float  # eV, the energy at rest
     uncertainty: float
     basis: str
-    is_static: bool = False
+    is_unrelaxed: bool = False  # the difference is sound, but says too little of the energy at rest
 
 
 def _static(host: Host, matches: Sequence[Match]) -> _Estimate | None:
@@ -203,7 +205,8 @@ def _static(host: Host, matches: Sequence[Match]) -> _Estimate | None:
     state = "relaxed" if gain < 0.01 and match.frame.forces is not None else "static"
     basis = f"a {state} cell of {len(match.frame)} atoms"
     error = quadrature(difference.uncertainty, gain, _LEAST_ERROR)
-    return _Estimate(match, difference, difference.value - gain, error, basis, is_static=True)
+    is_unrelaxed = _UNRELAXED[0] < gain / max(difference.value, 1e-9) < _UNRELAXED[1]
+    return _Estimate(match, difference, difference.value - gain, error, basis, is_unrelaxed)
 
 
 def _strain_energy(host: Host, match: Match) -> float:
@@ -256,17 +259,18 @@ def _hot(host: Host, matches: Sequence[Match]) -> _Estimate | None:
     anharmonic = ANHARMONIC * heats.mean() * coolest * atoms
     basis = f"{len(matches)} hot cells of {atoms} atoms"
     noise = _error_of_mean(energies * atoms, anharmonic / atoms**0.5 * 3)
+    bulk = _bulk_like(host, first)
     if len(perfect) >= 2:
         own_heats, own = _without_heat(host, perfect)
         relaxed = (energies.mean() - own.mean()) * atoms
         mismatch = anharmonic * abs(own_heats.mean() / heats.mean() - 1)
         # The atoms around the defect are more anharmonic than the rest.
         error = quadrature(noise, _error_of_mean(own * atoms, 0), mismatch, 12 * anharmonic / atoms)
-        difference = _equally_hot(matches, heats, perfect, own_heats)
-        return _Estimate(
-            first, difference, relaxed, error, f"{basis}, against {len(perfect)} perfect ones as hot"
-        )
-    if (bulk := _bulk_like(host, first)) is None:
+        cold = bulk if _is_vague(relaxed, error) else None
+        difference = _equally_hot(matches, heats, perfect, own_heats, cold)
+        basis += f", against {len(perfect)} perfect ones as hot"
+        return _Estimate(first, difference, relaxed, error, basis, is_unrelaxed=cold is not None)
+    if bulk is None:
         return None
     relaxed = (energies.mean() - bulk.energy / len(bulk.atoms)) * atoms + _strain_energy(host, first)
     middle = int(np.argsort(energies)[len(energies) // 2])
@@ -289,16 +293,24 @@ def _error_of_mean(values: Floats, expected: float) -> float:
     return float(np.sqrt(variance / max(len(values) / 2, 1)))
 
 
-def _equally_hot(matches: Sequence[Match], heats: Floats, perfect: Sequence[Match], own_heats: Floats) -> Sum:
-    """Return the mean energy of a few cells with the defect, less that of perfect ones of the same heat."""
+def _equally_hot(
+    matches: Sequence[Match], heats: Floats, perfect: Sequence[Match], own_heats: Floats, cold: Level | None
+) -> Sum:
+    """Return the mean energy of a few cells with the defect, less that of perfect ones of the same heat.
+
+    A share of the ``cold`` crystal makes up for what difference in heat remains.
+    """
     aim = (heats.mean() + own_heats.mean()) / 2
     chosen, partners = (
         np.argsort(np.abs(own - aim), kind="stable")[:_MOST_FRAMES] for own in (heats, own_heats)
     )
-    share = len(matches[0].frame) / len(perfect[0].frame)
+    atoms = len(matches[0].frame)
+    warm = float(heats[chosen].mean() / own_heats[partners].mean()) if cold else 1.0
+    share = warm * atoms / len(perfect[0].frame)
     return Sum.of(
         [(1 / len(chosen), Level.of(matches[index].frame)) for index in chosen]
         + [(-share / len(partners), Level.of(perfect[index].frame)) for index in partners]
+        + ([((warm - 1) * atoms / len(cold.atoms), cold)] if cold else [])
     )
 
 
