@@ -102,9 +102,9 @@ def test_a_vacancy_that_is_far_from_relaxed_is_compared_as_it_is():
 
 def test_a_hot_vacancy_without_partners_of_its_heat_is_compared_as_it_is():
     frames = read_set(needs.shared("data/dft/cu-train.extxyz.gz"))
-    found = values_of(frames)["defects.vacancy"]
-    assert not found.is_property
-    assert found.value == pytest.approx(1.15, rel=0.15)  # the published value at rest
+    found = values_of(frames)
+    assert "vacancy_formation_energy" not in found
+    assert found["defects.vacancy"] == pytest.approx(1.15, rel=0.15)  # the published value at rest
 
 
 def test_what_the_data_do_not_determine_is_left_out():
