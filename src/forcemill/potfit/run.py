@@ -1,11 +1,11 @@
 """A whole run: read, fit, and write what potfit writes."""
 
-import ctypes
 import logging
 import signal
 import sys
 
 from forcemill.base.arrays import PathName
+from forcemill.base.memory import return_freed_memory
 from forcemill.base.output import write_text
 from forcemill.engine.functions.kinds import Function
 from forcemill.engine.parameters import values_of
@@ -83,9 +83,7 @@ def _warn_of_extrapolation(job: PotfitJob, ranges: dict[Function, tuple[float, f
 
 
 def _write_results(job: PotfitJob, predictions: list[Labels], total: float) -> None:
-    # glibc keeps the pages of the neighbour lists, whose holes are too small for the reports' arrays.
-    if return_free_pages := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        return_free_pages(0)
+    return_freed_memory()  # the holes that the neighbour lists left are too small for the reports' arrays
     settings, reports = job.settings, Reports(job, predictions, total)
     write_file(settings["endpot"], job.file)
     prefix, summary = settings["output_prefix"], reports.summary()
